@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.22)
+project(parakutta VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Implicit Runge-Kutta integration of large stiff linear systems, in parallel across time steps")
+
+option(PARAKUTTA_TESTS "Build the tests" OFF)
+option(PARAKUTTA_BENCHMARKS "Build the benchmarks, which need PETSc and SUNDIALS" OFF)
+option(PARAKUTTA_WERROR "Treat warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+include(cmake/Dependencies.cmake)
+include(cmake/Layers.cmake)
+
+foreach(layer IN LISTS PARAKUTTA_LAYERS)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/src/${layer}/CMakeLists.txt)
+    add_subdirectory(src/${layer})
+  endif()
+endforeach()
+
+if(PARAKUTTA_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(PARAKUTTA_BENCHMARKS)
+  add_subdirectory(benchmarks)
+endif()

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <stdexcept>
+
+namespace parakutta {
+
+/// The input is at fault. The message names the place and the cause, and says what would be right.
+class InputError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// The numerics failed: no convergence, a singular matrix, or a value that is not finite.
+class NumericalError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+}  // namespace parakutta

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+namespace parakutta {
+
+enum class Method { radau_iia, gauss, lobatto_iiic };
+enum class Strategy { automatic, sequential, all_at_once, chunked };
+enum class Stage { automatic, svd, block_jacobi, ld, diagonalize };
+enum class Schur { automatic, forward, mgrit };
+enum class Spatial { automatic, direct };
+
+/// The `[time]` table of a case file.
+struct TimeOptions {
+  double start = 0;
+  double end = 0;
+  std::int64_t steps = 0;
+  Method method = Method::radau_iia;
+  int stages = 3;
+  std::optional<double> euler_start;  ///< The length of one backward Euler step taken first.
+};
+
+/// The `[solver]` table of a case file. What is left unset is chosen by the planner; what is set is used or refused.
+struct SolverOptions {
+  Strategy strategy = Strategy::automatic;
+  Stage stage = Stage::automatic;
+  Schur schur = Schur::automatic;
+  Spatial spatial = Spatial::automatic;
+  std::optional<double> tolerance;      ///< A bound on the relative residual.
+  std::optional<int> restart;           ///< The length of a GMRES or FGMRES cycle.
+  std::optional<int> inner_iterations;  ///< GMRES iterations on a stage system inside the all-at-once preconditioner.
+  std::optional<int> max_iterations;
+  std::optional<std::int64_t> memory;  ///< Bytes for each process.
+};
+
+struct Options {
+  TimeOptions time;
+  SolverOptions solver;
+  std::optional<int> threads;  ///< For each rank. By default OMP_NUM_THREADS, else this rank's share of the cores.
+};
+
+}  // namespace parakutta

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <vector>
+
+#include "base/index.hpp"
+
+namespace parakutta {
+
+/// A small matrix stored by rows, such as a Butcher matrix. It is data only, and keeps Eigen out of the headers.
+class DenseMatrix {
+ public:
+  DenseMatrix() = default;
+  DenseMatrix(Index rows, Index columns) : rows_(rows), columns_(columns), values_(rows * columns) {}
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index columns() const { return columns_; }
+  [[nodiscard]] const double* data() const { return values_.data(); }
+  [[nodiscard]] double* data() { return values_.data(); }
+  [[nodiscard]] double operator()(Index i, Index j) const { return values_[i * columns_ + j]; }
+  [[nodiscard]] double& operator()(Index i, Index j) { return values_[i * columns_ + j]; }
+
+  [[nodiscard]] DenseMatrix transpose() const {
+    DenseMatrix result(columns_, rows_);
+    for (Index i = 0; i < rows_; ++i) {
+      for (Index j = 0; j < columns_; ++j) result(j, i) = (*this)(i, j);
+    }
+    return result;
+  }
+
+  [[nodiscard]] DenseMatrix scaled(double factor) const {
+    DenseMatrix result = *this;
+    for (double& value : result.values_) value *= factor;
+    return result;
+  }
+
+ private:
+  Index rows_ = 0;
+  Index columns_ = 0;
+  std::vector<double> values_;
+};
+
+}  // namespace parakutta

@@ -1,0 +1,195 @@
+#include "algebra/sparse_matrix.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <tuple>
+
+#include "base/assert.hpp"
+
+namespace parakutta {
+namespace {
+
+SparseMatrix with_room(Index rows, Index columns, Index entries) {
+  SparseMatrix result;
+  result.rows = rows;
+  result.columns = columns;
+  result.row_start.reserve(rows + 1);
+  result.column.reserve(entries);
+  result.value.reserve(entries);
+  return result;
+}
+
+void append(SparseMatrix& matrix, std::int32_t column, double value) {
+  matrix.column.push_back(column);
+  matrix.value.push_back(value);
+}
+
+void end_row(SparseMatrix& matrix) { matrix.row_start.push_back(std::ssize(matrix.column)); }
+
+/// Sorts each row by column and adds up the entries at the same place.
+void normalize(SparseMatrix& matrix) {
+  std::vector<std::pair<std::int32_t, double>> row;
+  Index kept = 0;
+  for (Index i = 0, first = 0; i < matrix.rows; ++i) {
+    const Index last = matrix.row_start[i + 1];
+    if (!std::is_sorted(matrix.column.begin() + first, matrix.column.begin() + last)) {
+      row.clear();
+      for (Index k = first; k < last; ++k) row.emplace_back(matrix.column[k], matrix.value[k]);
+      std::sort(row.begin(), row.end());
+      for (Index k = first; k < last; ++k) std::tie(matrix.column[k], matrix.value[k]) = row[k - first];
+    }
+    for (Index k = first; k < last; ++k) {
+      if (k > first && matrix.column[k] == matrix.column[kept - 1]) {
+        matrix.value[kept - 1] += matrix.value[k];
+      } else {
+        matrix.column[kept] = matrix.column[k];
+        matrix.value[kept++] = matrix.value[k];
+      }
+    }
+    matrix.row_start[i + 1] = kept;
+    first = last;
+  }
+  matrix.column.resize(kept);
+  matrix.value.resize(kept);
+  matrix.column.shrink_to_fit();
+  matrix.value.shrink_to_fit();
+}
+
+/// Buckets entries by row. `visit` passes every entry to its argument, and is called twice.
+template <class Visit>
+SparseMatrix bucket_by_row(Index rows, Index columns, const Visit& visit) {
+  SparseMatrix result = zero_matrix(rows, columns);
+  visit([&](Index row, Index, double) { ++result.row_start[row + 1]; });
+  std::partial_sum(result.row_start.begin(), result.row_start.end(), result.row_start.begin());
+  result.column.resize(result.entries());
+  result.value.resize(result.entries());
+  std::vector<Index> next(result.row_start.begin(), result.row_start.end() - 1);
+  visit([&](Index row, Index column, double value) {
+    result.column[next[row]] = static_cast<std::int32_t>(column);
+    result.value[next[row]++] = value;
+  });
+  return result;
+}
+
+}  // namespace
+
+SparseMatrix from_triplets(Index rows, Index columns, std::span<const Triplet> triplets) {
+  for (const Triplet& entry : triplets) {
+    PARAKUTTA_ASSERT(entry.row >= 0 && entry.row < rows && entry.column >= 0 && entry.column < columns);
+  }
+  SparseMatrix result = bucket_by_row(rows, columns, [&](const auto& take) {
+    for (const Triplet& entry : triplets) take(entry.row, entry.column, entry.value);
+  });
+  normalize(result);
+  return result;
+}
+
+SparseMatrix zero_matrix(Index rows, Index columns) { return {rows, columns, std::vector<Index>(rows + 1), {}, {}}; }
+
+SparseMatrix identity_matrix(Index size) {
+  SparseMatrix result = with_room(size, size, size);
+  for (std::int32_t i = 0; i < size; ++i) {
+    append(result, i, 1);
+    end_row(result);
+  }
+  return result;
+}
+
+SparseMatrix transpose(const SparseMatrix& matrix) {
+  return bucket_by_row(matrix.columns, matrix.rows, [&](const auto& take) {
+    for (Index i = 0; i < matrix.rows; ++i) {
+      for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) take(matrix.column[k], i, matrix.value[k]);
+    }
+  });
+}
+
+SparseMatrix weighted_sum(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b) {
+  PARAKUTTA_ASSERT(a.rows == b.rows && a.columns == b.columns);
+  constexpr std::int32_t none = std::numeric_limits<std::int32_t>::max();
+  SparseMatrix result = with_room(a.rows, a.columns, std::max(a.entries(), b.entries()));
+  for (Index i = 0; i < a.rows; ++i) {
+    Index p = a.row_start[i];
+    Index q = b.row_start[i];
+    while (p < a.row_start[i + 1] || q < b.row_start[i + 1]) {
+      const std::int32_t in_a = p < a.row_start[i + 1] ? a.column[p] : none;
+      const std::int32_t in_b = q < b.row_start[i + 1] ? b.column[q] : none;
+      const double from_a = in_a <= in_b ? alpha * a.value[p++] : 0;
+      const double from_b = in_b <= in_a ? beta * b.value[q++] : 0;
+      append(result, std::min(in_a, in_b), from_a + from_b);
+    }
+    end_row(result);
+  }
+  return result;
+}
+
+SparseMatrix select_rows(const SparseMatrix& matrix, std::span<const std::int32_t> rows) {
+  Index entries = 0;
+  for (const Index i : rows) entries += matrix.row_start[i + 1] - matrix.row_start[i];
+  SparseMatrix result = with_room(std::ssize(rows), matrix.columns, entries);
+  for (const Index i : rows) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      append(result, matrix.column[k], matrix.value[k]);
+    }
+    end_row(result);
+  }
+  return result;
+}
+
+SparseMatrix select_columns(const SparseMatrix& matrix, std::span<const std::int32_t> columns) {
+  std::vector<std::int32_t> renamed(matrix.columns, -1);
+  for (std::int32_t j = 0; j < std::ssize(columns); ++j) renamed[columns[j]] = j;
+  const Index entries = std::ranges::count_if(matrix.column, [&](std::int32_t j) { return renamed[j] >= 0; });
+  SparseMatrix result = with_room(matrix.rows, std::ssize(columns), entries);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      if (renamed[matrix.column[k]] >= 0) append(result, renamed[matrix.column[k]], matrix.value[k]);
+    }
+    end_row(result);
+  }
+  normalize(result);
+  return result;
+}
+
+SparseMatrix without_zeros(const SparseMatrix& matrix) {
+  SparseMatrix result =
+      with_room(matrix.rows, matrix.columns, matrix.entries() - std::ranges::count(matrix.value, 0.0));
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      if (matrix.value[k] != 0) append(result, matrix.column[k], matrix.value[k]);
+    }
+    end_row(result);
+  }
+  return result;
+}
+
+std::vector<double> diagonal(const SparseMatrix& matrix) {
+  std::vector<double> result(matrix.rows);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      if (matrix.column[k] == i) result[i] = matrix.value[k];
+    }
+  }
+  return result;
+}
+
+bool is_symmetric(const SparseMatrix& matrix) {
+  if (matrix.rows != matrix.columns) return false;
+  constexpr double rounding = 16 * std::numeric_limits<double>::epsilon();
+  std::vector<double> root = diagonal(matrix);
+  for (double& entry : root) entry = std::sqrt(std::abs(entry));
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      const Index j = matrix.column[k];
+      const auto last = matrix.column.begin() + matrix.row_start[j + 1];
+      const auto found = std::lower_bound(matrix.column.begin() + matrix.row_start[j], last, i);
+      const double mirrored = found != last && *found == i ? matrix.value[found - matrix.column.begin()] : 0;
+      const double size = std::max(std::abs(matrix.value[k]), root[i] * root[j]);
+      if (std::abs(matrix.value[k] - mirrored) > rounding * size) return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace parakutta

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "base/index.hpp"
+
+namespace parakutta {
+
+/// Compressed sparse rows. The columns of a row ascend and are distinct.
+struct SparseMatrix {
+  Index rows = 0;
+  Index columns = 0;
+  std::vector<Index> row_start{0};
+  std::vector<std::int32_t> column;
+  std::vector<double> value;
+
+  [[nodiscard]] Index entries() const { return row_start.back(); }
+  [[nodiscard]] Index bytes() const { return 8 * rows + 12 * entries(); }
+};
+
+struct Triplet {
+  std::int32_t row = 0;
+  std::int32_t column = 0;
+  double value = 0;
+};
+
+/// Entries at the same place add up.
+SparseMatrix from_triplets(Index rows, Index columns, std::span<const Triplet> triplets);
+SparseMatrix zero_matrix(Index rows, Index columns);
+SparseMatrix identity_matrix(Index size);
+SparseMatrix transpose(const SparseMatrix& matrix);
+
+/// alpha A + beta B, on the union of the two patterns.
+SparseMatrix weighted_sum(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b);
+
+/// Row i of the result is row rows[i] of the matrix.
+SparseMatrix select_rows(const SparseMatrix& matrix, std::span<const std::int32_t> rows);
+
+/// Column j of the result is column columns[j] of the matrix. No column may be named twice.
+SparseMatrix select_columns(const SparseMatrix& matrix, std::span<const std::int32_t> columns);
+
+SparseMatrix without_zeros(const SparseMatrix& matrix);
+std::vector<double> diagonal(const SparseMatrix& matrix);
+
+/// Whether every aᵢⱼ equals aⱼᵢ to rounding, judged against the entries themselves and √|aᵢᵢ aⱼⱼ|.
+bool is_symmetric(const SparseMatrix& matrix);
+
+}  // namespace parakutta

@@ -1,0 +1,1 @@
+parakutta_layer(base LIBRARIES MPI::MPI_CXX)

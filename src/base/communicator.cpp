@@ -1,0 +1,185 @@
+#include "base/communicator.hpp"
+
+#include <mpi.h>
+
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdlib>
+#include <exception>
+#include <limits>
+#include <new>
+#include <numeric>
+#include <string>
+
+#include "base/assert.hpp"
+#include "parakutta/errors.hpp"
+
+namespace parakutta {
+namespace {
+
+bool mpi_is_running() {
+  int started = 0;
+  int ended = 0;
+  MPI_Initialized(&started);
+  MPI_Finalized(&ended);
+  return started != 0 && ended == 0;
+}
+
+bool started_by_launcher() {
+  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"}) {
+    if (std::getenv(name) != nullptr) return true;
+  }
+  return false;
+}
+
+int count_of(std::span<const double> values) {
+  PARAKUTTA_ASSERT(std::ssize(values) <= std::numeric_limits<int>::max());
+  return static_cast<int>(values.size());
+}
+
+int partner(int rank) { return rank == Communicator::nobody ? MPI_PROC_NULL : rank; }
+
+enum FailureKind : int { input, numerical, memory, other };
+
+std::pair<FailureKind, std::string> describe(const std::exception_ptr& failure) {
+  try {
+    std::rethrow_exception(failure);
+  } catch (const InputError& error) {
+    return {input, error.what()};
+  } catch (const NumericalError& error) {
+    return {numerical, error.what()};
+  } catch (const std::bad_alloc&) {
+    return {memory, ""};
+  } catch (const std::exception& error) {
+    return {other, error.what()};
+  } catch (...) {
+    return {other, "an unknown exception"};
+  }
+}
+
+}  // namespace
+
+MpiSession::MpiSession() : started_(started_by_launcher() && !mpi_is_running()) {
+  int provided = 0;
+  if (started_) MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+}
+
+MpiSession::~MpiSession() {
+  if (started_) MPI_Finalize();
+}
+
+Communicator Communicator::world() {
+  Communicator result;
+  if (!mpi_is_running()) return result;
+  result.handle_ = MPI_Comm_c2f(MPI_COMM_WORLD);
+  MPI_Comm_rank(MPI_COMM_WORLD, &result.rank_);
+  MPI_Comm_size(MPI_COMM_WORLD, &result.size_);
+  MPI_Comm machine = MPI_COMM_NULL;
+  MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+  MPI_Comm_size(machine, &result.ranks_on_this_machine_);
+  MPI_Comm_free(&machine);
+  return result;
+}
+
+void Communicator::count_collective() const { messages_ += std::bit_width(static_cast<unsigned>(size_ - 1)); }
+
+void Communicator::sum(std::span<double> values) const {
+  if (size_ == 1) return;
+  count_collective();
+  MPI_Allreduce(MPI_IN_PLACE, values.data(), count_of(values), MPI_DOUBLE, MPI_SUM, MPI_Comm_f2c(handle_));
+}
+
+void Communicator::max(std::span<double> values) const {
+  for (double& value : values) {
+    if (std::isnan(value)) value = std::numeric_limits<double>::infinity();
+  }
+  if (size_ == 1) return;
+  count_collective();
+  MPI_Allreduce(MPI_IN_PLACE, values.data(), count_of(values), MPI_DOUBLE, MPI_MAX, MPI_Comm_f2c(handle_));
+}
+
+double Communicator::sum(double value) const {
+  sum({&value, 1});
+  return value;
+}
+
+double Communicator::max(double value) const {
+  max({&value, 1});
+  return value;
+}
+
+double Communicator::max_before(double value) const {
+  if (size_ == 1) return 0;
+  count_collective();
+  double result = 0;
+  MPI_Exscan(&value, &result, 1, MPI_DOUBLE, MPI_MAX, MPI_Comm_f2c(handle_));
+  return is_root() ? 0 : result;
+}
+
+void Communicator::broadcast(std::span<double> values, int from) const {
+  if (size_ == 1) return;
+  count_collective();
+  MPI_Bcast(values.data(), count_of(values), MPI_DOUBLE, from, MPI_Comm_f2c(handle_));
+}
+
+// A binomial tree, so that the root receives log₂ size messages rather than one from every rank.
+std::vector<double> Communicator::gather(std::span<const double> values) const {
+  std::vector<double> result(values.begin(), values.end());
+  for (int distance = 1; distance < size_; distance *= 2) {
+    if (rank_ % (2 * distance) != 0) {
+      send(result, rank_ - distance);
+      return {};
+    }
+    if (rank_ + distance >= size_) continue;
+    MPI_Status status;
+    int count = 0;
+    MPI_Probe(rank_ + distance, 0, MPI_Comm_f2c(handle_), &status);
+    MPI_Get_count(&status, MPI_DOUBLE, &count);
+    result.resize(result.size() + count);
+    receive(std::span(result).last(count), rank_ + distance);
+  }
+  return result;
+}
+
+void Communicator::send(std::span<const double> values, int to) const { shift(values, to, {}, nobody); }
+
+void Communicator::receive(std::span<double> values, int from) const { shift({}, nobody, values, from); }
+
+void Communicator::shift(std::span<const double> outgoing, int to, std::span<double> incoming, int from) const {
+  if (to == nobody && from == nobody) return;
+  PARAKUTTA_ASSERT(size_ > 1);
+  if (to != nobody) ++messages_;
+  MPI_Sendrecv(outgoing.data(), count_of(outgoing), MPI_DOUBLE, partner(to), 0, incoming.data(), count_of(incoming),
+               MPI_DOUBLE, partner(from), 0, MPI_Comm_f2c(handle_), MPI_STATUS_IGNORE);
+}
+
+void Communicator::together(const std::function<void()>& action) const {
+  if (size_ == 1) return action();
+  std::exception_ptr failure;
+  try {
+    action();
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  const int first = static_cast<int>(min(failure ? rank_ : size_));
+  if (first == size_) return;
+
+  auto [kind, message] = rank_ == first ? describe(failure) : std::pair{other, std::string()};
+  std::array<int, 2> header{kind, static_cast<int>(message.size())};
+  MPI_Bcast(header.data(), 2, MPI_INT, first, MPI_Comm_f2c(handle_));
+  message.resize(header[1]);
+  MPI_Bcast(message.data(), header[1], MPI_CHAR, first, MPI_Comm_f2c(handle_));
+  if (rank_ == first) std::rethrow_exception(failure);
+  if (header[0] == input) throw InputError(message);
+  if (header[0] == numerical) throw NumericalError(message);
+  if (header[0] == memory) throw std::bad_alloc();
+  throw std::runtime_error(message);
+}
+
+void Communicator::abort(int status) const {
+  if (size_ > 1) MPI_Abort(MPI_Comm_f2c(handle_), status);
+  std::_Exit(status);
+}
+
+}  // namespace parakutta

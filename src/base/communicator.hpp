@@ -1,0 +1,76 @@
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "base/index.hpp"
+
+namespace parakutta {
+
+/// Starts MPI for its own lifetime if a launcher such as mpirun started this process. A serial run never pays for it.
+class MpiSession {
+ public:
+  MpiSession();
+  MpiSession(const MpiSession&) = delete;
+  MpiSession& operator=(const MpiSession&) = delete;
+  ~MpiSession();
+
+ private:
+  bool started_ = false;
+};
+
+/// The ranks that share a run. By default it is this process alone, and never calls MPI.
+/// Only the thread that made it may use it. Everything but `send`, `receive` and `shift` is collective.
+class Communicator {
+ public:
+  static constexpr int nobody = -1;
+
+  Communicator() = default;
+
+  /// All ranks if MPI is running, else this process alone.
+  static Communicator world();
+
+  [[nodiscard]] int rank() const { return rank_; }
+  [[nodiscard]] int size() const { return size_; }
+  [[nodiscard]] bool is_root() const { return rank_ == 0; }
+  [[nodiscard]] int ranks_on_this_machine() const { return ranks_on_this_machine_; }
+
+  /// The messages that this rank has sent so far. A collective operation counts as ⌈log₂ size⌉.
+  [[nodiscard]] Index messages() const { return messages_; }
+
+  void sum(std::span<double> values) const;
+  /// A NaN on any rank gives infinity.
+  void max(std::span<double> values) const;
+  [[nodiscard]] double sum(double value) const;
+  [[nodiscard]] double max(double value) const;
+  [[nodiscard]] double min(double value) const { return -max(-value); }
+  /// The largest value on the ranks before this one, for values that are not negative; zero on the root.
+  [[nodiscard]] double max_before(double value) const;
+  void broadcast(std::span<double> values, int from) const;
+  /// The values of all ranks in their order on the root, and nothing elsewhere.
+  [[nodiscard]] std::vector<double> gather(std::span<const double> values) const;
+
+  void send(std::span<const double> values, int to) const;
+  void receive(std::span<double> values, int from) const;
+  /// Sends and receives at once; either partner may be `nobody`.
+  void shift(std::span<const double> outgoing, int to, std::span<double> incoming, int from) const;
+
+  /// Runs an action that does not communicate. If it throws on any rank, every rank throws the same kind of error
+  /// with the same message, so that none is left waiting.
+  void together(const std::function<void()>& action) const;
+
+  /// Ends all ranks. For a failure that the other ranks cannot know of.
+  [[noreturn]] void abort(int status) const;
+
+ private:
+  void count_collective() const;
+
+  int handle_ = 0;  // The Fortran handle, which keeps mpi.h out of this header.
+  int rank_ = 0;
+  int size_ = 1;
+  int ranks_on_this_machine_ = 1;
+  mutable Index messages_ = 0;
+};
+
+}  // namespace parakutta

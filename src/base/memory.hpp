@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+
+#include "base/index.hpp"
+
+namespace parakutta {
+
+/// The bytes of this process that are in memory now, and the most that ever were.
+Index resident_bytes();
+Index peak_resident_bytes();
+
+/// The bytes that this machine can still give, within the limit of the control group.
+Index free_bytes();
+
+/// The bytes that this process may still map under its limit on address space.
+Index mappable_bytes();
+
+/// As "1.5 GiB".
+std::string format_bytes(double bytes);
+
+}  // namespace parakutta

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/communicator.hpp"
+#include "parakutta/options.hpp"
+#include "parakutta/report.hpp"
+#include "problem/observer.hpp"
+#include "problem/problem.hpp"
+
+namespace parakutta {
+
+/// One run: construction plans it, and `run` carries it out. Both are collective, and InputError and NumericalError
+/// are thrown on every rank alike. The problem, the observer and the communicator must outlive it.
+class Integrator {
+ public:
+  /// Analyses the matrices and makes the plan; it factorises nothing and sends the observer no result.
+  /// Throws InputError for settings that cannot be honoured, and for a run that cannot fit in memory.
+  Integrator(const Problem& problem, const Options& options, Observer& observer, const Communicator& communicator);
+  ~Integrator();
+
+  /// Sizes and the `solver` entries from the start; the rest once `run` has returned or thrown NumericalError.
+  /// Of the times it holds `setup`, `solve` with its parts, and as `write` the time spent in the observer.
+  [[nodiscard]] const Report& report() const;
+
+  /// Why the plan is what it is, a sentence a line.
+  [[nodiscard]] const std::vector<std::string>& reasons() const;
+
+  /// The predicted peak of resident memory on one rank, in bytes.
+  [[nodiscard]] Index predicted_memory() const;
+
+  /// Returns the last state, on every rank.
+  std::vector<double> run();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace parakutta

@@ -1,0 +1,31 @@
+parakutta_find_package(libgtest-dev GTest)
+parakutta_find_package(librapidcheck-dev rapidcheck)
+parakutta_stop_if_missing()
+include(GoogleTest)
+
+# tests/LAYER/*.cpp become one program, test_LAYER.
+foreach(layer IN LISTS PARAKUTTA_LAYERS)
+  file(GLOB sources CONFIGURE_DEPENDS ${layer}/*.cpp)
+  if(NOT sources)
+    continue()
+  endif()
+  add_executable(test_${layer} ${sources})
+  target_include_directories(test_${layer} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  # Tests spend their time in the library; optimising them would only slow the build.
+  target_compile_options(test_${layer} PRIVATE -O1)
+  target_compile_definitions(test_${layer} PRIVATE PARAKUTTA_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  target_link_libraries(test_${layer} PRIVATE parakutta_${layer} GTest::gtest_main rapidcheck Eigen3::Eigen)
+  gtest_discover_tests(test_${layer} TEST_PREFIX ${layer}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       PROPERTIES LABELS unit TIMEOUT 300)
+endforeach()
+
+# tests/command/test_*.py use the command as a user does. They need the distribution's pytest and SciPy.
+find_program(PARAKUTTA_TEST_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB scripts CONFIGURE_DEPENDS command/test_*.py)
+foreach(script IN LISTS scripts)
+  get_filename_component(name ${script} NAME_WE)
+  string(REPLACE "test_" "command." name ${name})
+  add_test(NAME ${name} COMMAND ${PARAKUTTA_TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${script})
+  set_tests_properties(${name} PROPERTIES LABELS command TIMEOUT 900 SKIP_RETURN_CODE 77
+                       ENVIRONMENT PARAKUTTA=${PROJECT_BINARY_DIR}/bin/parakutta)
+endforeach()

@@ -1,0 +1,28 @@
+# shellcheck shell=bash
+# The Debian packages that each job needs, and the function that installs them. Sourced by the other scripts.
+# shellcheck disable=SC2034
+
+build_packages=(
+  g++ cmake ninja-build libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
+  libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev
+)
+test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy)
+benchmark_packages=(libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib)
+lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv)
+
+# Installs those of its arguments that are missing. Without apt it names them and leaves the check to CMake.
+install_packages() {
+  if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
+    echo "This is not Debian or Ubuntu. If the build fails, install the equivalents of: $*" >&2
+    return
+  fi
+  local package missing=() as_root=()
+  for package in "$@"; do
+    dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  echo "Installing ${missing[*]}" >&2
+  ((EUID == 0)) || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq >&2
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
