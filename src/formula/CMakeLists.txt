@@ -1,0 +1,1 @@
+parakutta_layer(formula USES problem LIBRARIES parakutta::highway)

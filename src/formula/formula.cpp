@@ -1,0 +1,128 @@
+#include "formula/formula.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <unordered_map>
+#include <vector>
+
+#include "base/assert.hpp"
+
+namespace parakutta {
+namespace {
+
+std::uint64_t mix(std::uint64_t seed, std::uint64_t value) {
+  const std::uint64_t product = (std::rotl(seed, 23) ^ value ^ (value >> 32)) * 0x9e3779b97f4a7c15;
+  return product ^ (product >> 29);
+}
+
+Formula substitute_once(const Formula& formula, Variables one, const Formula& replacement,
+                        std::unordered_map<Formula, Formula, Formula::Hash>& done) {
+  if (!formula.depends_on(one)) return formula;
+  if (formula.operation() == Operation::variable) return replacement;
+  if (const auto found = done.find(formula); found != done.end()) return found->second;
+  std::vector<Formula> operands;
+  for (const Formula& operand : formula.operands()) {
+    operands.push_back(substitute_once(operand, one, replacement, done));
+  }
+  return done[formula] = Formula(formula.operation(), operands);
+}
+
+}  // namespace
+
+struct Formula::Node {
+  Operation operation = Operation::number;
+  Variables variables = variable::none;
+  int depth = 0;
+  double number = 0;
+  std::uint64_t hash = 0;
+  std::vector<Formula> operands;
+};
+
+Formula::Formula(double number)
+    : node_(std::make_shared<Node>(
+          Node{Operation::number, variable::none, 0, number, mix(1, std::bit_cast<std::uint64_t>(number)), {}})) {}
+
+Formula::Formula(Operation operation, std::span<const Formula> operands) {
+  PARAKUTTA_ASSERT(std::ssize(operands) == arity(operation) && !operands.empty());
+  if (operation == Operation::choose && operands[0].is_number() && !std::isnan(operands[0].number())) {
+    *this = operands[operands[0].is(0) ? 2 : 1];
+    return;
+  }
+  Node node{operation, variable::none, 0, 0, static_cast<std::uint64_t>(operation), {operands.begin(), operands.end()}};
+  std::array<double, 3> numbers{};
+  for (std::size_t i = 0; i < operands.size(); ++i) {
+    node.variables |= operands[i].variables();
+    node.depth = std::max(node.depth, operands[i].depth() + 1);
+    node.hash = mix(node.hash, operands[i].node_->hash);
+    numbers[i] = operands[i].node_->number;
+  }
+  node_ = node.variables == variable::none ? Formula(perform(operation, numbers[0], numbers[1], numbers[2])).node_
+                                           : std::make_shared<Node>(std::move(node));
+}
+
+Formula Formula::of_variable(Variables one) {
+  PARAKUTTA_ASSERT(std::has_single_bit(one));
+  Formula result;
+  result.node_ = std::make_shared<Node>(Node{Operation::variable, one, 0, 0, mix(2, one), {}});
+  return result;
+}
+
+double Formula::operator()(double t, const Point& point) const {
+  if (is_number()) return number();
+  if (operation() == Operation::variable) return depends_on(variable::position) ? point[variables() / 2] : t;
+  std::array<double, 3> values{};
+  for (int i = 0; i < arity(operation()); ++i) values[i] = (*this)[i](t, point);
+  return perform(operation(), values[0], values[1], values[2]);
+}
+
+Variables Formula::variables() const { return node_->variables; }
+Operation Formula::operation() const { return node_->operation; }
+std::span<const Formula> Formula::operands() const { return node_->operands; }
+int Formula::depth() const { return node_->depth; }
+std::size_t Formula::Hash::operator()(const Formula& formula) const { return formula.node_->hash; }
+
+double Formula::number() const {
+  PARAKUTTA_ASSERT(is_number());
+  return node_->number;
+}
+
+bool Formula::operator==(const Formula& other) const {
+  const Node& a = *node_;
+  const Node& b = *other.node_;
+  return &a == &b ||
+         (a.hash == b.hash && a.operation == b.operation && a.variables == b.variables &&
+          std::bit_cast<std::uint64_t>(a.number) == std::bit_cast<std::uint64_t>(b.number) && a.operands == b.operands);
+}
+
+Formula operator-(const Formula& a) {
+  if (a.is(0)) return a;
+  return a.operation() == Operation::negate ? a[0] : Formula(Operation::negate, {a});
+}
+
+Formula operator+(const Formula& a, const Formula& b) {
+  if (a.is(0)) return b;
+  return b.is(0) ? a : Formula(Operation::add, {a, b});
+}
+
+Formula operator-(const Formula& a, const Formula& b) {
+  if (a.is(0)) return -b;
+  return b.is(0) ? a : Formula(Operation::subtract, {a, b});
+}
+
+Formula operator*(const Formula& a, const Formula& b) {
+  if (a.is(0) || b.is(1)) return a;
+  return b.is(0) || a.is(1) ? b : Formula(Operation::multiply, {a, b});
+}
+
+Formula operator/(const Formula& a, const Formula& b) {
+  return (a.is(0) && !b.is(0)) || b.is(1) ? a : Formula(Operation::divide, {a, b});
+}
+
+Formula substitute(const Formula& formula, Variables one, const Formula& replacement) {
+  std::unordered_map<Formula, Formula, Formula::Hash> done;
+  return substitute_once(formula, one, replacement, done);
+}
+
+}  // namespace parakutta

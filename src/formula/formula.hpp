@@ -1,0 +1,74 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <memory>
+#include <span>
+
+#include "formula/operation.hpp"
+
+namespace parakutta {
+
+/// A set of variables, one bit for each.
+using Variables = unsigned;
+
+namespace variable {
+inline constexpr Variables none = 0;
+inline constexpr Variables x = 1;
+inline constexpr Variables y = 2;
+inline constexpr Variables z = 4;
+inline constexpr Variables t = 8;
+/// The time at which a derivative chooses between the branches of a formula. Users cannot write it.
+inline constexpr Variables branch_time = 16;
+inline constexpr Variables position = x | y | z;
+constexpr Variables coordinate(int direction) { return x << direction; }
+}  // namespace variable
+
+using Point = std::array<double, 3>;
+
+/// An expression in t, x, y and z. It is immutable, and copies share their nodes. Parts without variables are numbers.
+class Formula {
+ public:
+  Formula(double number = 0);
+  Formula(Operation operation, std::span<const Formula> operands);
+  Formula(Operation operation, std::initializer_list<Formula> operands)
+      : Formula(operation, std::span(operands.begin(), operands.size())) {}
+  static Formula of_variable(Variables one);
+
+  /// The value at one time and place. To evaluate many times, compile a Program.
+  [[nodiscard]] double operator()(double t = 0, const Point& point = {}) const;
+
+  [[nodiscard]] Variables variables() const;
+  [[nodiscard]] bool depends_on(Variables any) const { return (variables() & any) != 0; }
+  [[nodiscard]] bool is_number() const { return operation() == Operation::number; }
+  [[nodiscard]] bool is(double value) const { return is_number() && number() == value; }
+  [[nodiscard]] double number() const;
+
+  [[nodiscard]] Operation operation() const;
+  [[nodiscard]] std::span<const Formula> operands() const;
+  [[nodiscard]] const Formula& operator[](int operand) const { return operands()[operand]; }
+  /// The count of operations on the longest path to a leaf, which bounds every recursion over the formula.
+  [[nodiscard]] int depth() const;
+
+  /// Whether the two are written alike.
+  [[nodiscard]] bool operator==(const Formula& other) const;
+  struct Hash {
+    std::size_t operator()(const Formula& formula) const;
+  };
+
+ private:
+  struct Node;
+  std::shared_ptr<const Node> node_;
+};
+
+/// These leave out terms that are 0 and factors that are 1, and take a product with the number 0 to be 0.
+Formula operator-(const Formula& a);
+Formula operator+(const Formula& a, const Formula& b);
+Formula operator-(const Formula& a, const Formula& b);
+Formula operator*(const Formula& a, const Formula& b);
+Formula operator/(const Formula& a, const Formula& b);
+
+/// The formula with `replacement` in the place of one variable.
+Formula substitute(const Formula& formula, Variables one, const Formula& replacement);
+
+}  // namespace parakutta
