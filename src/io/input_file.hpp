@@ -1,0 +1,28 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace parakutta {
+
+/// The whole contents of a file, unpacked if they are gzip data, whatever the file's name.
+class InputFile {
+ public:
+  /// Throws InputError, starting with the path, if the file cannot be read, is packed in another way, or would not
+  /// fit in memory.
+  explicit InputFile(const std::filesystem::path& path);
+  InputFile(const InputFile&) = delete;
+  InputFile& operator=(const InputFile&) = delete;
+  ~InputFile();
+
+  /// Valid while this object lives. No terminating zero follows.
+  [[nodiscard]] std::string_view bytes() const { return bytes_; }
+
+ private:
+  std::string_view mapped_;
+  std::string owned_;
+  std::string_view bytes_;
+};
+
+}  // namespace parakutta

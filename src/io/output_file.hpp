@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdio>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace parakutta {
+
+/// A file that is being written. Every failure, such as a full disk, throws std::runtime_error naming the file.
+class OutputFile {
+ public:
+  enum class Mode {
+    atomic,   ///< The file appears, whole, at `finish`. Without that call nothing is changed.
+    streamed  ///< The file grows in place, and what was written is kept.
+  };
+
+  explicit OutputFile(std::filesystem::path path, Mode mode = Mode::atomic);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  void write(std::string_view bytes);
+  /// Hands what was written to the operating system, so that other programs see it.
+  void flush();
+  void finish();
+
+ private:
+  [[noreturn]] void fail() const;
+
+  std::filesystem::path path_;
+  std::filesystem::path draft_;  // Empty when streamed or finished.
+  std::FILE* file_ = nullptr;
+};
+
+/// Writes a whole file atomically.
+void write_file(const std::filesystem::path& path, std::string_view bytes);
+
+}  // namespace parakutta

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <initializer_list>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/index.hpp"
+#include "formula/formula.hpp"
+
+namespace parakutta {
+
+struct TomlNode;
+
+/// One value of a case file: a table, a list, a number or a string. It is a cheap handle that keeps the whole file
+/// alive. Whatever finds the value unsuitable throws InputError, starting with its place and its name.
+class Setting {
+ public:
+  /// The top table of a case file, with each KEY=VALUE of `overrides` applied and `[constants]` evaluated.
+  static Setting read(const std::filesystem::path& file, std::span<const std::string> overrides = {});
+  /// The same for text in memory; `file` names it in messages and anchors its paths.
+  static Setting parse(std::string_view bytes, const std::filesystem::path& file,
+                       std::span<const std::string> overrides = {});
+
+  /// As "rail.toml:9" or "--set time.steps=64".
+  [[nodiscard]] const std::string& place() const;
+  /// As "time.steps" or, counting the items of lists from 1, "load 2 signal 3".
+  [[nodiscard]] const std::string& name() const { return name_; }
+  /// Throws InputError with "PLACE: NAME " before the complaint, which is like "is -1, but must be positive".
+  [[noreturn]] void fail(std::string_view complaint) const;
+  /// Runs the action, and puts "PLACE: NAME: " before the message of an InputError that it throws.
+  void blame(const std::function<void()>& action) const;
+
+  [[nodiscard]] bool is_table() const;
+  [[nodiscard]] bool is_list() const;
+  [[nodiscard]] bool is_text() const;
+  [[nodiscard]] bool is_integer() const;
+  /// The value for a message: a number, a string in quotes, "a list" or "a table".
+  [[nodiscard]] std::string shown() const;
+
+  /// Refuses any other key of this table, suggesting the nearest of these. Call it before looking keys up.
+  void allow_keys(std::initializer_list<std::string_view> known) const;
+  [[nodiscard]] std::optional<Setting> find(std::string_view key) const;
+  /// A key that is required. `advice` says what to write if it is missing.
+  [[nodiscard]] Setting at(std::string_view key, std::string_view advice = "") const;
+  /// The items under a key, such as the tables `[[load]]`; none if the key is absent.
+  [[nodiscard]] std::vector<Setting> items(std::string_view key) const;
+
+  /// The items of a list. Any other value is a list of one.
+  [[nodiscard]] std::vector<Setting> items() const;
+  /// A finite number, which may be written as a formula without variables.
+  [[nodiscard]] double number() const;
+  /// A whole number within the bounds; it too may be written as 1e4 or as a formula.
+  [[nodiscard]] Index integer(Index least, Index most) const;
+  [[nodiscard]] const std::string& text() const;
+  /// A number, or a formula in the allowed variables and the constants. If it is a number, it is finite.
+  [[nodiscard]] Formula formula(Variables allowed) const;
+  /// A file that exists. The path is relative to the case file.
+  [[nodiscard]] std::filesystem::path file() const;
+  /// Whether `file` would succeed.
+  [[nodiscard]] bool names_a_file() const;
+  /// The position of this string among the names. Case, spaces, hyphens and underscores do not matter.
+  [[nodiscard]] int choice(std::span<const std::string_view> names) const;
+
+ private:
+  struct Document;
+  Setting(std::shared_ptr<const Document> document, const TomlNode& node, std::string name, bool is_item);
+  [[nodiscard]] Setting member(const TomlNode& node) const;
+  void require(bool condition, std::string_view expected) const;
+
+  std::shared_ptr<const Document> document_;
+  const TomlNode* node_;
+  std::string name_;
+  bool is_item_;
+};
+
+}  // namespace parakutta

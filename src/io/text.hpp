@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace parakutta {
+
+/// Text as people save it, turned into UTF-8 with "\n" for line ends. UTF-16 and UTF-32 are known by their byte-order
+/// mark or their zero bytes; what is not valid UTF-8 is taken as Windows-1252.
+std::string decode_text(std::string_view bytes);
+
+/// Whether the bytes are UTF-16 or UTF-32, in which not even digits can be read without `decode_text`.
+bool has_wide_characters(std::string_view bytes);
+
+/// The text as valid UTF-8 without control characters, which become spaces. Safe for a terminal, XML and JSON.
+std::string printable(std::string_view text);
+
+/// For messages: printable, cut short if it is long, and in double quotes.
+std::string in_quotes(std::string_view text);
+
+/// Safe as XML or HTML content, and within an attribute's quotes.
+std::string escape_markup(std::string_view text);
+
+std::string lower_case(std::string_view text);
+std::string_view trim(std::string_view text);
+
+/// As "a, b or c", with the given last word.
+std::string join_words(std::span<const std::string_view> words, std::string_view conjunction);
+
+/// As "1 row" or "3 rows".
+std::string counted(long long count, std::string_view noun);
+
+/// The known word with the least edit distance, and whether it is near enough to be a slip of the fingers.
+struct NearestWord {
+  std::string_view word;
+  bool is_close = false;
+};
+NearestWord nearest_word(std::string_view word, std::span<const std::string_view> known);
+
+}  // namespace parakutta
