@@ -49,12 +49,6 @@ void evaluate_constants(std::vector<std::pair<std::string, Setting>> waiting, Co
   }
 }
 
-std::string bare_spelling(std::string_view word) {
-  std::string result = lower_case(word);
-  std::erase_if(result, [](char letter) { return letter == ' ' || letter == '-' || letter == '_'; });
-  return result;
-}
-
 std::string suggestion(std::string_view word, std::span<const std::string_view> known) {
   const NearestWord nearest = nearest_word(word, known);
   return nearest.is_close ? fmt::format("did you mean {}? ", nearest.word) : "";
@@ -207,10 +201,8 @@ std::filesystem::path Setting::file() const {
 }
 
 int Setting::choice(std::span<const std::string_view> names) const {
-  const std::string typed = is_text() ? bare_spelling(text()) : "";
-  for (int i = 0; i < std::ssize(names); ++i) {
-    if (typed == bare_spelling(names[i])) return i;
-  }
+  const std::string typed = is_text() ? text() : "";
+  if (const auto found = find_spelling(typed, names)) return *found;
   const std::string hint = suggestion(typed, names);
   fail(fmt::format("is {}, but must be {}{}{}", shown(), join_words(names, "or"), hint.empty() ? "" : "\n  ",
                    trim(hint)));

@@ -1,11 +1,13 @@
 #include "io/text.hpp"
 
+#include <fast_float/fast_float.h>
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <array>
+#include <charconv>
+#include <cmath>
 #include <numeric>
-#include <vector>
 
 namespace parakutta {
 namespace {
@@ -13,6 +15,7 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr char32_t replacement = 0xFFFD;
+constexpr std::string_view blanks = " \t\r\n\f\v";
 
 bool is_surrogate(char32_t code) { return code >= 0xD800 && code < 0xE000; }
 
@@ -93,6 +96,12 @@ std::string from_wide(std::string_view bytes, WideEncoding encoding) {
   return text;
 }
 
+std::string bare_spelling(std::string_view word) {
+  std::string result = lower_case(word);
+  std::erase_if(result, [](char letter) { return letter == ' ' || letter == '-' || letter == '_'; });
+  return result;
+}
+
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::size_t> older(b.size() + 1);
   std::vector<std::size_t> old(b.size() + 1);
@@ -163,6 +172,43 @@ std::string escape_markup(std::string_view text) {
   return result;
 }
 
+std::optional<double> parse_number(std::string_view word) {
+  if (word.starts_with('+') && !word.starts_with("+-")) word.remove_prefix(1);
+  if (word.empty()) return std::nullopt;
+  double value = 0;
+  const char* const last = word.data() + word.size();
+  const auto [end, error] = fast_float::from_chars(word.data(), last, value);
+  if (error == std::errc::invalid_argument) return std::nullopt;
+  if (end == last) return value;
+  if (*end != 'D' && *end != 'd') return std::nullopt;
+  std::string respelled(word);
+  respelled[end - word.data()] = 'e';
+  return parse_number(respelled);
+}
+
+void append_number(std::string& text, double value) {
+  std::array<char, 32> digits{};
+  const bool is_whole = std::abs(value) < 1e15 && value == std::floor(value);
+  char* const first = digits.data();
+  char* const last = first + digits.size();
+  text.append(first, is_whole ? std::to_chars(first, last, value, std::chars_format::fixed).ptr
+                              : std::to_chars(first, last, value).ptr);
+}
+
+std::string_view take_line(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(line.size() + 1, text.size()));
+  return line;
+}
+
+std::vector<std::string_view> split_words(std::string_view line) {
+  std::vector<std::string_view> words;
+  for (line = trim(line); !line.empty(); line = trim(line.substr(words.back().size()))) {
+    words.push_back(line.substr(0, line.find_first_of(blanks)));
+  }
+  return words;
+}
+
 std::string lower_case(std::string_view text) {
   std::string result(text);
   for (char& letter : result) {
@@ -172,7 +218,6 @@ std::string lower_case(std::string_view text) {
 }
 
 std::string_view trim(std::string_view text) {
-  constexpr std::string_view blanks = " \t\r\n\f\v";
   text.remove_prefix(std::min(text.find_first_not_of(blanks), text.size()));
   return text.substr(0, text.find_last_not_of(blanks) + 1);
 }
@@ -190,6 +235,13 @@ std::string counted(long long count, std::string_view noun) {
   if (count == 1) return fmt::format("1 {}", noun);
   if (noun.ends_with('y')) return fmt::format("{} {}ies", count, noun.substr(0, noun.size() - 1));
   return fmt::format("{} {}s", count, noun);
+}
+
+std::optional<int> find_spelling(std::string_view word, std::span<const std::string_view> known) {
+  for (int i = 0; i < std::ssize(known); ++i) {
+    if (bare_spelling(word) == bare_spelling(known[i])) return i;
+  }
+  return std::nullopt;
 }
 
 NearestWord nearest_word(std::string_view word, std::span<const std::string_view> known) {

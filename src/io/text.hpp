@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace parakutta {
 
@@ -23,6 +24,18 @@ std::string in_quotes(std::string_view text);
 /// Safe as XML or HTML content, and within an attribute's quotes.
 std::string escape_markup(std::string_view text);
 
+/// The whole word as a number, which may be infinite or NaN. It may start with "+", and have Fortran's D for E.
+std::optional<double> parse_number(std::string_view word);
+
+/// Appends the shortest text that reads back as the same number.
+void append_number(std::string& text, double value);
+
+/// Removes the first line from the text, and returns it without its "\n".
+std::string_view take_line(std::string_view& text);
+
+/// The parts of a line between runs of blanks.
+std::vector<std::string_view> split_words(std::string_view line);
+
 std::string lower_case(std::string_view text);
 std::string_view trim(std::string_view text);
 
@@ -31,6 +44,9 @@ std::string join_words(std::span<const std::string_view> words, std::string_view
 
 /// As "1 row" or "3 rows".
 std::string counted(long long count, std::string_view noun);
+
+/// The position of a word among the known ones. Case, spaces, hyphens and underscores do not matter.
+std::optional<int> find_spelling(std::string_view word, std::span<const std::string_view> known);
 
 /// The known word with the least edit distance, and whether it is near enough to be a slip of the fingers.
 struct NearestWord {

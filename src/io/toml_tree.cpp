@@ -56,8 +56,8 @@ TomlNode convert(const toml::node& source, const Origin& origin, int depth = 0) 
 }
 
 std::string_view line_of(std::string_view text, std::size_t number) {
-  for (; number > 1 && text.find('\n') != std::string_view::npos; --number) text.remove_prefix(text.find('\n') + 1);
-  return trim(text.substr(0, text.find('\n')));
+  for (; number > 1; --number) take_line(text);
+  return trim(take_line(text));
 }
 
 std::string_view advice_for(std::string_view line) {
