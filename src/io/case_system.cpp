@@ -1,0 +1,138 @@
+#include "io/case_system.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "io/case_loads.hpp"
+#include "io/case_matrix.hpp"
+#include "io/text.hpp"
+#include "parakutta/errors.hpp"
+
+namespace parakutta {
+namespace {
+
+/// Reads the matrices of one case, and lists them in its description.
+struct MatrixReader {
+  int threads;
+  std::vector<std::string>& description;
+
+  CaseMatrix operator()(const Setting& key) const {
+    CaseMatrix read(key, threads);
+    description.push_back(read.describe());
+    return read;
+  }
+};
+
+double read_scale(const Setting& term) {
+  const auto scale = term.is_table() ? term.find("scale") : std::nullopt;
+  if (!scale) return 1;
+  const Formula formula = scale->formula(variable::t);
+  if (!formula.is_number()) {
+    scale->fail(fmt::format("is {}, but a scale that depends on t is not supported by this version\n  give a constant",
+                            scale->shown()));
+  }
+  return formula.number();
+}
+
+/// `sign` times the sum of the terms, each a file or a table with `matrix` and `scale`.
+SparseMatrix read_sum(const Setting& terms, double sign, const MatrixReader& read) {
+  std::optional<SparseMatrix> sum;
+  for (const Setting& term : terms.items()) {
+    if (term.is_table()) term.allow_keys({"matrix", "scale"});
+    const double scale = sign * read_scale(term);
+    CaseMatrix addend = read(term.is_table() ? term.at("matrix", "name a Matrix Market file") : term);
+    addend.require_square();
+    if (sum) {
+      addend.require_rows(sum->rows, "unknown");
+      sum = weighted_sum(1, *sum, scale, addend.matrix);
+    } else {
+      sum = std::move(addend.matrix);
+      for (double& value : sum->value) value *= scale;
+    }
+  }
+  if (!sum) terms.fail("is an empty list, but must name at least one matrix");
+  if (!std::ranges::all_of(sum->value, [](double value) { return std::isfinite(value); })) {
+    terms.fail("has entries that are not finite once they are scaled\n  change the scales or the units");
+  }
+  return *std::move(sum);
+}
+
+SparseMatrix read_stiffness(const Setting& system, const MatrixReader& read) {
+  const auto dynamics = system.find("dynamics");
+  if (!dynamics) {
+    return read_sum(system.at("stiffness", "give stiffness, the K of M u' + K u = f, or dynamics, which is −K"), 1,
+                    read);
+  }
+  if (system.find("stiffness")) dynamics->fail("is −K, so it cannot be given as well as stiffness\n  keep one of them");
+  return read_sum(*dynamics, -1, read);
+}
+
+std::vector<double> read_initial(const Setting& initial, Index size, const MatrixReader& read) {
+  if (!initial.names_a_file()) {
+    try {
+      return std::vector<double>(size, initial.number());
+    } catch (const InputError& error) {
+      if (!initial.is_text())
+        initial.fail(fmt::format("is {}, but must be a finite number or a file", initial.shown()));
+      throw InputError(
+          fmt::format("{}\n  nor is there a file {}, relative to the case file", error.what(), initial.shown()));
+    }
+  }
+  const CaseMatrix vector = read(initial);
+  const SparseMatrix row = vector.matrix.rows == 1 ? vector.matrix : transpose(vector.matrix);
+  if (row.rows != 1 || row.columns != size)
+    vector.fail(fmt::format("be {} × 1, with one value for each unknown", size));
+  std::vector<double> values(size);
+  for (Index k = 0; k < row.entries(); ++k) values[row.column[k]] = row.value[k];
+  return values;
+}
+
+Constraint read_constraint(CaseMatrix source, Index size) {
+  source.require_columns(size, "unknown");
+  if (source.matrix.rows == 0) source.fail("have at least one row");
+  const std::vector<double> sums = column_sums(source.matrix);
+  const bool constant_is_free = std::ranges::all_of(sums, [](double sum) { return sum == 0; });
+  return {std::move(source.matrix), constant_is_free};
+}
+
+}  // namespace
+
+Case read_system_case(const Setting& root, const TimeOptions& time, int threads) {
+  const Setting system = root.at("system");
+  system.allow_keys({"mass", "stiffness", "dynamics", "constraint", "initial", "output"});
+  Case result;
+  Problem& problem = result.problem;
+  const MatrixReader read{threads, result.description};
+
+  problem.stiffness = read_stiffness(system, read);
+  const Index size = problem.stiffness.rows;
+  if (const auto key = system.find("mass")) {
+    CaseMatrix mass = read(*key);
+    mass.require_square();
+    mass.require_rows(size, fmt::format("row of system.{}", system.find("dynamics") ? "dynamics" : "stiffness"));
+    problem.mass = std::move(mass.matrix);
+  } else {
+    problem.mass = identity_matrix(size);
+  }
+  if (const auto key = system.find("constraint")) problem.constraint = read_constraint(read(*key), size);
+  const auto initial = system.find("initial");
+  problem.initial = initial ? read_initial(*initial, size, read) : std::vector<double>(size);
+
+  if (const auto key = system.find("output")) {
+    CaseMatrix output = read(*key);
+    output.require_columns(size, "unknown");
+    problem.output = std::move(output.matrix);
+  }
+  problem.output.columns = problem.state_size();
+  for (Index i = 1; i <= problem.output.rows; ++i) result.output_names.push_back(fmt::format("y{}", i));
+
+  read_loads(root, time, threads, result);
+  if (problem.constraint && problem.constraint->constant_is_free) {
+    result.description.emplace_back("the constraint leaves a constant pressure free");
+  }
+  return result;
+}
+
+}  // namespace parakutta

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "io/case_mesh.hpp"
+#include "io/output_history.hpp"
+#include "parakutta/report.hpp"
+
+namespace parakutta {
+
+/// Everything that the reports say about a run.
+struct RunRecord {
+  std::string name;
+  TimeOptions time;
+  Report report;
+  std::vector<std::pair<std::string, double>> errors;  ///< Norms, against an exact solution.
+  std::string failure;                                 ///< Why the run did not converge.
+  std::vector<std::string> description;
+  std::vector<std::string> reasons;
+  std::vector<std::string> notices;
+  std::vector<std::string> output_names;
+  OutputHistory history{0, 0, 1};
+  std::optional<FieldPicture> picture;
+};
+
+}  // namespace parakutta

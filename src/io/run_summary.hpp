@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "parakutta/options.hpp"
+#include "parakutta/report.hpp"
+
+namespace parakutta {
+
+/// The phrases that the terminal and the page of plots share.
+
+std::string_view version();
+
+/// As "1024 steps of 3-stage radau-iia (order 5) from t = 0 to 4500".
+std::string describe_steps(const TimeOptions& time);
+
+/// As "5177 in space, 21210169 in all".
+std::string describe_unknowns(const Report& report);
+
+/// As "all-at-once, stage svd, schur mgrit, spatial direct, 1 window".
+std::string describe_solver(const Report& report);
+
+/// As "2 ranks × 1 thread × 16 lanes (AVX3)".
+std::string describe_parallelism(const Report& report);
+
+/// As "residual 3.1e-11, 12 outer iterations".
+std::string describe_convergence(const Report& report);
+
+/// As "35 ms", "1.25 s" or "3 min 20 s".
+std::string format_seconds(double seconds);
+
+}  // namespace parakutta
