@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+
+#include "api/case_run.hpp"
+
+namespace parakutta {
+
+struct Arguments {
+  enum class Command { print, run, check, tableau };
+
+  Command command = Command::print;
+  std::string text;  ///< What `print` prints: the help or the version.
+  CaseRequest request;
+  bool quiet = false;
+  std::string method;
+  int stages = 0;
+  bool json = false;
+};
+
+/// Throws InputError.
+Arguments parse_arguments(int count, const char* const* words);
+
+}  // namespace parakutta

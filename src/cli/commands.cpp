@@ -1,0 +1,104 @@
+#include "cli/commands.hpp"
+
+#include <fmt/core.h>
+
+#include "base/memory.hpp"
+#include "cli/terminal.hpp"
+#include "io/json_reports.hpp"
+#include "io/run_summary.hpp"
+#include "io/text.hpp"
+#include "parakutta/errors.hpp"
+#include "problem/option_names.hpp"
+#include "tableau/decompositions.hpp"
+
+namespace parakutta {
+namespace {
+
+std::string entry(std::string_view title, std::string_view text) {
+  return fmt::format("  {:<9} {}\n", title, printable(text));
+}
+
+std::string entries(std::string_view title, const std::vector<std::string>& lines) {
+  std::string text;
+  for (const std::string& line : lines) text += entry(text.empty() ? title : "", line);
+  return text;
+}
+
+std::string describe_plan(const RunRecord& record) {
+  return entry("time", describe_steps(record.time)) + entry("unknowns", describe_unknowns(record.report)) +
+         entry("plan", describe_solver(record.report)) + entry("parallel", describe_parallelism(record.report));
+}
+
+std::string run_case(const Arguments& arguments, const Communicator& communicator) {
+  Terminal terminal(!arguments.quiet);
+  CaseRun run(arguments.request, terminal, communicator);
+  run.run();
+  if (arguments.quiet) return "";
+  const RunRecord& record = run.record();
+  const Report::Seconds& seconds = record.report.seconds;
+  std::string errors;
+  for (const auto& [norm, value] : record.errors)
+    errors += fmt::format("{}{} {:.4g}", errors.empty() ? "" : ", ", norm, value);
+  return fmt::format("{}: converged in {}\n", printable(record.name), format_seconds(seconds.total)) +
+         describe_plan(record) + entry("accuracy", describe_convergence(record.report)) +
+         (errors.empty() ? "" : entry("errors", errors)) +
+         entry("cost",
+               fmt::format("read {}, setup {}, solve {}, write {}; {} of memory", format_seconds(seconds.read),
+                           format_seconds(seconds.setup), format_seconds(seconds.solve), format_seconds(seconds.write),
+                           format_bytes(static_cast<double>(record.report.peak_memory_bytes)))) +
+         entry("results", run.folder().string());
+}
+
+std::string check_case(const Arguments& arguments, const Communicator& communicator) {
+  Terminal terminal(false);
+  const CaseRun run(arguments.request, terminal, communicator);
+  const RunRecord& record = run.record();
+  return fmt::format("{}: ready to run\n", printable(record.name)) + entries("input", record.description) +
+         entry("outputs", std::to_string(record.output_names.size())) + describe_plan(record) +
+         entries("why", record.reasons) +
+         entry("memory",
+               fmt::format("{} for each rank ({} bytes)", format_bytes(static_cast<double>(run.predicted_memory())),
+                           run.predicted_memory()));
+}
+
+std::string number_row(std::span<const double> values) {
+  std::string text;
+  for (const double value : values) text += fmt::format(" {:>24}", value);
+  return text + '\n';
+}
+
+Tableau requested_tableau(const Arguments& arguments) {
+  const auto method = find_spelling(arguments.method, method_names);
+  if (!method) {
+    throw InputError(
+        fmt::format("the method is {}, but must be {}", in_quotes(arguments.method), join_words(method_names, "or")));
+  }
+  return make_tableau(static_cast<Method>(*method), arguments.stages);
+}
+
+std::string tableau_text(const Tableau& tableau) {
+  const std::size_t stages = tableau.b.size();
+  const Svd decomposition = svd(tableau);
+  std::string text =
+      fmt::format("{}, {}, order {}\nA\n", name(tableau.method), counted(tableau.stages(), "stage"), tableau.order);
+  for (std::size_t i = 0; i < stages; ++i) text += number_row({tableau.a.data() + i * stages, stages});
+  text += "b\n" + number_row(tableau.b) + "c\n" + number_row(tableau.c);
+  text += "singular_values\n" + number_row(decomposition.singular_values);
+  text += "eigenvalues of UᵀV (real, imaginary)\n";
+  for (const auto value : rotation_eigenvalues(decomposition))
+    text += number_row(std::array{value.real(), value.imag()});
+  return text;
+}
+
+}  // namespace
+
+std::string execute(const Arguments& arguments, const Communicator& communicator) {
+  using Command = Arguments::Command;
+  if (arguments.command == Command::print) return arguments.text;
+  if (arguments.command == Command::run) return run_case(arguments, communicator);
+  if (arguments.command == Command::check) return check_case(arguments, communicator);
+  const Tableau tableau = requested_tableau(arguments);
+  return arguments.json ? tableau_json(tableau) : tableau_text(tableau);
+}
+
+}  // namespace parakutta

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string>
+
+#include "base/communicator.hpp"
+#include "cli/arguments.hpp"
+
+namespace parakutta {
+
+/// Carries out a command on all ranks, and returns the text for the root's standard output.
+std::string execute(const Arguments& arguments, const Communicator& communicator);
+
+}  // namespace parakutta
