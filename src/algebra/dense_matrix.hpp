@@ -12,6 +12,12 @@ class DenseMatrix {
   DenseMatrix() = default;
   DenseMatrix(Index rows, Index columns) : rows_(rows), columns_(columns), values_(rows * columns) {}
 
+  static DenseMatrix identity(Index size) {
+    DenseMatrix result(size, size);
+    for (Index i = 0; i < size; ++i) result(i, i) = 1;
+    return result;
+  }
+
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index columns() const { return columns_; }
   [[nodiscard]] const double* data() const { return values_.data(); }

@@ -7,8 +7,9 @@
 
 namespace parakutta {
 
-/// A panel is one vector wide, or a multiple of this many. Rows of a wide panel are then aligned to cache lines.
+/// A panel is one vector wide, or one or two groups of lanes. Rows of a wide panel are aligned to cache lines.
 inline constexpr int lane_group = 8;
+inline constexpr int max_lanes = 2 * lane_group;
 
 /// Vectors stored interleaved: row i holds `width` consecutive numbers, one for each lane. These are views.
 struct ConstPanel {

@@ -1,0 +1,193 @@
+#include "algebra/gmres.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "base/threads.hpp"
+
+namespace parakutta {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+/// The largest ratio over the lanes, with 0 / 0 taken as zero and NaN as infinity.
+double worst_ratio(const LaneValues& values, const LaneValues& sizes) {
+  double worst = 0;
+  for (int lane = 0; lane < max_lanes; ++lane) {
+    if (values[lane] == 0) continue;
+    const double ratio = values[lane] / sizes[lane];
+    worst = std::max(worst, std::isnan(ratio) ? infinity : ratio);
+  }
+  return worst;
+}
+
+}  // namespace
+
+double Gmres::Recurrence::extend(double below) {
+  const int j = size;
+  for (int i = 0; i < j; ++i) {
+    const double upper = triangle(i, j);
+    triangle(i, j) = cosine[i] * upper + sine[i] * triangle(i + 1, j);
+    triangle(i + 1, j) = cosine[i] * triangle(i + 1, j) - sine[i] * upper;
+  }
+  const double length = std::hypot(triangle(j, j), below);
+  if (length == 0) {  // The new direction adds nothing.
+    active = false;
+    return std::abs(rhs[j]);
+  }
+  cosine[j] = triangle(j, j) / length;
+  sine[j] = below / length;
+  triangle(j, j) = length;
+  rhs[j + 1] = -sine[j] * rhs[j];
+  rhs[j] *= cosine[j];
+  return std::abs(rhs[++size]);
+}
+
+void Gmres::Recurrence::back_substitute() {
+  for (int i = size - 1; i >= 0; --i) {
+    for (int j = i + 1; j < size; ++j) rhs[i] -= triangle(i, j) * rhs[j];
+    rhs[i] /= triangle(i, i);
+  }
+}
+
+Gmres::Gmres(Index rows, int width, int restart, int threads, const Communicator* communicator)
+    : width_(width), restart_(restart), threads_(threads), communicator_(communicator) {
+  for (int j = 0; j <= restart; ++j) basis_.emplace_back(rows, width);
+  for (int j = 0; j < restart; ++j) directions_.emplace_back(rows, width);
+  const std::vector<double> numbers(restart + 1);
+  lanes_.assign(width, {DenseMatrix(restart, restart), numbers, numbers, numbers});
+}
+
+void Gmres::claim_memory() {
+  parallel_for(threads_, panels(restart_),
+               [&](Index j, int) { fill_zero(j < restart_ ? directions_[j] : basis_[j - restart_]); });
+}
+
+LaneValues Gmres::inner(ConstPanel x, ConstPanel y) const {
+  LaneValues sum{};
+  if (threads_ == 1) {
+    sum = dot(x, y);
+  } else {
+    std::vector<LaneValues> parts(threads_);
+    parallel_for(threads_, threads_, [&](Index part, int) {
+      const Range rows = Range{0, x.rows}.piece(part, threads_);
+      parts[part] = dot(x.slice(rows.first, rows.size()), y.slice(rows.first, rows.size()));
+    });
+    for (const LaneValues& part : parts) std::ranges::transform(sum, part, sum.begin(), std::plus());
+  }
+  if (communicator_ != nullptr) communicator_->sum(std::span(sum).first(width_));
+  return sum;
+}
+
+LaneValues Gmres::norm(ConstPanel x) const {
+  LaneValues result = inner(x, x);
+  for (double& value : result) value = std::sqrt(value);
+  return result;
+}
+
+void Gmres::update(const LaneValues& alpha, ConstPanel x, double beta, Panel y) const {
+  if (threads_ == 1) return combine(alpha, x, beta, y);
+  parallel_for(threads_, threads_, [&](Index part, int) {
+    const Range rows = Range{0, x.rows}.piece(part, threads_);
+    combine(alpha, x.slice(rows.first, rows.size()), beta, y.slice(rows.first, rows.size()));
+  });
+}
+
+void Gmres::update(double alpha, ConstPanel x, double beta, Panel y) const {
+  LaneValues same;
+  same.fill(alpha);
+  update(same, x, beta, y);
+}
+
+// The residual is in basis_[0]. A lane that has met its target gets zero basis vectors from then on.
+GmresResult Gmres::cycle(const Operator& matrix, const Operator& preconditioner, const LaneValues& norms,
+                         const LaneValues& targets, int length, Panel x,
+                         const std::function<void(const LaneValues&)>& report) {
+  LaneValues estimates = norms;
+  LaneValues lengths = norms;
+  for (int lane = 0; lane < width_; ++lane) {
+    lanes_[lane].size = 0;
+    lanes_[lane].rhs[0] = norms[lane];
+    lanes_[lane].active = norms[lane] > targets[lane];
+  }
+  GmresResult result;
+  result.lanes = std::ranges::count_if(lanes_, &Recurrence::active);
+  for (int j = 0; j < length && std::ranges::any_of(lanes_, &Recurrence::active); ++j, ++result.iterations) {
+    for (int lane = 0; lane < width_; ++lane) lengths[lane] = lanes_[lane].active ? 1 / lengths[lane] : 0;
+    update(lengths, basis_[j], 0, basis_[j]);
+    preconditioner(basis_[j], directions_[j]);
+    const Panel next = basis_[j + 1];
+    matrix(directions_[j], next);
+    for (int i = 0; i <= j; ++i) {
+      LaneValues overlap = inner(basis_[i], next);
+      for (int lane = 0; lane < width_; ++lane) {
+        if (lanes_[lane].active) lanes_[lane].triangle(i, j) = overlap[lane];
+        overlap[lane] = -overlap[lane];
+      }
+      update(overlap, basis_[i], 1, next);
+    }
+    lengths = norm(next);
+    for (int lane = 0; lane < width_; ++lane) {
+      if (!lanes_[lane].active) continue;
+      ++result.lane_iterations;
+      estimates[lane] = lanes_[lane].extend(lengths[lane]);
+      if (!(estimates[lane] > targets[lane])) lanes_[lane].active = false;
+    }
+    if (report) report(estimates);
+  }
+  for (Recurrence& lane : lanes_) lane.back_substitute();
+  for (int j = 0; j < result.iterations; ++j) {
+    LaneValues weights{};
+    for (int lane = 0; lane < width_; ++lane) weights[lane] = j < lanes_[lane].size ? lanes_[lane].rhs[j] : 0;
+    update(weights, directions_[j], 1, x);
+  }
+  return result;
+}
+
+GmresResult Gmres::solve(const Operator& matrix, const Operator& preconditioner, ConstPanel b, Panel x, bool x_is_zero,
+                         const GmresLimits& limits, const std::function<void(double)>& monitor) {
+  constexpr int patience = 5;          // Cycles in a row that may gain less than ...
+  constexpr double least_gain = 0.01;  // ... this share of the residual.
+  const LaneValues sizes = norm(b);
+  const auto report = [&](const LaneValues& estimates) {
+    if (monitor) monitor(worst_ratio(estimates, sizes));
+  };
+  GmresResult result;
+  double best = infinity;
+  for (int idle_cycles = 0;; x_is_zero = false) {
+    if (!x_is_zero) matrix(x, basis_[0]);
+    update(1, b, x_is_zero ? 0 : -1, basis_[0]);
+    const LaneValues norms = x_is_zero ? sizes : norm(basis_[0]);
+    LaneValues targets = x_is_zero || limits.floor == 0 ? LaneValues{} : norm(x);
+    for (int lane = 0; lane < width_; ++lane) {
+      targets[lane] = std::max(limits.floor * targets[lane], limits.tolerance * sizes[lane]);
+    }
+    result.residual = worst_ratio(norms, sizes);
+    const double excess = worst_ratio(norms, targets);
+    result.converged = excess <= 1 && std::isfinite(result.residual);
+    idle_cycles = excess < (1 - least_gain) * best ? 0 : idle_cycles + 1;
+    best = std::min(best, excess);
+    if (result.converged || !std::isfinite(result.residual) || idle_cycles == patience ||
+        result.iterations == limits.max_iterations) {
+      return result;
+    }
+    const int length = std::min(restart_, limits.max_iterations - result.iterations);
+    const GmresResult done = cycle(matrix, preconditioner, norms, targets, length, x, report);
+    result.lanes = std::max(result.lanes, done.lanes);
+    result.iterations += done.iterations;
+    result.lane_iterations += done.lane_iterations;
+  }
+}
+
+GmresResult Gmres::approximate(const Operator& matrix, const Operator& preconditioner, ConstPanel b, Panel x) {
+  constexpr double rounding = 1e-14;
+  copy(b, basis_[0]);
+  fill_zero(x);
+  const LaneValues norms = norm(b);
+  LaneValues targets = norms;
+  for (double& target : targets) target *= rounding;
+  return cycle(matrix, preconditioner, norms, targets, restart_, x, {});
+}
+
+}  // namespace parakutta

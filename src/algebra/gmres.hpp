@@ -1,0 +1,88 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "algebra/kernels.hpp"
+#include "base/communicator.hpp"
+
+namespace parakutta {
+
+/// Overwrites y with the image of x, lane by lane.
+using Operator = std::function<void(ConstPanel x, Panel y)>;
+
+/// A lane has converged when ‖b − A x‖ ≤ tolerance ‖b‖ or ‖b − A x‖ ≤ floor ‖x‖. The floor is the residual that
+/// rounding alone leaves in an ill-conditioned system.
+struct GmresLimits {
+  double tolerance = 0;
+  double floor = 0;
+  int max_iterations = 0;
+};
+
+struct GmresResult {
+  bool converged = false;
+  int iterations = 0;         ///< Of the slowest lane.
+  Index lanes = 0;            ///< Those that were not solved from the start, as a lane of zeros is.
+  Index lane_iterations = 0;  ///< Summed over lanes.
+  double residual = 0;        ///< The largest ‖b − A x‖ / ‖b‖, recomputed from x.
+};
+
+/// Restarted flexible GMRES (Saad), preconditioned on the right, with an independent recurrence in each lane.
+/// A lane's result does not depend on the other lanes. The rows may be spread over threads and ranks.
+/// It owns its basis, so each thread needs its own.
+class Gmres {
+ public:
+  /// With a communicator, `rows` is this rank's share and every call is collective.
+  Gmres(Index rows, int width, int restart, int threads = 1, const Communicator* communicator = nullptr);
+
+  /// The panels that it owns.
+  static Index panels(int restart) { return 2 * restart + 1; }
+
+  /// Improves the x that is given. It gives up when restarts stop helping. `monitor` hears the largest estimate
+  /// of the relative residual after each iteration.
+  GmresResult solve(const Operator& matrix, const Operator& preconditioner, ConstPanel b, Panel x, bool x_is_zero,
+                    const GmresLimits& limits, const std::function<void(double)>& monitor = {});
+
+  /// One cycle from zero, with no check of the result: an approximate inverse.
+  GmresResult approximate(const Operator& matrix, const Operator& preconditioner, ConstPanel b, Panel x);
+
+  /// After `solve`, b − A x.
+  [[nodiscard]] ConstPanel residual() const { return basis_.front(); }
+  /// A panel that is free between calls.
+  [[nodiscard]] Panel spare() { return directions_.front(); }
+
+  /// Writes to every page of the basis, so that memory is claimed now rather than during the iteration.
+  void claim_memory();
+
+ private:
+  /// One lane's least-squares problem, kept triangular by Givens rotations.
+  struct Recurrence {
+    DenseMatrix triangle;
+    std::vector<double> cosine, sine, rhs;
+    int size = 0;
+    bool active = false;
+
+    /// Takes in the column that Arnoldi's process left in `triangle`, and returns the new residual norm.
+    double extend(double below);
+    /// Overwrites `rhs` with the weights of the directions.
+    void back_substitute();
+  };
+
+  GmresResult cycle(const Operator& matrix, const Operator& preconditioner, const LaneValues& norms,
+                    const LaneValues& targets, int length, Panel x,
+                    const std::function<void(const LaneValues&)>& report);
+  LaneValues inner(ConstPanel x, ConstPanel y) const;
+  LaneValues norm(ConstPanel x) const;
+  void update(const LaneValues& alpha, ConstPanel x, double beta, Panel y) const;
+  void update(double alpha, ConstPanel x, double beta, Panel y) const;
+
+  int width_;
+  int restart_;
+  int threads_;
+  const Communicator* communicator_;
+  std::vector<PanelStore> basis_;
+  std::vector<PanelStore> directions_;  // The preconditioned basis.
+  std::vector<Recurrence> lanes_;
+};
+
+}  // namespace parakutta

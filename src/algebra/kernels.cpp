@@ -1,0 +1,199 @@
+#include "algebra/kernels.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "algebra/kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "algebra/pack-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace parakutta::HWY_NAMESPACE {
+namespace {
+
+/// Elementwise kernels take this many numbers at a time, whatever the width, since every width divides it.
+using Run = Pack<max_lanes>;
+
+template <int W>
+void multiply_rows(const SparseMatrix& a, const double* x, double* y, double alpha, double beta) {
+  for (Index i = 0; i < a.rows; ++i, y += W) {
+    auto result = row_product<W>(a, i, x).times(Pack<W>::all(alpha));
+    if (beta != 0) result.add_product(Pack<W>::all(beta), Pack<W>::load(y));
+    result.store(y);
+  }
+}
+
+void multiply_kernel(const SparseMatrix& a, ConstPanel x, Panel y, double alpha, double beta) {
+  PARAKUTTA_FOR_WIDTH(x.width, multiply_rows, a, x.data, y.data, alpha, beta);
+}
+
+template <int Count>
+HWY_INLINE void mix_at(const DenseMatrix& a, const double* x, double* y, Index part, double beta) {
+  using P = Pack<Count>;
+  const Index columns = a.columns();
+  const double* weight = a.data();
+  for (Index i = 0, rows = a.rows(); i < rows; ++i) {
+    P sum = beta == 0 ? P::zero() : P::load(y + i * part).times(P::all(beta));
+    for (Index j = 0; j < columns; ++j) sum.add_product(P::all(*weight++), P::load(x + j * part));
+    sum.store(y + i * part);
+  }
+}
+
+void mix_stages_kernel(const DenseMatrix& a, const double* x, double* y, Index part, double beta) {
+  Index k = 0;
+  for (; k + max_lanes <= part; k += max_lanes) mix_at<max_lanes>(a, x + k, y + k, part, beta);
+  for (; k < part; ++k) mix_at<1>(a, x + k, y + k, part, beta);
+}
+
+template <int W, int Rows>
+HWY_INLINE void mix_lanes_at(const double* x, int width, const double* a, double* y) {
+  Pack<W> sum[Rows];
+  PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r] = Pack<W>::load(y + r * W);
+  for (int lane = 0; lane < width; ++lane) {
+    const auto weights = Pack<W>::load(a + lane * W);
+    PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r].add_product(Pack<W>::all(x[r * width + lane]), weights);
+  }
+  PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r].store(y + r * W);
+}
+
+template <int W>
+void mix_lanes_rows(ConstPanel x, const double* a, Panel y) {
+  Index i = 0;
+  for (; i + 4 <= x.rows; i += 4) mix_lanes_at<W, 4>(x.row(i), x.width, a, y.row(i));
+  for (; i < x.rows; ++i) mix_lanes_at<W, 1>(x.row(i), x.width, a, y.row(i));
+}
+
+void mix_lanes_kernel(ConstPanel x, const double* a, Panel y) { PARAKUTTA_FOR_WIDTH(y.width, mix_lanes_rows, x, a, y); }
+
+void combine_kernel(const LaneValues& alpha, const double* x, double beta, double* y, Index size) {
+  const Run weights = Run::load(alpha.data());
+  Index k = 0;
+  for (; k + max_lanes <= size; k += max_lanes) {
+    Run result = Run::load(x + k).times(weights);
+    if (beta != 0) result.add_product(Run::all(beta), Run::load(y + k));
+    result.store(y + k);
+  }
+  for (; k < size; ++k) y[k] = alpha[k % max_lanes] * x[k] + (beta != 0 ? beta * y[k] : 0);
+}
+
+void dot_kernel(const double* x, const double* y, Index size, LaneValues& sums) {
+  Run sum = Run::zero();
+  Index k = 0;
+  for (; k + max_lanes <= size; k += max_lanes) sum.add_product(Run::load(x + k), Run::load(y + k));
+  sum.store(sums.data());
+  for (; k < size; ++k) sums[k % max_lanes] += x[k] * y[k];
+}
+
+}  // namespace
+}  // namespace parakutta::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace parakutta {
+
+HWY_EXPORT(multiply_kernel);
+HWY_EXPORT(mix_stages_kernel);
+HWY_EXPORT(mix_lanes_kernel);
+HWY_EXPORT(combine_kernel);
+HWY_EXPORT(dot_kernel);
+
+namespace {
+
+/// Transpositions go by blocks of rows that stay in the first cache.
+constexpr Index transpose_rows = 128;
+
+bool same_shape(ConstPanel x, ConstPanel y) { return x.rows == y.rows && x.width == y.width; }
+
+}  // namespace
+
+void multiply(const SparseMatrix& a, ConstPanel x, Panel y, double alpha, double beta) {
+  PARAKUTTA_ASSERT(a.columns == x.rows && a.rows == y.rows && x.width == y.width);
+  HWY_DYNAMIC_DISPATCH(multiply_kernel)(a, x, y, alpha, beta);
+}
+
+void mix_stages(const DenseMatrix& a, ConstPanel x, Panel y, double beta) {
+  PARAKUTTA_ASSERT(x.rows * a.rows() == y.rows * a.columns() && x.width == y.width);
+  HWY_DYNAMIC_DISPATCH(mix_stages_kernel)(a, x.data, y.data, y.size() / a.rows(), beta);
+}
+
+void add_mixed_lanes(ConstPanel x, const DenseMatrix& a, Panel y) {
+  PARAKUTTA_ASSERT(x.rows == y.rows && a.rows() == x.width && a.columns() == y.width);
+  HWY_DYNAMIC_DISPATCH(mix_lanes_kernel)(x, a.data(), y);
+}
+
+void combine(double alpha, ConstPanel x, double beta, Panel y) {
+  LaneValues same;
+  same.fill(alpha);
+  combine(same, x, beta, y);
+}
+
+void combine(const LaneValues& alpha, ConstPanel x, double beta, Panel y) {
+  PARAKUTTA_ASSERT(same_shape(x, y));
+  LaneValues repeated;
+  for (int k = 0; k < max_lanes; ++k) repeated[k] = alpha[k & (x.width - 1)];
+  HWY_DYNAMIC_DISPATCH(combine_kernel)(repeated, x.data, beta, y.data, x.size());
+}
+
+LaneValues dot(ConstPanel x, ConstPanel y) {
+  PARAKUTTA_ASSERT(same_shape(x, y));
+  LaneValues sums;
+  HWY_DYNAMIC_DISPATCH(dot_kernel)(x.data, y.data, x.size(), sums);
+  LaneValues result{};
+  for (int k = 0; k < max_lanes; ++k) result[k & (x.width - 1)] += sums[k];
+  return result;
+}
+
+LaneValues max_abs(ConstPanel x) {
+  LaneValues largest{};
+  LaneValues poison{};  // Zero times anything finite is zero, and times the rest is NaN.
+  for (Index i = 0; i < x.rows; ++i) {
+    for (int lane = 0; lane < x.width; ++lane) {
+      largest[lane] = std::max(largest[lane], std::abs(x(i, lane)));
+      poison[lane] += 0 * x(i, lane);
+    }
+  }
+  for (int lane = 0; lane < x.width; ++lane) {
+    if (poison[lane] != 0) largest[lane] = std::numeric_limits<double>::infinity();
+  }
+  return largest;
+}
+
+void copy(ConstPanel x, Panel y) {
+  PARAKUTTA_ASSERT(same_shape(x, y));
+  std::copy_n(x.data, x.size(), y.data);
+}
+
+void fill_zero(Panel x) { std::fill_n(x.data, x.size(), 0.0); }
+
+void gather_lanes(std::span<const double* const> vectors, Panel panel) {
+  for (Index first = 0; first < panel.rows; first += transpose_rows) {
+    const Panel block = panel.slice(first, std::min(transpose_rows, panel.rows - first));
+    for (int lane = 0; lane < panel.width; ++lane) {
+      if (lane < std::ssize(vectors) && vectors[lane] != nullptr) {
+        copy_lane({vectors[lane] + first, block.rows, 1}, 0, block, lane);
+      } else {
+        for (Index i = 0; i < block.rows; ++i) block(i, lane) = 0;
+      }
+    }
+  }
+}
+
+void scatter_lanes(ConstPanel panel, std::span<double* const> vectors) {
+  for (Index first = 0; first < panel.rows; first += transpose_rows) {
+    const ConstPanel block = panel.slice(first, std::min(transpose_rows, panel.rows - first));
+    for (int lane = 0; lane < std::min<Index>(panel.width, std::ssize(vectors)); ++lane) {
+      if (vectors[lane] != nullptr) copy_lane(block, lane, {vectors[lane] + first, block.rows, 1}, 0);
+    }
+  }
+}
+
+void copy_lane(ConstPanel from, int from_lane, Panel to, int to_lane) {
+#pragma GCC unroll 4
+  for (Index i = 0; i < from.rows; ++i) to(i, to_lane) = from(i, from_lane);
+}
+
+}  // namespace parakutta
+#endif

@@ -1,0 +1,84 @@
+// Lanes in registers. Highway compiles this header once for each SIMD target, hence the toggling guard.
+#if defined(PARAKUTTA_PACK_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef PARAKUTTA_PACK_INL
+#undef PARAKUTTA_PACK_INL
+#else
+#define PARAKUTTA_PACK_INL
+#endif
+
+#include <hwy/highway.h>
+
+#include "base/assert.hpp"
+
+/// Unrolls a loop of constant length, so that the arrays it indexes stay in registers.
+#define PARAKUTTA_UNROLL _Pragma("GCC unroll 16")
+
+/// Calls `kernel<W>(...)` with W the width of a panel.
+#define PARAKUTTA_FOR_WIDTH(width, kernel, ...) \
+  ((width) == 1   ? kernel<1>(__VA_ARGS__)      \
+   : (width) == 8 ? kernel<8>(__VA_ARGS__)      \
+                  : (PARAKUTTA_ASSERT((width) == 16), kernel<16>(__VA_ARGS__)))
+
+HWY_BEFORE_NAMESPACE();
+namespace parakutta::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+inline constexpr int native_lanes = hn::MaxLanes(hn::CappedTag<double, 8>());
+inline constexpr int vector_registers = HWY_ARCH_X86 && native_lanes < 8 ? 16 : 32;
+
+/// `Count` consecutive lanes, in as many vectors as they need. Pack<1> is a scalar.
+template <int Count>
+struct Pack {
+  using Tag = hn::CappedTag<double, (Count < native_lanes ? Count : native_lanes)>;
+  static constexpr int step = hn::MaxLanes(Tag());
+  static constexpr int vectors = Count / step;
+
+  hn::Vec<Tag> v[vectors];
+
+  static HWY_INLINE Pack all(double value) {
+    Pack result;
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) result.v[i] = hn::Set(Tag(), value);
+    return result;
+  }
+  static HWY_INLINE Pack zero() { return all(0); }
+  static HWY_INLINE Pack load(const double* from) {
+    Pack result;
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) result.v[i] = hn::LoadU(Tag(), from + i * step);
+    return result;
+  }
+  HWY_INLINE void store(double* to) const {
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) hn::StoreU(v[i], Tag(), to + i * step);
+  }
+  HWY_INLINE void add(const Pack& a) {
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) v[i] = hn::Add(v[i], a.v[i]);
+  }
+  HWY_INLINE void add_product(const Pack& a, const Pack& b) {
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) v[i] = hn::MulAdd(a.v[i], b.v[i], v[i]);
+  }
+  HWY_INLINE void subtract_product(const Pack& a, const Pack& b) {
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) v[i] = hn::NegMulAdd(a.v[i], b.v[i], v[i]);
+  }
+  [[nodiscard]] HWY_INLINE Pack times(const Pack& a) const {
+    Pack result;
+    PARAKUTTA_UNROLL for (int i = 0; i < vectors; ++i) result.v[i] = hn::Mul(v[i], a.v[i]);
+    return result;
+  }
+};
+
+/// Row `row` of a sparse matrix times a panel of width W.
+template <int W, class Matrix>
+HWY_INLINE Pack<W> row_product(const Matrix& matrix, std::int64_t row, const double* x) {
+  const std::int32_t* column = matrix.column.data();
+  const double* value = matrix.value.data();
+  auto sum = Pack<W>::zero();
+  for (std::int64_t k = matrix.row_start[row], last = matrix.row_start[row + 1]; k < last; ++k) {
+    sum.add_product(Pack<W>::all(value[k]), Pack<W>::load(x + std::int64_t{column[k]} * W));
+  }
+  return sum;
+}
+
+}  // namespace parakutta::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
