@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace parakutta {
 
@@ -9,13 +10,16 @@ enum class Method { radau_iia, gauss, lobatto_iiic };
 enum class Strategy { automatic, sequential, all_at_once, chunked };
 enum class Stage { automatic, svd, block_jacobi, ld, diagonalize };
 enum class Schur { automatic, forward, mgrit };
-enum class Spatial { automatic, direct };
+enum class Spatial { automatic, direct, amg };
 
-/// The `[time]` table of a case file.
+/// The `[time]` table of a case file. Exactly one of `steps`, `points` and `tolerance` is set.
 struct TimeOptions {
   double start = 0;
   double end = 0;
-  std::int64_t steps = 0;
+  std::int64_t steps = 0;                    ///< Equal steps.
+  std::vector<double> points;                ///< The times to step to, ascending. The last is `end`.
+  std::optional<double> tolerance;           ///< Adaptive steps. Relative, and also absolute unless the next is set.
+  std::optional<double> absolute_tolerance;  ///< In the units of the state.
   Method method = Method::radau_iia;
   int stages = 3;
   std::optional<double> euler_start;  ///< The length of one backward Euler step taken first.
@@ -34,9 +38,15 @@ struct SolverOptions {
   std::optional<std::int64_t> memory;  ///< Bytes for each process.
 };
 
+/// The `[output]` table of a case file, as far as it does not concern files.
+struct OutputOptions {
+  std::vector<double> times;  ///< Outputs at these times, ascending, in place of those after every step.
+};
+
 struct Options {
   TimeOptions time;
   SolverOptions solver;
+  OutputOptions output;
   std::optional<int> threads;  ///< For each rank. By default OMP_NUM_THREADS, else this rank's share of the cores.
 };
 

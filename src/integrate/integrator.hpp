@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -31,8 +32,9 @@ class Integrator {
   /// The predicted peak of resident memory on one rank, in bytes.
   [[nodiscard]] Index predicted_memory() const;
 
-  /// Returns the last state, on every rank.
-  std::vector<double> run();
+  /// Returns the last state, on every rank. Given a milestone of the same problem and time options, alike on every
+  /// rank, it goes on from there and delivers only what comes later.
+  std::vector<double> run(const std::optional<Milestone>& from = std::nullopt);
 
  private:
   struct State;

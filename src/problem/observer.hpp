@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -8,19 +9,36 @@
 
 namespace parakutta {
 
+/// A point between two windows, from which a run can go on with any ranks and any solver settings.
+struct Milestone {
+  Index steps = 0;  ///< Taken so far, not counting an Euler start.
+  double time = 0;
+  double next_step_length = 0;  ///< Of an adaptive run; otherwise zero.
+  std::vector<double> state;
+};
+
 /// Receives results in the order of time, once they are checked. It is called on the root rank alone, by the thread
 /// that started the run. An exception that it throws ends the run on every rank.
 class Observer {
  public:
   virtual ~Observer() = default;
 
-  /// The steps after which the whole state is wanted, ascending; 0 is the state from which the first step starts.
-  /// Unlike the rest it is asked on every rank, and must answer alike.
-  [[nodiscard]] virtual std::vector<Index> snapshot_steps() const { return {}; }
+  /// When the whole state is wanted, ascending. It comes from the first end of a step that is not earlier, once for
+  /// each step; a time before the first step gives the state from which that starts. Asked on every rank.
+  [[nodiscard]] virtual std::vector<double> snapshot_times() const { return {}; }
 
-  /// The initial state, the state after an Euler start, and the state after every step.
-  /// `gauges` is empty for the first two, which no error norm counts.
-  virtual void row(double t, std::span<const double> outputs, std::span<const double> gauges) = 0;
+  /// The most wall time that should pass between milestones. Asked on every rank.
+  [[nodiscard]] virtual double milestone_seconds() const { return std::numeric_limits<double>::infinity(); }
+
+  /// The outputs at the start, after an Euler start and after every step; or at `output.times`.
+  virtual void row(double t, std::span<const double> outputs) = 0;
+
+  /// The largest gauges over the ends of some steps. The start and the Euler state do not count.
+  virtual void gauges(std::span<const double> /*largest*/) {}
+
+  /// Everything up to this point has been delivered, and nothing later. The first comes before the first step, and
+  /// the last after the last.
+  virtual void milestone(const Milestone& /*milestone*/) {}
 
   virtual void snapshot(double /*t*/, std::span<const double> /*state*/) {}
 

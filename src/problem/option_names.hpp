@@ -12,7 +12,7 @@ inline constexpr std::array<std::string_view, 3> method_names{"radau-iia", "gaus
 inline constexpr std::array<std::string_view, 4> strategy_names{"auto", "sequential", "all-at-once", "chunked"};
 inline constexpr std::array<std::string_view, 5> stage_names{"auto", "svd", "block-jacobi", "ld", "diagonalize"};
 inline constexpr std::array<std::string_view, 3> schur_names{"auto", "forward", "mgrit"};
-inline constexpr std::array<std::string_view, 2> spatial_names{"auto", "direct"};
+inline constexpr std::array<std::string_view, 3> spatial_names{"auto", "direct", "amg"};
 
 constexpr std::string_view name(Method value) { return method_names[static_cast<int>(value)]; }
 constexpr std::string_view name(Strategy value) { return strategy_names[static_cast<int>(value)]; }

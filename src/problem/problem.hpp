@@ -1,5 +1,6 @@
 #pragma once
 
+#include <complex>
 #include <functional>
 #include <optional>
 #include <span>
@@ -11,12 +12,40 @@
 
 namespace parakutta {
 
+/// The ends of an interval that holds the eigenvalues of diag(M)⁻¹ M for a finite element mass matrix M.
+struct MassBounds {
+  double lowest = 0;
+  double highest = 0;
+};
+
+/// What the block-commutator preconditioner for Stokes flow needs. The matrices have a row for each p.
+struct PressureOperators {
+  SparseMatrix mass;
+  MassBounds mass_bounds;
+  /// With zero Dirichlet values on an open outflow (rows and columns of the identity). Without one, it is singular.
+  SparseMatrix laplacian;
+  double viscosity = 1;  ///< Its mean, if it varies.
+};
+
 /// The J of M v' + K v + Jᵀp = f, J v = g.
 struct Constraint {
   SparseMatrix matrix;
   /// Whether J leaves a constant p free. Then one p is held at zero, and the g of its row is taken to be consistent.
   bool constant_is_free = false;
+  std::optional<PressureOperators> pressure;  ///< Only for a flow on a mesh.
 };
+
+/// The part of K that depends on time. Its values are to the entries of `pattern` what f is to the unknowns: the sum
+/// of some B s(t), where each B has a row for each entry. Scaled matrices are one B, with a column for each.
+struct VaryingStiffness {
+  SparseMatrix pattern;  ///< Of the size of `Problem::stiffness`. Its own values are not used.
+  std::vector<Load> values;
+};
+
+/// A caller's way to solve with M + σK: given σ, a function that overwrites a right-hand side with the solution.
+/// Both are safe from several threads. For a real σ, `imaginary` is empty. The solution may be approximate.
+using CustomSolver =
+    std::function<std::function<void(std::span<double> real, std::span<double> imaginary)>(std::complex<double> shift)>;
 
 /// Numbers that are not linear in the state, such as error norms.
 struct Gauge {
@@ -26,17 +55,21 @@ struct Gauge {
   std::function<void(std::span<const double> times, ConstPanel state, Panel values)> measure;
 };
 
-/// M u' + K u = f(t), y = C u + d(t). With a constraint the state is u = (v, p) and the load is (f, g).
+/// M u' + K(t) u = f(t), y = C u + d(t). With a constraint the state is u = (v, p) and the load is (f, g).
 struct Problem {
   SparseMatrix mass;
-  SparseMatrix stiffness;
+  std::optional<MassBounds> mass_bounds;
+  SparseMatrix stiffness;  ///< The part of K that is constant.
+  std::optional<VaryingStiffness> varying_stiffness;
   std::optional<Constraint> constraint;
   std::vector<Load> loads;
+  std::vector<double> corners;  ///< Times at which a load is known not to be smooth, in any order.
   std::vector<double> initial;  ///< With a constraint, v alone.
   SparseMatrix output;          ///< C, with one column for each entry of the state. It may have no rows.
   /// Adds d(t), the share of Dirichlet values, to the outputs. It may be empty. Called on the root, by one thread.
   std::function<void(double t, std::span<double> outputs)> add_output_offset;
   Gauge gauge;
+  CustomSolver custom_solver;  ///< It may be empty.
 
   [[nodiscard]] Index state_size() const { return mass.rows + (constraint ? constraint->matrix.rows : 0); }
 };
