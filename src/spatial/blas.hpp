@@ -1,0 +1,28 @@
+#pragma once
+
+#include <complex>
+
+#include "base/index.hpp"
+
+namespace parakutta {
+
+/// C = alpha A Bᵀ + beta C for matrices stored by columns; A is m × k and B is n × k. Nothing is conjugated.
+void multiply_transposed(Index m, Index n, Index k, double alpha, const double* a, Index a_stride, const double* b,
+                         Index b_stride, double beta, double* c, Index c_stride);
+void multiply_transposed(Index m, Index n, Index k, double alpha, const std::complex<double>* a, Index a_stride,
+                         const std::complex<double>* b, Index b_stride, double beta, std::complex<double>* c,
+                         Index c_stride);
+
+/// Keeps OpenBLAS, if that is the BLAS, to one thread for its own lifetime. Our threads factorise one shift each.
+class SerialBlas {
+ public:
+  SerialBlas();
+  SerialBlas(const SerialBlas&) = delete;
+  SerialBlas& operator=(const SerialBlas&) = delete;
+  ~SerialBlas();
+
+ private:
+  int saved_ = 1;
+};
+
+}  // namespace parakutta

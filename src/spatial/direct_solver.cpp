@@ -1,0 +1,104 @@
+#include "spatial/direct_solver.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <random>
+
+#include "algebra/kernels.hpp"
+#include "base/threads.hpp"
+#include "parakutta/errors.hpp"
+#include "spatial/analysis.hpp"
+#include "spatial/blas.hpp"
+#include "spatial/blocking.hpp"
+#include "spatial/ldl.hpp"
+
+namespace parakutta {
+namespace {
+
+/// Whether a solve has a backward error near rounding, and the matrix is not singular to rounding. Two steps of
+/// inverse iteration from a fixed random vector estimate the norm of the inverse.
+bool is_sound(const ShiftedMatrix& matrix, const Factorization& factors) {
+  constexpr double largest_backward_error = 1e-13;
+  constexpr double largest_condition = 5e14;
+  const SparseMatrix& pattern = matrix.mass;
+  const Index n = pattern.rows;
+  PanelStore solution(2 * n, 1);
+  const Panel x = solution;
+  const SplitPanel split{x.part(0, 2), matrix.parts() == 2 ? x.part(1, 2) : Panel{}};
+  std::minstd_rand random;
+  for (Index i = 0; i < n; ++i) x(i, 0) = static_cast<double>(random()) / std::minstd_rand::max() - 0.4;
+  const std::vector<double> b(x.data, x.data + n);
+  factors.solve_in_place(split);
+
+  double residual = 0;
+  double norm = 0;
+  for (Index i = 0; i < n; ++i) {
+    std::complex<double> difference = b[i];
+    double row_sum = 0;
+    for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k) {
+      const std::complex<double> value = matrix.value(k);
+      difference -= value * std::complex(x(pattern.column[k], 0), x(n + pattern.column[k], 0));
+      row_sum +=
+          std::abs(matrix.mass.value[k]) + std::abs(value.real() - matrix.mass.value[k]) + std::abs(value.imag());
+    }
+    residual = std::max(residual, std::abs(difference.real()) + std::abs(difference.imag()));
+    norm = std::max(norm, row_sum);
+  }
+  const double size = max_abs(x)[0];
+  factors.solve_in_place(split);
+  return residual <= largest_backward_error * norm * size && norm * max_abs(x)[0] / size < largest_condition;
+}
+
+}  // namespace
+
+DirectSolver::DirectSolver(const SparseMatrix& mass, const SparseMatrix& stiffness, bool symmetric, int threads,
+                           int parts)
+    : mass_(weighted_sum(1, mass, 0, stiffness)),
+      stiffness_(weighted_sum(0, mass, 1, stiffness)),
+      threads_(threads),
+      factor_(symbolic_factor(mass_)),
+      schedule_(make_schedule(factor_, parts)),
+      blocks_(symmetric ? std::make_shared<BlockPattern>(make_blocks(factor_, schedule_)) : nullptr) {}
+
+std::shared_ptr<const Factorization> DirectSolver::factorize(const ShiftedMatrix& matrix) const {
+  if (blocks_) {
+    auto result = std::make_shared<Factorization>(factor_, factorize_ldl(matrix, factor_), matrix.parts(), blocks_);
+    if (is_sound(matrix, *result)) return result;
+  }
+  for (const Pivoting pivoting : {Pivoting::prefer_diagonal, Pivoting::strict}) {
+    const auto factors = factorize_lu(matrix, pivoting);
+    if (!factors) continue;
+    auto result = std::make_shared<Factorization>(*factors, matrix.parts(), schedule_);
+    if (is_sound(matrix, *result)) return result;
+  }
+  const std::complex<double> shift = matrix.shift;
+  throw NumericalError(
+      fmt::format("M + σK is singular for σ = {:.6g}{}, so no step can be taken\n"
+                  "  look for an unknown that neither M nor K holds, or for constraints that repeat each other;\n"
+                  "  if the system has a mode that grows at the rate 1/σ, change time.steps",
+                  shift.real(), shift.imag() == 0 ? "" : fmt::format("{:+.6g}i", shift.imag())));
+}
+
+ShiftedSolvers DirectSolver::prepare(std::span<const std::complex<double>> shifts) {
+  // Equal shifts share their factors, and the complex ones, which take longest, start first.
+  std::vector<std::complex<double>> distinct;
+  for (const auto shift : shifts) {
+    if (std::ranges::find(distinct, shift) == distinct.end()) distinct.push_back(shift);
+  }
+  std::ranges::stable_partition(distinct, [](std::complex<double> shift) { return shift.imag() != 0; });
+  ShiftedSolvers solvers(distinct.size());
+  const SerialBlas serial;
+  parallel_for(threads_, std::ssize(distinct), [&](Index k, int) {
+    solvers[k] = factorize({mass_, stiffness_, distinct[k]});
+  });
+  factorizations_ += std::ssize(distinct);
+
+  ShiftedSolvers result;
+  for (const auto shift : shifts) result.push_back(solvers[std::ranges::find(distinct, shift) - distinct.begin()]);
+  return result;
+}
+
+}  // namespace parakutta

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "spatial/lu.hpp"
+#include "spatial/schedule.hpp"
+#include "spatial/shifted_solver.hpp"
+
+namespace parakutta {
+
+/// The factors of one M + σK, in the layout of our kernels.
+class Factorization final : public ShiftedSolver {
+ public:
+  /// L D Lᵀ, from the values of the supernodes. `blocks` may be shared with other shifts.
+  Factorization(const Supernodes& factor, const Buffer& values, int parts, std::shared_ptr<const BlockPattern> blocks);
+  /// L D U. It follows the schedule unless pivoting changed the order.
+  Factorization(const LuFactors& factors, int parts, const Schedule& schedule);
+
+  void solve_in_place(SplitPanel x) const override;
+
+  /// Whether `forward` and `backward` may be used, with the segments of the schedule.
+  [[nodiscard]] bool follows_schedule() const { return row_swaps_.empty() && column_swaps_.empty(); }
+  void forward(Range segments, SplitPanel x) const { solve_lower(*lower_, lower_values_.data(), segments, x); }
+  void backward(Range segments, SplitPanel x) const;
+
+ private:
+  using Swaps = std::vector<std::pair<Index, Index>>;
+
+  std::shared_ptr<const BlockPattern> lower_;
+  std::shared_ptr<const BlockPattern> upper_;  // The same as lower_ for a symmetric matrix.
+  Buffer lower_values_;
+  Buffer upper_values_;
+  Buffer inverse_diagonal_;
+  Swaps row_swaps_;
+  Swaps column_swaps_;
+};
+
+}  // namespace parakutta
