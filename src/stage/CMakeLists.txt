@@ -1,0 +1,1 @@
+parakutta_layer(stage USES spatial LIBRARIES parakutta::highway)

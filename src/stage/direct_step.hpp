@@ -1,0 +1,48 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "spatial/factorization.hpp"
+#include "stage/step_kernels.hpp"
+#include "tableau/decompositions.hpp"
+
+namespace parakutta {
+
+/// A whole step with `diagonalize` and direct solves, in two passes over memory. Going up the elimination tree, each
+/// segment gets its right-hand side and its forward solves for every shift while it is in cache; going down, its
+/// backward solves and its update of the state. Threads take one part of the schedule each.
+class DirectStep {
+ public:
+  /// Null unless every solver is a factorisation that follows the schedule. The references must outlive it.
+  static std::unique_ptr<DirectStep> create(const System& system, const SignalLayout& layout, const Tableau& tableau,
+                                            double step_length, const ShiftedSolvers& solvers,
+                                            const Schedule& schedule);
+
+  DirectStep(const System& system, const SignalLayout& layout, Diagonalization a, double step_length,
+             std::vector<const Factorization*> factors, const Schedule& schedule);
+
+  /// The rows of the scratch panel that `advance` needs.
+  [[nodiscard]] Index scratch_rows() const;
+
+  /// An empty `signals` stands for no load.
+  void advance(Panel state, ConstPanel signals, Panel scratch, int threads) const;
+
+ private:
+  [[nodiscard]] Panel coordinates(Panel scratch, Index part) const;
+  [[nodiscard]] Panel top_share(Panel scratch, Index part) const;
+  void forward(Index segment, Panel z) const;
+  void backward(Index segment, Panel z) const;
+  void ascend(Index part, ConstPanel state, ConstPanel signals, Panel scratch) const;
+  void descend(Index part, Panel state, Panel scratch) const;
+
+  const System& system_;
+  const SignalLayout& layout_;
+  Diagonalization a_;
+  std::vector<double> weights_;
+  std::vector<const Factorization*> factors_;
+  const Schedule& schedule_;
+  std::vector<Index> top_positions_;  // The rows of the top, in every coordinate.
+};
+
+}  // namespace parakutta

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "stage/direct_step.hpp"
+#include "stage/preconditioner.hpp"
+
+namespace parakutta {
+
+/// The stage equations (I ⊗ M + τ A ⊗ K) k = f − 1 ⊗ K u for one step length, with their preconditioner.
+/// It is safe from several threads. What it is given must outlive it.
+class StageSystem {
+ public:
+  /// Factorises.
+  StageSystem(const System& system, const Tableau& tableau, double step_length, Stage stage, SpatialSolver& spatial);
+  StageSystem(const StageSystem&) = delete;
+  StageSystem& operator=(const StageSystem&) = delete;
+
+  [[nodiscard]] Index rows() const { return std::ssize(weights_) * system_.size(); }
+  [[nodiscard]] double step_length() const { return step_length_; }
+  /// The spatial solves in one application of the preconditioner.
+  [[nodiscard]] Index shifts() const { return shifts_; }
+  /// Whether the preconditioner is the inverse, to rounding.
+  [[nodiscard]] bool is_exact() const { return exact_; }
+  [[nodiscard]] const StagePreconditioner& preconditioner() const { return *preconditioner_; }
+  /// Null where a step cannot be fused.
+  [[nodiscard]] const DirectStep* direct_step() const { return direct_step_.get(); }
+
+  /// result = (I ⊗ M + τ A ⊗ K) slopes + beta result
+  void apply(ConstPanel slopes, Panel result, double beta, Panel scratch) const;
+
+  /// result = f − 1 ⊗ K state. An empty `state` or `signals` stands for zero.
+  void right_hand_side(ConstPanel state, ConstPanel signals, Panel result) const;
+
+  /// state += τ Σ bᵢ kᵢ
+  void update(ConstPanel slopes, Panel state) const { add_stages(weights_, slopes, {0, state.rows}, state); }
+
+ private:
+  const System& system_;
+  double step_length_;
+  bool exact_;
+  Index shifts_ = 0;
+  DenseMatrix scaled_a_;
+  DenseMatrix identity_;
+  std::vector<double> ones_;
+  std::vector<double> weights_;
+  std::vector<std::int32_t> all_rows_;
+  SignalLayout layout_;
+  std::unique_ptr<StagePreconditioner> preconditioner_;
+  std::unique_ptr<DirectStep> direct_step_;
+};
+
+}  // namespace parakutta
