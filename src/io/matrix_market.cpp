@@ -2,6 +2,7 @@
 
 #include <fast_float/fast_float.h>
 #include <fmt/core.h>
+#include <sys/mman.h>
 
 #include <algorithm>
 #include <cmath>
@@ -20,13 +21,24 @@ namespace {
 using Header = MatrixMarketHeader;
 using Symmetry = Header::Symmetry;
 
-/// Whole lines of the body, which one thread parses.
-struct Piece {
+/// Whole lines of the body, which one thread parses. No two share a cache line.
+struct alignas(128) Piece {
   std::string_view text;
   std::vector<Triplet> entries;
   const char* bad_line = nullptr;
   std::string complaint;
 };
+
+/// Touching ordinary pages for the first time would take a good share of the time.
+void reserve_on_huge_pages(std::vector<Triplet>& entries, Index count) {
+  entries.reserve(count);
+#ifdef MADV_HUGEPAGE
+  constexpr Index huge_page = Index{2} << 20;
+  const Index first = round_up(reinterpret_cast<Index>(entries.data()), huge_page);
+  const Index bytes = reinterpret_cast<Index>(entries.data() + count) - first;
+  if (bytes >= huge_page) madvise(reinterpret_cast<void*>(first), bytes / huge_page * huge_page, MADV_HUGEPAGE);
+#endif
+}
 
 void skip_blanks(const char*& at) {
   while (*at == ' ' || *at == '\t' || *at == '\r') ++at;
@@ -49,8 +61,12 @@ const char* parse_usual_line(const char* at, const char* end, const Header& head
   if (indices > 1 && !take_index(at, header.columns, entry.column)) return nullptr;
   if (!header.is_pattern) {
     skip_blanks(at);
+    // Signs come in no order that a processor could predict, so they are read without a branch.
+    const int is_negative = *at == '-' ? 1 : 0;
+    at += is_negative;
     const auto [next, error] = fast_float::from_chars(at, end, entry.value);
-    if (error != std::errc() || !std::isfinite(entry.value)) return nullptr;
+    if (error != std::errc() || *at == '-' || !std::isfinite(entry.value)) return nullptr;
+    entry.value = std::copysign(entry.value, -is_negative);
     at = next;
   }
   skip_blanks(at);
@@ -96,15 +112,14 @@ void parse_piece(Piece& piece, const Header& header) {
   const char* const end = piece.text.data() + piece.text.size();
   const char* const after_last_newline = piece.text.data() + (piece.text.rfind('\n') + 1);
   for (const char* at = piece.text.data(); at != end;) {
-    Triplet entry{0, 0, 1};
+    Triplet& entry = piece.entries.emplace_back(Triplet{0, 0, 1});
     if (const char* next = at < after_last_newline ? parse_usual_line(at, end, header, entry) : nullptr) {
-      piece.entries.push_back(entry);
       at = next;
       continue;
     }
     std::string_view rest(at, end);
     try {
-      if (parse_any_line(take_line(rest), header, entry)) piece.entries.push_back(entry);
+      if (!parse_any_line(take_line(rest), header, entry)) piece.entries.pop_back();
     } catch (const InputError& error) {
       piece.bad_line = at;
       piece.complaint = error.what();
@@ -125,7 +140,10 @@ std::vector<Triplet> parse_body(const Header& header, const std::string& name, i
     rest.remove_prefix(pieces[i].text.size());
   }
   parallel_for(threads, std::ssize(pieces), [&](Index i, int) {
-    pieces[i].entries.reserve(std::min(header.entries, bytes / 2 + 1) / (i == 0 ? 1 : std::ssize(pieces) - 1));
+    // The first piece will take in the others, and the mirror images.
+    const Index listed = std::min(header.entries, bytes / 2) + 1;
+    const Index all = header.symmetry == Symmetry::general ? listed : 2 * listed;
+    reserve_on_huge_pages(pieces[i].entries, i == 0 ? all : listed * 5 / (4 * std::ssize(pieces)));
     parse_piece(pieces[i], header);
   });
   Index count = 0;
@@ -179,7 +197,6 @@ void refuse_both_triangles(const std::vector<Triplet>& entries, const std::strin
 
 void mirror(std::vector<Triplet>& entries, double sign) {
   const std::size_t listed = entries.size();
-  entries.reserve(2 * listed);
   for (std::size_t k = 0; k < listed; ++k) {
     const Triplet entry = entries[k];
     if (entry.row != entry.column) entries.push_back({entry.column, entry.row, sign * entry.value});
