@@ -4,6 +4,7 @@ project(parakutta VERSION 0.1.0 LANGUAGES C CXX
 
 option(PARAKUTTA_TESTS "Build the tests" OFF)
 option(PARAKUTTA_BENCHMARKS "Build the benchmarks, which need PETSc and SUNDIALS" OFF)
+option(PARAKUTTA_FUZZ "Build the fuzzers, which need Clang" OFF)
 option(PARAKUTTA_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -30,4 +31,7 @@ if(PARAKUTTA_TESTS)
 endif()
 if(PARAKUTTA_BENCHMARKS)
   add_subdirectory(benchmarks)
+endif()
+if(PARAKUTTA_FUZZ)
+  add_subdirectory(fuzz)
 endif()

@@ -6,8 +6,9 @@ build_packages=(
   g++ cmake ninja-build libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
   libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev
 )
-test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy)
+test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy chromium)
 benchmark_packages=(libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib)
+fuzz_packages=(clang libclang-rt-dev libomp-dev)
 lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv)
 
 # Installs those of its arguments that are missing. Without apt it names them and leaves the check to CMake.
