@@ -65,12 +65,15 @@ void CaseRun::run() {
   write_reports();
 }
 
-void CaseRun::row(double t, std::span<const double> outputs, std::span<const double> gauges) {
+void CaseRun::row(double t, std::span<const double> outputs) {
   results_->write_row(t, outputs);
   record_.history.add(t, outputs);
-  for (std::size_t i = 0; i < gauges.size(); ++i) {
-    double& largest = record_.errors[i].second;
-    if (gauges[i] > largest || std::isnan(gauges[i])) largest = gauges[i];
+}
+
+void CaseRun::gauges(std::span<const double> largest) {
+  for (std::size_t i = 0; i < largest.size(); ++i) {
+    double& error = record_.errors[i].second;
+    if (largest[i] > error || std::isnan(largest[i])) error = largest[i];
   }
 }
 

@@ -46,8 +46,9 @@ class CaseRun : private Observer {
   [[nodiscard]] const std::filesystem::path& folder() const { return folder_; }
 
  private:
-  [[nodiscard]] std::vector<Index> snapshot_steps() const override { return case_.snapshot_steps; }
-  void row(double t, std::span<const double> outputs, std::span<const double> gauges) override;
+  [[nodiscard]] std::vector<double> snapshot_times() const override { return case_.snapshot_times; }
+  void row(double t, std::span<const double> outputs) override;
+  void gauges(std::span<const double> largest) override;
   void snapshot(double t, std::span<const double> state) override;
   void progress(double fraction) override { listener_.progress(fraction); }
   void notice(std::string_view text) override;

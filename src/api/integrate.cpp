@@ -101,7 +101,7 @@ class Collector : public Observer {
  public:
   explicit Collector(Result& result) : result_(result) {}
 
-  void row(double t, std::span<const double> outputs, std::span<const double> /*gauges*/) override {
+  void row(double t, std::span<const double> outputs) override {
     result_.t.push_back(t);
     result_.y.emplace_back(outputs.begin(), outputs.end());
   }

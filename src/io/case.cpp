@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
+#include <limits>
 
 #include "io/case_options.hpp"
 #include "io/case_system.hpp"
@@ -48,13 +50,18 @@ Index read_snapshot_count(const Setting& root) {
   return fields ? fields->integer(0, 1'000'000) : by_default;
 }
 
-/// The last step is always among them, and with two or more so is the start.
-std::vector<Index> spread_evenly(Index count, Index steps) {
-  count = std::min(count, steps + 1);
-  if (count == 1) return {steps};
-  std::vector<Index> chosen;
-  for (Index i = 0; i < count; ++i) chosen.push_back((2 * i * steps + count - 1) / (2 * (count - 1)));
-  return chosen;
+/// The end is always among them, and with two or more so is the start. Each comes a rounding error early, so that a
+/// step that ends on it is not passed over.
+std::vector<double> spread_evenly(Index count, const TimeOptions& time) {
+  const double rounding =
+      8 * std::numeric_limits<double>::epsilon() * std::max(std::abs(time.start), std::abs(time.end));
+  std::vector<double> times;
+  for (Index i = 0; i + 1 < count; ++i) {
+    const double share = static_cast<double>(i) / static_cast<double>(count - 1);
+    times.push_back(std::max(time.start, std::lerp(time.start, time.end, share) - rounding));
+  }
+  if (count > 0) times.push_back(time.end);
+  return times;
 }
 
 }  // namespace
@@ -74,7 +81,7 @@ Case read_case(const Setting& root, int threads) {
     result.description = std::move(mesh.description);
     result.notices = std::move(mesh.notices);
     result.fields = std::move(mesh.fields);
-    result.snapshot_steps = spread_evenly(snapshots, options.time.steps);
+    result.snapshot_times = spread_evenly(snapshots, options.time);
   } else {
     result = read_system_case(root, options.time, threads);
   }

@@ -20,7 +20,7 @@ struct Case {
   std::vector<std::string> description;   ///< Lines that say what was read.
   std::vector<std::string> notices;
   std::unique_ptr<MeshFields> fields;  ///< Null without a mesh.
-  std::vector<Index> snapshot_steps;   ///< The steps after which the fields are written.
+  std::vector<double> snapshot_times;  ///< When the fields are written.
 };
 
 /// Throws InputError. Large files are read on this many threads.
