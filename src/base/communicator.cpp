@@ -69,16 +69,37 @@ MpiSession::~MpiSession() {
   if (started_) MPI_Finalize();
 }
 
-Communicator Communicator::world() {
-  Communicator result;
-  if (!mpi_is_running()) return result;
-  result.handle_ = MPI_Comm_c2f(MPI_COMM_WORLD);
-  MPI_Comm_rank(MPI_COMM_WORLD, &result.rank_);
-  MPI_Comm_size(MPI_COMM_WORLD, &result.size_);
+Communicator::Communicator(int handle) : handle_(handle) {
+  MPI_Comm_rank(MPI_Comm_f2c(handle_), &rank_);
+  MPI_Comm_size(MPI_Comm_f2c(handle_), &size_);
   MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  MPI_Comm_size(machine, &result.ranks_on_this_machine_);
+  MPI_Comm_split_type(MPI_Comm_f2c(handle_), MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+  MPI_Comm_size(machine, &ranks_on_this_machine_);
   MPI_Comm_free(&machine);
+}
+
+Communicator Communicator::world() {
+  return mpi_is_running() ? Communicator(MPI_Comm_c2f(MPI_COMM_WORLD)) : Communicator();
+}
+
+Communicator Communicator::duplicate(int handle) {
+  if (!mpi_is_running()) {
+    throw InputError(
+        "the communicator cannot be used, since MPI is not running\n"
+        "  start MPI first, from the same MPI library that parakutta was built with");
+  }
+  MPI_Comm given = MPI_Comm_f2c(handle);
+  int joins_two_groups = 0;
+  if (given != MPI_COMM_NULL) MPI_Comm_test_inter(given, &joins_two_groups);
+  if (given == MPI_COMM_NULL || joins_two_groups != 0) {
+    throw InputError("the communicator is null or an intercommunicator, but must be one group that holds this rank");
+  }
+  MPI_Comm copy = MPI_COMM_NULL;
+  MPI_Comm_dup(given, &copy);
+  // No call here looks at a status, so a failure must not return, whatever the caller has chosen for their own.
+  MPI_Comm_set_errhandler(copy, MPI_ERRORS_ARE_FATAL);
+  Communicator result(MPI_Comm_c2f(copy));
+  result.owner_ = std::shared_ptr<void>(nullptr, [copy](void* /*nothing*/) mutable { MPI_Comm_free(&copy); });
   return result;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -30,6 +31,10 @@ class Communicator {
 
   /// All ranks if MPI is running, else this process alone.
   static Communicator world();
+
+  /// The ranks of a caller's communicator, given by its Fortran handle. It is duplicated, so that our messages never
+  /// meet the caller's; the last copy frees the duplicate. Throws InputError if it cannot be used.
+  static Communicator duplicate(int handle);
 
   [[nodiscard]] int rank() const { return rank_; }
   [[nodiscard]] int size() const { return size_; }
@@ -64,9 +69,11 @@ class Communicator {
   [[noreturn]] void abort(int status) const;
 
  private:
+  explicit Communicator(int handle);
   void count_collective() const;
 
   int handle_ = 0;  // The Fortran handle, which keeps mpi.h out of this header.
+  std::shared_ptr<void> owner_;
   int rank_ = 0;
   int size_ = 1;
   int ranks_on_this_machine_ = 1;
