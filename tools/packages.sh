@@ -4,7 +4,7 @@
 
 build_packages=(
   g++ cmake ninja-build libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
-  libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev
+  libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev libhypre-dev
 )
 test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy chromium)
 benchmark_packages=(libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib)

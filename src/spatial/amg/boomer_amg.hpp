@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "algebra/sparse_matrix.hpp"
+
+namespace parakutta {
+
+/// hypre's classical algebraic multigrid for one matrix, on this rank alone. It takes constants to be the smoothest
+/// vectors, so the matrix must not be equilibrated. Only one exists at a time: a second waits for the first to end.
+class BoomerAmg {
+ public:
+  /// Coarsening stops at this many unknowns, or sooner if none is strongly coupled to another.
+  static constexpr int coarsest_size = 60;
+
+  /// Coarsens. Every row must have its diagonal entry. `sweeps` concerns only `cycle`.
+  explicit BoomerAmg(SparseMatrix matrix, int sweeps = 1);
+  ~BoomerAmg();
+
+  /// From each level to the next finer one, finest first.
+  [[nodiscard]] std::vector<SparseMatrix> interpolations() const;
+
+  /// Improves x by hypre's own V-cycle with symmetric Gauss–Seidel sweeps, which ours is checked and timed against.
+  void cycle(std::span<const double> b, std::span<double> x);
+
+ private:
+  struct Handles;
+  std::unique_ptr<Handles> handles_;
+};
+
+}  // namespace parakutta

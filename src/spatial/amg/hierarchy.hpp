@@ -1,0 +1,46 @@
+#pragma once
+
+#include <deque>
+#include <span>
+#include <vector>
+
+#include "spatial/amg/gauss_seidel.hpp"
+
+namespace parakutta {
+
+/// M + σK as it was before equilibration, where x[i] · unit[i] is the original unknown. This is what hypre coarsens.
+SparseMatrix unscaled_matrix(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> unit,
+                             double shift);
+
+/// The Galerkin matrices PᵀMP and PᵀKP of every level, kept apart so that one coarsening serves every shift.
+class Hierarchy {
+ public:
+  struct Level {
+    const SparseMatrix& mass;
+    const SparseMatrix& stiffness;
+    SweepPattern lower;
+    SweepPattern upper;
+    /// The largest ratio of a diagonal entry of K to the lumped mass of its row. Where |σ| times this is small,
+    /// M + σK has no smooth error that a coarser level would have to remove.
+    double fastest_rate = 0;
+    SparseMatrix interpolation;  ///< From the next level. Both are empty on the last.
+    SparseMatrix restriction;
+
+    Level(const SparseMatrix& level_mass, const SparseMatrix& level_stiffness, std::span<const double> unit);
+  };
+
+  /// M and K are equilibrated for `step_length` and must outlive it; the interpolations are for `unscaled_matrix`.
+  Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit, double step_length,
+            std::vector<SparseMatrix> interpolations);
+  Hierarchy(const Hierarchy&) = delete;
+  Hierarchy& operator=(const Hierarchy&) = delete;
+
+  /// Finest first.
+  [[nodiscard]] const std::vector<Level>& levels() const { return levels_; }
+
+ private:
+  std::deque<SparseMatrix> coarse_matrices_;
+  std::vector<Level> levels_;
+};
+
+}  // namespace parakutta

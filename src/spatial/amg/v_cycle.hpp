@@ -1,0 +1,43 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "spatial/amg/hierarchy.hpp"
+#include "spatial/scratch_pool.hpp"
+#include "spatial/shifted_solver.hpp"
+
+namespace parakutta {
+
+/// How much multigrid stands in for one solve.
+struct Cycling {
+  int cycles = 0;
+  int sweeps = 0;  ///< Of symmetric Gauss–Seidel, before and after each coarse correction.
+};
+
+inline constexpr Cycling paper_cycling{2, 2};
+
+/// The levels that a V-cycle visits: down to the first on which the mass outweighs the stiffness.
+Index cycle_depth(const Hierarchy& hierarchy, std::complex<double> shift);
+
+/// A fixed number of V-cycles from zero for M + σK, which is a linear map.
+class VCycle final : public ShiftedSolver {
+ public:
+  VCycle(std::shared_ptr<const Hierarchy> hierarchy, std::complex<double> shift, Cycling cycling,
+         std::shared_ptr<ScratchPool> pool);
+
+  void solve_in_place(SplitPanel x) const override;
+
+ private:
+  void cycle(Index level, SplitPanel b, SplitPanel x, SplitPanel remainder, bool x_is_zero, Panel scratch) const;
+
+  std::shared_ptr<const Hierarchy> hierarchy_;
+  Cycling cycling_;
+  std::shared_ptr<ScratchPool> pool_;
+  Index depth_;
+  Index scratch_rows_ = 0;  // For the levels below the first, if x is real.
+  std::vector<GaussSeidel> smoothers_;
+  std::shared_ptr<const ShiftedSolver> coarsest_;  // Null if the last level is only smoothed.
+};
+
+}  // namespace parakutta

@@ -1,0 +1,187 @@
+#include "spatial/flow_solver.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+
+#include "algebra/kernels.hpp"
+#include "spatial/direct_solver.hpp"
+
+namespace parakutta {
+namespace {
+
+constexpr std::array<std::complex<double>, 1> unit_shift{1};
+
+/// y = alpha (I ⊗ A) x + beta y
+void multiply_parts(const SparseMatrix& a, ConstPanel x, Panel y, double alpha = 1, double beta = 0) {
+  const Index parts = x.rows / a.columns;
+  for (Index i = 0; i < parts; ++i) multiply(a, x.part(i, parts), y.part(i, parts), alpha, beta);
+}
+
+/// A product with z, on the real and imaginary parts of a number.
+DenseMatrix as_matrix(std::complex<double> z) {
+  DenseMatrix result = DenseMatrix::identity(z.imag() == 0 ? 1 : 2).scaled(z.real());
+  if (z.imag() != 0) {
+    result(0, 1) = -z.imag();
+    result(1, 0) = z.imag();
+  }
+  return result;
+}
+
+/// The case T = σ.
+class ShiftedFlow final : public ShiftedSolver {
+ public:
+  ShiftedFlow(const FlowSolver& flow, std::complex<double> shift, std::shared_ptr<const ShiftedSolver> velocity)
+      : flow_(flow), shift_{as_matrix(shift), as_matrix(1.0 / shift)}, velocity_(std::move(velocity)) {}
+
+  void solve_in_place(SplitPanel x) const override {
+    const auto solve_velocity = [this, &x](ConstPanel residual, Panel result, Panel) {
+      copy(residual, result);
+      velocity_->solve_in_place(x.is_complex() ? SplitPanel{result.part(0, 2), result.part(1, 2)} : SplitPanel{result});
+    };
+    if (!x.is_complex()) return flow_.apply(shift_, solve_velocity, x.real, x.real);
+    ScratchPool::Loan loan(pool_, 2 * x.real.rows, x.real.width);
+    const Panel both = loan.take(2 * x.real.rows);
+    copy(x.real, both.part(0, 2));
+    copy(x.imaginary, both.part(1, 2));
+    flow_.apply(shift_, solve_velocity, both, both);
+    copy(both.part(0, 2), x.real);
+    copy(both.part(1, 2), x.imaginary);
+  }
+
+ private:
+  const FlowSolver& flow_;
+  FlowSolver::Coupling shift_;
+  std::shared_ptr<const ShiftedSolver> velocity_;
+  mutable ScratchPool pool_;
+};
+
+}  // namespace
+
+FlowSolver::FlowSolver(const System& system, const Constraint& constraint, double step_length, const BlockSolver& how,
+                       int threads)
+    : blocks_(system, constraint,
+              std::holds_alternative<Ordering>(how) ? std::optional(std::get<Ordering>(how)) : std::nullopt),
+      no_mass_(zero_matrix(constraint.matrix.rows, constraint.matrix.rows)) {
+  const PressureOperators& pressure = blocks_.pressure;
+  const std::vector<double> ones(no_mass_.rows, 1.0);
+  if (const auto* multigrid = std::get_if<Multigrid>(&how)) {
+    velocity_ = std::make_unique<MultigridSolver>(blocks_.mass, blocks_.stiffness, blocks_.unit, step_length,
+                                                  multigrid->cycling);
+    laplacian_ = MultigridSolver(no_mass_, pressure.laplacian, ones, 1, multigrid->cycling).prepare(unit_shift).front();
+    chebyshev_.emplace(pressure.mass, pressure.mass_bounds, multigrid->chebyshev_steps);
+  } else {
+    velocity_ = std::make_unique<DirectSolver>(blocks_.mass, blocks_.stiffness, system.symmetric, threads, 1);
+    laplacian_ = DirectSolver(no_mass_, pressure.laplacian, true, 1, 1).prepare(unit_shift).front();
+    mass_ = DirectSolver(no_mass_, pressure.mass, true, 1, 1).prepare(unit_shift).front();
+  }
+  if (!blocks_.pin) return;
+  shares_.resize(ones.size());
+  multiply(pressure.mass, as_const_panel(ones), as_panel(shares_));
+  const double volume = std::reduce(shares_.begin(), shares_.end());
+  for (double& share : shares_) share /= volume;
+  // γ has units. It is the paper's on the paper's scales, and smaller where that would outweigh the Schur complement.
+  gamma_ = 1e-4 * std::min({1.0, lowest_frequency(), 1 / (pressure.viscosity * step_length)});
+}
+
+/// The lowest eigenvalue of M_p⁻¹ K_p but for that of the constant, roughly, by inverse iteration.
+double FlowSolver::lowest_frequency() const {
+  constexpr int iterations = 4;
+  PanelStore x(no_mass_.rows, 1);
+  PanelStore weighted(no_mass_.rows, 1);
+  std::iota(x.view().data, x.view().data + no_mass_.rows, 0.0);
+  double size = 1;
+  for (int k = 0; k < iterations; ++k) {
+    multiply(blocks_.pressure.mass, x, weighted);
+    remove_mean(weighted);
+    size = std::sqrt(dot(x, weighted)[0]);
+    combine(1 / size, weighted, 0, weighted);
+    solve_laplacian(weighted, x);
+  }
+  return 1 / size;
+}
+
+/// From M_p p to M_p (p − its mean).
+void FlowSolver::remove_mean(Panel weighted) const {
+  LaneValues total{};
+  for (Index i = 0; i < weighted.rows; ++i) {
+    for (int lane = 0; lane < weighted.width; ++lane) total[lane] += weighted(i, lane);
+  }
+  for (Index i = 0; i < weighted.rows; ++i) {
+    for (int lane = 0; lane < weighted.width; ++lane) weighted(i, lane) -= shares_[i] * total[lane];
+  }
+}
+
+void FlowSolver::solve_laplacian(ConstPanel b, Panel x) const {
+  copy(b, x);
+  if (blocks_.pin) fill_zero(x.slice(blocks_.pin->in_block, 1));
+  laplacian_->solve_in_place({x});
+}
+
+void FlowSolver::solve_mass(ConstPanel b, Panel x, Panel scratch) const {
+  if (chebyshev_) return chebyshev_->solve(b, x, scratch);
+  copy(b, x);
+  mass_->solve_in_place({x});
+}
+
+ShiftedSolvers FlowSolver::prepare(std::span<const std::complex<double>> shifts) {
+  ShiftedSolvers result = velocity_->prepare(shifts);
+  for (Index k = 0; k < std::ssize(result); ++k) result[k] = std::make_shared<ShiftedFlow>(*this, shifts[k], result[k]);
+  return result;
+}
+
+void FlowSolver::apply(const Coupling& t, const VelocitySolve& solve_velocity, ConstPanel residual,
+                       Panel result) const {
+  const Index s = t.matrix.rows();
+  const Index velocities = blocks_.mass.rows;
+  const Index pressures = no_mass_.rows;
+  ScratchPool::Loan loan(pool_, 3 * s * (velocities + pressures) + 2 * (pressures + s), result.width);
+  const Panel force = loan.take(s * velocities);
+  const Panel v = loan.take(s * velocities);
+  const Panel q = loan.take(s * pressures);
+  const Panel inertial = loan.take(s * pressures);
+  const Panel p = loan.take(s * pressures);
+  const Panel chebyshev_scratch = loan.take(2 * pressures);
+
+  multiply_parts(blocks_.take_velocity, residual, force);
+  solve_velocity(force, v, loan.take(s * velocities));
+
+  // q = (I ⊗ J) v − (T⁻¹ ⊗ I) residual, and p = (T⁻¹ ⊗ K_p⁻¹ + ν I ⊗ M_p⁻¹) q.
+  multiply_parts(blocks_.take_pressure, residual, p);
+  mix_stages(t.inverse, p, q);
+  multiply_parts(blocks_.divergence, v, q, 1, -1);
+  for (Index i = 0; i < s; ++i) {
+    solve_laplacian(q.part(i, s), inertial.part(i, s));
+    solve_mass(q.part(i, s), p.part(i, s), chebyshev_scratch);
+  }
+  mix_stages(t.inverse, inertial, p, blocks_.pressure.viscosity);
+
+  // The pinned pressure has an equation to itself.
+  const Panel pinned_residual = loan.take(s);
+  const Panel pinned = loan.take(s);
+  const std::optional<FlowBlocks::Pin>& pin = blocks_.pin;
+  for (Index i = 0; pin && i < s; ++i) copy(residual.part(i, s).slice(pin->in_system, 1), pinned_residual.part(i, s));
+  if (pin) mix_stages(t.inverse, pinned_residual, pinned);
+  multiply_parts(blocks_.put_velocity, v, result);
+  multiply_parts(blocks_.put_pressure, p, result, 1, 1);
+  for (Index i = 0; pin && i < s; ++i) {
+    combine(1 / pin->stiffness, pinned.part(i, s), 0, result.part(i, s).slice(pin->in_system, 1));
+  }
+}
+
+void FlowSolver::perturb(const Coupling& t, ConstPanel x, Panel result) const {
+  if (!blocks_.pin) return;
+  const Index s = t.matrix.rows();
+  ScratchPool::Loan loan(pool_, 2 * s * no_mass_.rows, x.width);
+  const Panel p = loan.take(s * no_mass_.rows);
+  const Panel weighted = loan.take(s * no_mass_.rows);
+  multiply_parts(blocks_.read_pressure, x, p);
+  mix_stages(t.matrix, p, weighted);
+  mix_stages(t.matrix, weighted, p);
+  multiply_parts(blocks_.pressure.mass, p, weighted);
+  for (Index i = 0; i < s; ++i) remove_mean(weighted.part(i, s));
+  multiply_parts(blocks_.write_pressure, weighted, result, -gamma_, 1);
+}
+
+}  // namespace parakutta
