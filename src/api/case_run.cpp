@@ -3,57 +3,64 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <new>
 
 #include "base/memory.hpp"
-#include "base/threads.hpp"
 #include "io/case_options.hpp"
+#include "io/text.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
+namespace {
+
+Milestone broadcast(Milestone milestone, Index state_size, const Communicator& communicator) {
+  std::array head{static_cast<double>(milestone.steps), milestone.time, milestone.next_step_length};
+  milestone.state.resize(state_size);
+  communicator.broadcast(head, 0);
+  communicator.broadcast(milestone.state, 0);
+  return {static_cast<Index>(head[0]), head[1], head[2], std::move(milestone.state)};
+}
+
+}  // namespace
 
 CaseRun::CaseRun(const CaseRequest& request, RunListener& listener, const Communicator& communicator)
-    : listener_(listener), communicator_(communicator) {
-  record_.name = request.file.stem().string();
-  folder_ = request.folder.empty() ? std::filesystem::path("results") / record_.name : request.folder;
-  read(request);
-
+    : listener_(listener),
+      communicator_(communicator),
+      case_(read_requested_case(request, communicator)),
+      resumes_(request.resume),
+      folder_(request.result_folder()),
+      results_(folder_, case_.output_names) {
+  record_.name = request.name();
   record_.time = case_.options.time;
   record_.description = case_.description;
   record_.output_names = case_.output_names;
   record_.history = OutputHistory(std::ssize(case_.output_names), record_.time.start, record_.time.end);
   for (const std::string& norm : case_.error_names) record_.errors.emplace_back(norm, 0);
   if (communicator_.is_root()) {
+    latest_.fingerprint = take_fingerprint(case_.root, case_);
     for (const std::string& text : case_.notices) CaseRun::notice(text);
   }
+  read_seconds_ = watch_.seconds();
 
   Observer& observer = *this;
-  with_places(*root_, [&] { integrator_.emplace(case_.problem, case_.options, observer, communicator_); });
+  with_places(case_.root, [&] { integrator_.emplace(case_.problem, case_.options, observer, communicator_); });
   record_.report = integrator_->report();
   record_.reasons = integrator_->reasons();
 }
 
-void CaseRun::read(const CaseRequest& request) {
-  const ScopedTimer timer(read_seconds_);
-  const int threads = choose_threads(request.threads, communicator_);
-  communicator_.together([&] {
-    try {
-      root_ = Setting::read(request.file, request.overrides);
-      case_ = read_case(*root_, threads);
-    } catch (const std::bad_alloc&) {
-      throw InputError(
-          fmt::format("{}: the case does not fit in memory\n  make it smaller, or give each rank more memory",
-                      request.file.string()));
-    }
-  });
-}
-
 void CaseRun::run() {
-  results_.emplace(folder_, case_.output_names);
+  std::optional<Milestone> from;
+  if (resumes_) {
+    Milestone found;
+    communicator_.together([&] {
+      if (communicator_.is_root()) found = resume();
+    });
+    from = broadcast(std::move(found), case_.problem.state_size(), communicator_);
+  }
   std::vector<double> state;
   try {
-    with_places(*root_, [&] { state = integrator_->run(); });
+    with_places(case_.root, [&] { state = integrator_->run(from); });
   } catch (const NumericalError& error) {
     record_.failure = error.what();
     write_reports();
@@ -65,8 +72,33 @@ void CaseRun::run() {
   write_reports();
 }
 
+Milestone CaseRun::resume() {
+  const std::lock_guard lock(mutex_);
+  const ScopedTimer timer(read_seconds_);
+  Checkpoint found = results_.resume(latest_.fingerprint, record_.history);
+  const Milestone& reached = found.milestone;
+  if (std::ssize(reached.state) != case_.problem.state_size() || found.errors.size() != record_.errors.size()) {
+    throw InputError(fmt::format("{}: the checkpoint is of another problem: its sizes differ", folder_.string()));
+  }
+  gauges(found.errors);
+  for (const std::string& text : found.notices) notice(text);
+  record_.resumption = fmt::format("resumed at t = {}, after {}; the times, work and residual are those of the rest",
+                                   reached.time, counted(reached.steps, "step"));
+  listener_.notice(record_.resumption);
+  latest_ = std::move(found);
+  return latest_.milestone;
+}
+
+void CaseRun::interrupt(const std::function<void(std::optional<double>)>& stop) {
+  const std::lock_guard lock(mutex_);
+  if (has_ended_) return;
+  save_latest();
+  stop(latest_.milestone.state.empty() ? std::nullopt : std::optional(latest_.milestone.time));
+}
+
 void CaseRun::row(double t, std::span<const double> outputs) {
-  results_->write_row(t, outputs);
+  const std::lock_guard lock(mutex_);
+  results_.write_row(t, outputs);
   record_.history.add(t, outputs);
 }
 
@@ -77,22 +109,57 @@ void CaseRun::gauges(std::span<const double> largest) {
   }
 }
 
+void CaseRun::milestone(const Milestone& milestone) {
+  const std::lock_guard lock(mutex_);
+  const bool is_first = latest_.milestone.state.empty();
+  results_.mark(latest_);
+  latest_.milestone = milestone;
+  latest_.notices = record_.notices;
+  latest_.errors.clear();
+  for (const auto& [norm, value] : record_.errors) latest_.errors.push_back(value);
+  latest_is_saved_ = false;
+  // If the next window takes as long as this one, waiting for it would overrun the interval.
+  if (is_first || since_checkpoint_.seconds() + since_milestone_.seconds() >= case_.checkpoint_seconds) save_latest();
+  since_milestone_ = {};
+}
+
+void CaseRun::save_latest() {
+  if (latest_is_saved_) return;
+  results_.write_checkpoint(latest_);
+  latest_is_saved_ = true;
+  since_checkpoint_ = {};
+}
+
 void CaseRun::snapshot(double t, std::span<const double> state) {
-  case_.fields->write_snapshot(results_->open(), t, state);
+  const std::lock_guard lock(mutex_);
+  results_.write_snapshot(*case_.fields, t, state);
+}
+
+void CaseRun::progress(double fraction) {
+  const std::lock_guard lock(mutex_);
+  try {
+    listener_.progress(fraction);
+  } catch (...) {
+    save_latest();
+    throw;
+  }
 }
 
 void CaseRun::notice(std::string_view text) {
+  const std::lock_guard lock(mutex_);
+  if (std::ranges::find(record_.notices, text) != record_.notices.end()) return;
   record_.notices.emplace_back(text);
   listener_.notice(text);
 }
 
 void CaseRun::write_last_state(std::span<const double> state) {
+  const std::lock_guard lock(mutex_);
   const ScopedTimer timer(write_seconds_);
   if (case_.fields) {
-    results_->write_final(case_.fields->nodal_values(record_.time.end, state));
+    results_.write_final(case_.fields->nodal_values(record_.time.end, state));
     record_.picture = case_.fields->picture(record_.time.end, state);
   } else {
-    results_->write_final(state.first(case_.problem.mass.rows));
+    results_.write_final(state.first(case_.problem.mass.rows));
   }
 }
 
@@ -104,7 +171,11 @@ void CaseRun::write_reports() {
   report.seconds.write += write_seconds_;
   report.seconds.total = watch_.seconds();
   communicator_.together([&] {
-    if (communicator_.is_root()) results_->finish(record_);
+    if (!communicator_.is_root()) return;
+    const std::lock_guard lock(mutex_);
+    if (!report.converged) save_latest();
+    has_ended_ = true;
+    results_.finish(record_);
   });
 }
 

@@ -1,34 +1,19 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
+#include <mutex>
 #include <optional>
-#include <string>
 #include <string_view>
 #include <vector>
 
-#include "base/communicator.hpp"
+#include "api/case_request.hpp"
 #include "base/stopwatch.hpp"
 #include "integrate/integrator.hpp"
-#include "io/case.hpp"
 #include "io/result_folder.hpp"
 #include "io/run_record.hpp"
 
 namespace parakutta {
-
-struct CaseRequest {
-  std::filesystem::path file;
-  std::vector<std::string> overrides;  ///< KEY=VALUE.
-  std::filesystem::path folder;        ///< For the results. If empty, results/NAME.
-  std::optional<int> threads;
-};
-
-/// What a front shows while a case runs. It is called on the root rank alone.
-class RunListener {
- public:
-  virtual ~RunListener() = default;
-  virtual void progress(double fraction) = 0;
-  virtual void notice(std::string_view text) = 0;
-};
 
 /// A case file on its way to a folder of results. Construction and `run` are collective, and throw InputError and
 /// NumericalError on every rank alike. Only the root writes.
@@ -37,8 +22,14 @@ class CaseRun : private Observer {
   /// Reads the case and plans the run, but writes nothing. The listener and the communicator must outlive it.
   CaseRun(const CaseRequest& request, RunListener& listener, const Communicator& communicator);
 
-  /// Integrates and writes every file. Before NumericalError is thrown, the rows so far and the reports are written.
+  /// Integrates and writes every file. Before NumericalError is thrown, the rows so far, a checkpoint and the reports
+  /// are written.
   void run();
+
+  /// For another thread of the root, while `run` is under way. Writes the last milestone as the checkpoint, and calls
+  /// `stop` with its time, or with nothing before the first. No file changes until `stop` returns, so it may end the
+  /// process. Once the reports are written this does nothing.
+  void interrupt(const std::function<void(std::optional<double> time)>& stop);
 
   /// The plan from the start, and the rest after `run`.
   [[nodiscard]] const RunRecord& record() const { return record_; }
@@ -47,27 +38,37 @@ class CaseRun : private Observer {
 
  private:
   [[nodiscard]] std::vector<double> snapshot_times() const override { return case_.snapshot_times; }
+  [[nodiscard]] double milestone_seconds() const override { return case_.checkpoint_seconds; }
   void row(double t, std::span<const double> outputs) override;
   void gauges(std::span<const double> largest) override;
+  void milestone(const Milestone& milestone) override;
   void snapshot(double t, std::span<const double> state) override;
-  void progress(double fraction) override { listener_.progress(fraction); }
+  void progress(double fraction) override;
   void notice(std::string_view text) override;
 
-  void read(const CaseRequest& request);
+  [[nodiscard]] Milestone resume();
+  void save_latest();
   void write_last_state(std::span<const double> state);
   void write_reports();
 
   RunListener& listener_;
   const Communicator& communicator_;
   Stopwatch watch_;
+  RequestedCase case_;
   double read_seconds_ = 0;
   double write_seconds_ = 0;
+  bool resumes_;
   std::filesystem::path folder_;
-  std::optional<Setting> root_;
-  Case case_;
-  RunRecord record_;
-  std::optional<ResultFolder> results_;
   std::optional<Integrator> integrator_;
+
+  std::recursive_mutex mutex_;  // Guards what follows against `interrupt`.
+  RunRecord record_;
+  ResultFolder results_;
+  Checkpoint latest_;  // Its state is empty before the first milestone.
+  bool latest_is_saved_ = true;
+  bool has_ended_ = false;
+  Stopwatch since_milestone_;
+  Stopwatch since_checkpoint_;
 };
 
 }  // namespace parakutta

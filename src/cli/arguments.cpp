@@ -14,7 +14,7 @@ namespace parakutta {
 namespace {
 
 void require_known_command(std::string_view word) {
-  constexpr std::array<std::string_view, 3> commands{"run", "check", "tableau"};
+  constexpr std::array<std::string_view, 4> commands{"run", "check", "tableau", "converge"};
   if (word.starts_with('-') || std::ranges::find(commands, word) != commands.end()) return;
   throw InputError(fmt::format("{} is not a command\n  this version has {}, as in: parakutta run CASE.toml",
                                in_quotes(word), join_words(commands, "and")));
@@ -27,8 +27,6 @@ Arguments parse_arguments(int count, const char* const* words) {
   Arguments arguments;
   std::string file;
   std::string folder;
-  int threads = 0;
-  bool resume = false;
 
   CLI::App app("Integrates M u' + K u = f with implicit Runge-Kutta methods, in parallel across time steps.",
                "parakutta");
@@ -38,17 +36,21 @@ Arguments parse_arguments(int count, const char* const* words) {
   CLI::App* const run = app.add_subcommand("run", "Integrate a case; under mpirun, on all ranks");
   CLI::App* const check = app.add_subcommand("check", "Validate a case, and print its sizes, the plan and the memory");
   CLI::App* const tableau = app.add_subcommand("tableau", "Print a Butcher tableau");
-  for (CLI::App* const command : {run, check}) {
+  CLI::App* const converge = app.add_subcommand("converge", "Halve the step again and again, and print the order");
+  for (CLI::App* const command : {run, check, converge}) {
     command->add_option("case", file, "The case file")->required()->type_name("CASE.toml");
     command->add_option("--set", arguments.request.overrides, "Override a key, as in time.steps=64")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
-    command->add_option("--threads", threads, "For each rank (OMP_NUM_THREADS, else its share of the cores)")
+    command
+        ->add_option("--threads", arguments.request.threads,
+                     "For each rank (OMP_NUM_THREADS, else its share of the cores)")
         ->type_name("N");
   }
   run->add_option("--out", folder, "The folder for the results (results/NAME)")->type_name("DIR");
   run->add_flag("--quiet", arguments.quiet, "Print no progress and no summary");
-  run->add_flag("--resume", resume)->group("");
+  run->add_flag("--resume", arguments.request.resume, "Go on from the checkpoint in the folder");
+  converge->add_option("--levels", arguments.levels, "How many times to halve the step (3)")->type_name("N");
   tableau->add_option("method", arguments.method, "radau-iia, gauss or lobatto-iiic")->required()->type_name("METHOD");
   tableau->add_option("stages", arguments.stages, "The count of stages")->required()->type_name("STAGES");
   tableau->add_flag("--json", arguments.json, "Print JSON");
@@ -65,13 +67,14 @@ Arguments parse_arguments(int count, const char* const* words) {
     throw InputError(fmt::format("{}\n  parakutta --help lists the commands, and parakutta run --help the options",
                                  printable(error.what())));
   }
-  if (resume) throw InputError("--resume is not supported by this version\n  run the case again from its start");
 
   using Command = Arguments::Command;
-  arguments.command = run->parsed() ? Command::run : check->parsed() ? Command::check : Command::tableau;
+  if (run->parsed()) arguments.command = Command::run;
+  if (check->parsed()) arguments.command = Command::check;
+  if (tableau->parsed()) arguments.command = Command::tableau;
+  if (converge->parsed()) arguments.command = Command::converge;
   arguments.request.file = file;
   arguments.request.folder = folder;
-  if (run->count("--threads") + check->count("--threads") > 0) arguments.request.threads = threads;
   return arguments;
 }
 

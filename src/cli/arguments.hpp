@@ -2,17 +2,18 @@
 
 #include <string>
 
-#include "api/case_run.hpp"
+#include "api/case_request.hpp"
 
 namespace parakutta {
 
 struct Arguments {
-  enum class Command { print, run, check, tableau };
+  enum class Command { print, run, check, tableau, converge };
 
   Command command = Command::print;
   std::string text;  ///< What `print` prints: the help or the version.
   CaseRequest request;
   bool quiet = false;
+  int levels = 3;
   std::string method;
   int stages = 0;
   bool json = false;

@@ -2,7 +2,14 @@
 
 #include <fmt/core.h>
 
+#include <chrono>
+#include <cstdlib>
+
+#include "api/case_run.hpp"
+#include "api/step_study.hpp"
 #include "base/memory.hpp"
+#include "cli/exit_status.hpp"
+#include "cli/signal_watcher.hpp"
 #include "cli/terminal.hpp"
 #include "io/json_reports.hpp"
 #include "io/run_summary.hpp"
@@ -25,13 +32,37 @@ std::string entries(std::string_view title, const std::vector<std::string>& line
 }
 
 std::string describe_plan(const RunRecord& record) {
-  return entry("time", describe_steps(record.time)) + entry("unknowns", describe_unknowns(record.report)) +
-         entry("plan", describe_solver(record.report)) + entry("parallel", describe_parallelism(record.report));
+  return entry("time", describe_steps(record.time, record.report.steps)) +
+         entry("unknowns", describe_unknowns(record.report)) + entry("plan", describe_solver(record.report)) +
+         entry("parallel", describe_parallelism(record.report));
+}
+
+/// Ends the process with a checkpoint, unless the run has just ended by itself. mpirun kills all ranks soon after one
+/// has ended, so the others leave the first move to the root.
+void stop_on_signal(CaseRun& run, Terminal& terminal, const Communicator& communicator) {
+  if (!communicator.is_root()) {
+    std::this_thread::sleep_for(std::chrono::seconds(10));
+    std::_Exit(other_failure);
+  }
+  try {
+    run.interrupt([&](std::optional<double> time) {
+      terminal.clear();
+      const std::string message =
+          time ? fmt::format("stopped by a signal, with a checkpoint at t = {}\n  to go on, add --resume", *time)
+               : "stopped by a signal, before the first step";
+      print_error(message.c_str());
+      std::_Exit(other_failure);
+    });
+  } catch (const std::exception& error) {
+    print_error(error.what());
+    std::_Exit(other_failure);
+  }
 }
 
 std::string run_case(const Arguments& arguments, const Communicator& communicator) {
   Terminal terminal(!arguments.quiet);
   CaseRun run(arguments.request, terminal, communicator);
+  const SignalWatcher watcher([&] { stop_on_signal(run, terminal, communicator); });
   run.run();
   if (arguments.quiet) return "";
   const RunRecord& record = run.record();
@@ -59,6 +90,19 @@ std::string check_case(const Arguments& arguments, const Communicator& communica
          entry("memory",
                fmt::format("{} for each rank ({} bytes)", format_bytes(static_cast<double>(run.predicted_memory())),
                            run.predicted_memory()));
+}
+
+std::string converge_case(const Arguments& arguments, const Communicator& communicator) {
+  Terminal terminal(true);
+  const StepStudy study = study_steps(arguments.request, arguments.levels, terminal, communicator);
+  std::string text =
+      fmt::format("{}: {}\n{:>10} {:>10} {:>6}  largest in\n", printable(arguments.request.name()),
+                  describe_steps(study.first, study.refinements.front().steps / 2), "steps", "change", "order");
+  for (const Refinement& level : study.refinements) {
+    text += fmt::format("{:>10} {:>10.3e} {:>6}  {}\n", level.steps, level.change,
+                        level.order ? fmt::format("{:.2f}", *level.order) : "-", printable(level.changed));
+  }
+  return text;
 }
 
 std::string number_row(std::span<const double> values) {
@@ -97,6 +141,7 @@ std::string execute(const Arguments& arguments, const Communicator& communicator
   if (arguments.command == Command::print) return arguments.text;
   if (arguments.command == Command::run) return run_case(arguments, communicator);
   if (arguments.command == Command::check) return check_case(arguments, communicator);
+  if (arguments.command == Command::converge) return converge_case(arguments, communicator);
   const Tableau tableau = requested_tableau(arguments);
   return arguments.json ? tableau_json(tableau) : tableau_text(tableau);
 }

@@ -7,15 +7,12 @@
 #include "base/communicator.hpp"
 #include "cli/arguments.hpp"
 #include "cli/commands.hpp"
+#include "cli/exit_status.hpp"
 #include "parakutta/errors.hpp"
 
 namespace {
 
-using parakutta::Communicator;
-
-enum ExitStatus : int { success = 0, other_failure = 1, bad_input = 2, numerical_failure = 3 };
-
-void print_error(const char* message) { std::fprintf(stderr, "parakutta: %s\n", message); }
+using namespace parakutta;
 
 /// For a failure that every rank has met.
 int fail_together(const char* message, ExitStatus status, const Communicator& communicator) {
@@ -36,17 +33,17 @@ int fail_alone(const char* message, const Communicator& communicator) {
 
 int main(int count, char** words) {
   std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files is then reported like a full disk.
-  const parakutta::MpiSession session;
+  const MpiSession session;
   const Communicator communicator = Communicator::world();
   try {
-    const std::string text = execute(parakutta::parse_arguments(count, words), communicator);
+    const std::string text = execute(parse_arguments(count, words), communicator);
     if (communicator.is_root() && (std::fputs(text.c_str(), stdout) == EOF || std::fflush(stdout) != 0)) {
       return fail_alone("standard output cannot be written", communicator);
     }
     return success;
-  } catch (const parakutta::InputError& error) {
+  } catch (const InputError& error) {
     return fail_together(error.what(), bad_input, communicator);
-  } catch (const parakutta::NumericalError& error) {
+  } catch (const NumericalError& error) {
     return fail_together(error.what(), numerical_failure, communicator);
   } catch (const std::bad_alloc&) {
     return fail_alone("out of memory\n  set solver.memory lower, or use fewer ranks on each machine", communicator);

@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "api/case_run.hpp"
+#include "api/case_request.hpp"
 #include "base/stopwatch.hpp"
 
 namespace parakutta {

@@ -39,15 +39,21 @@ bool require_one_kind(const Setting& root) {
   return false;
 }
 
-Index read_snapshot_count(const Setting& root) {
-  constexpr Index by_default = 21;
+std::optional<Setting> find_output(const Setting& root, std::string_view key) {
   const auto output = root.find("output");
-  if (!output) return by_default;
-  output->allow_keys({"fields", "times", "checkpoint"});
-  refuse_unsupported(*output, "times", "remove it; outputs.csv has a row for every step");
-  refuse_unsupported(*output, "checkpoint", "remove it; no checkpoints are written");
-  const auto fields = output->find("fields");
-  return fields ? fields->integer(0, 1'000'000) : by_default;
+  return output ? output->find(key) : std::nullopt;
+}
+
+Index read_snapshot_count(const Setting& root) {
+  const auto fields = find_output(root, "fields");
+  return fields ? fields->integer(0, 1'000'000) : 21;
+}
+
+double read_checkpoint_seconds(const Setting& root) {
+  const auto seconds = find_output(root, "checkpoint");
+  if (!seconds) return 600;
+  if (seconds->number() < 0) seconds->fail(fmt::format("is {}, but must be 0 or more seconds", seconds->shown()));
+  return seconds->number();
 }
 
 /// The end is always among them, and with two or more so is the start. Each comes a rounding error early, so that a
@@ -72,6 +78,7 @@ Case read_case(const Setting& root, int threads) {
   const bool has_mesh = require_one_kind(root);
   const Options options = read_options(root);
   const Index snapshots = read_snapshot_count(root);
+  const double checkpoint_seconds = read_checkpoint_seconds(root);
   Case result;
   if (has_mesh) {
     MeshCase mesh = read_mesh_case(root, options.time);
@@ -85,6 +92,7 @@ Case read_case(const Setting& root, int threads) {
   } else {
     result = read_system_case(root, options.time, threads);
   }
+  result.checkpoint_seconds = checkpoint_seconds;
   result.options = options;
   result.options.threads = threads;
   return result;

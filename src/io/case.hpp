@@ -21,6 +21,7 @@ struct Case {
   std::vector<std::string> notices;
   std::unique_ptr<MeshFields> fields;  ///< Null without a mesh.
   std::vector<double> snapshot_times;  ///< When the fields are written.
+  double checkpoint_seconds = 0;
 };
 
 /// Throws InputError. Large files are read on this many threads.

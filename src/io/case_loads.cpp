@@ -24,36 +24,35 @@ Signal read_formulas(const Setting& load, const Setting& signal, const CaseMatri
                           counted(std::ssize(entries), "signal"), input.file_name(),
                           counted(input.matrix.columns, "column")));
   }
-  std::vector<Formula> formulas;
-  formulas.reserve(entries.size());
-  for (const Setting& entry : entries) formulas.push_back(entry.formula(variable::t));
-  return with_finite_values(make_signal(formulas), [signal](Index j) {
-    const Setting entry = signal.items()[j];
-    return fmt::format("{}: {}, {},", entry.place(), entry.name(), entry.shown());
-  });
+  return read_formula_signal(entries);
 }
 
-Signal read_table(const Setting& key, Index signals, const TimeOptions& time) {
+Signal read_table(const Setting& key, Index signals, const TimeOptions& time, std::vector<double>& corners) {
   const std::filesystem::path file = key.file();
   std::shared_ptr<const SignalTable> table;
   key.blame([&] {
     table = std::make_shared<const SignalTable>(InputFile(file).bytes(), file.string(), signals);
     table->require_span(time.start, time.end);
   });
+  for (const double corner : table->corners()) {
+    if (corner > time.start && corner < time.end) corners.push_back(corner);
+  }
   return at_stage_times([table](double t, std::span<double> values) { table->interpolate(t, values); });
 }
 
-Signal read_signal(const Setting& load, const CaseMatrix& input, const TimeOptions& time) {
+Signal read_signal(const Setting& load, const CaseMatrix& input, const TimeOptions& time,
+                   std::vector<double>& corners) {
   const auto table = load.find("table");
   if (!table) {
     return read_formulas(load, load.at("signal", "give a formula in t for each column of the matrix, or a table"),
                          input);
   }
   if (load.find("signal")) table->fail("cannot be given as well as signal\n  keep one, or make two loads");
-  return read_table(*table, input.matrix.columns, time);
+  return read_table(*table, input.matrix.columns, time, corners);
 }
 
-/// Puts empty rows above and below the matrix, so that it starts at row `first` of `rows`.
+}  // namespace
+
 SparseMatrix embed_rows(SparseMatrix matrix, Index first, Index rows) {
   const Index entries = matrix.entries();
   matrix.row_start.insert(matrix.row_start.begin(), first, 0);
@@ -62,10 +61,9 @@ SparseMatrix embed_rows(SparseMatrix matrix, Index first, Index rows) {
   return matrix;
 }
 
-/// If Jᵀ1 = 0, then J v = g has a solution only where the entries of g add up to 0. The solvers drop one row of J and
-/// would never notice, so the sum is sampled here, at times that no simple period divides.
-void require_balance(const SparseMatrix& constraint, const std::vector<Load>& loads, const Setting& blamed,
-                     const TimeOptions& time) {
+// The sum is sampled, at times that no simple period divides.
+std::optional<std::string> find_imbalance(const SparseMatrix& constraint, const std::vector<Load>& loads,
+                                          const TimeOptions& time) {
   constexpr int samples = 256;
   std::array<double, samples> times{};
   for (int i = 0; i < samples; ++i) {
@@ -97,14 +95,22 @@ void require_balance(const SparseMatrix& constraint, const std::vector<Load>& lo
   for (const double value : constraint.value) rounding += 1e-12 * std::abs(value);
   for (int i = 0; i < samples; ++i) {
     if (std::abs(net[i]) <= rounding) continue;
-    blamed.fail(
-        fmt::format("makes J v = g unsolvable: the rows of J add up to 0, but g adds up to {:.6g} at t = {:.6g}\n"
-                    "  balance the inflow and the outflow",
-                    net[i], times[i]));
+    return fmt::format(
+        "makes J v = g unsolvable: the rows of J add up to 0, but g adds up to {:.6g} at t = {:.6g}\n"
+        "  balance the inflow and the outflow",
+        net[i], times[i]);
   }
+  return std::nullopt;
 }
 
-}  // namespace
+Signal read_formula_signal(const std::vector<Setting>& entries) {
+  std::vector<Formula> formulas;
+  formulas.reserve(entries.size());
+  for (const Setting& entry : entries) formulas.push_back(entry.formula(variable::t));
+  return with_finite_values(make_signal(formulas), [entries](Index j) {
+    return fmt::format("{}: {}, {},", entries[j].place(), entries[j].name(), entries[j].shown());
+  });
+}
 
 std::vector<double> column_sums(const SparseMatrix& matrix) {
   std::vector<double> sums(matrix.columns);
@@ -140,14 +146,16 @@ void read_loads(const Setting& root, const TimeOptions& time, int threads, Case&
                        is_constraint ? "row of system.constraint" : "unknown");
     if (input.matrix.columns == 0) input.fail("have at least one column");
     into.description.push_back(input.describe());
-    Signal signal = read_signal(load, input, time);
+    Signal signal = read_signal(load, input, time, problem.corners);
     Load entry{embed_rows(std::move(input.matrix), is_constraint ? unknowns : 0, problem.state_size()),
                std::move(signal)};
     (is_constraint ? constraint_loads : problem.loads).push_back(std::move(entry));
     if (is_constraint) last_constraint_load = load;
   }
   if (last_constraint_load && problem.constraint->constant_is_free) {
-    require_balance(problem.constraint->matrix, constraint_loads, *last_constraint_load, time);
+    if (const auto complaint = find_imbalance(problem.constraint->matrix, constraint_loads, time)) {
+      last_constraint_load->fail(*complaint);
+    }
   }
   std::ranges::move(constraint_loads, std::back_inserter(problem.loads));
 }

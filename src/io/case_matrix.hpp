@@ -2,6 +2,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "algebra/sparse_matrix.hpp"
 #include "io/setting.hpp"
@@ -25,6 +26,18 @@ struct CaseMatrix {
   void require_rows(Index rows, std::string_view each) const;
   void require_columns(Index columns, std::string_view each) const;
   [[noreturn]] void fail(std::string_view requirement) const;
+};
+
+/// Reads the matrices of one case, and lists them in its description.
+struct MatrixReader {
+  int threads;
+  std::vector<std::string>& description;
+
+  CaseMatrix operator()(const Setting& key) const {
+    CaseMatrix read(key, threads);
+    description.push_back(read.describe());
+    return read;
+  }
 };
 
 }  // namespace parakutta

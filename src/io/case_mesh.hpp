@@ -34,8 +34,8 @@ class MeshFields {
   /// None in three dimensions.
   [[nodiscard]] virtual std::optional<FieldPicture> picture(double t, std::span<const double> state) const = 0;
 
-  /// Writes the next `solution_NNNN.vtu` in the folder, and `solution.pvd` with all snapshots so far.
-  virtual void write_snapshot(const std::filesystem::path& folder, double t, std::span<const double> state) = 0;
+  /// Writes one `.vtu` file.
+  virtual void write_snapshot(const std::filesystem::path& file, double t, std::span<const double> state) const = 0;
 };
 
 /// A case with `[heat]` or `[stokes]`, assembled.

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
@@ -61,15 +62,42 @@ Index read_bytes(const Setting& setting) {
   setting.fail(fmt::format(R"(is {}, but must be a positive size such as "2GiB" or "512MiB")", setting.shown()));
 }
 
-TimeOptions read_time(const Setting& table) {
-  table.allow_keys({"start", "end", "steps", "points", "tolerance", "method", "stages", "euler_start"});
-  for (const std::string_view key : {"points", "tolerance"}) {
-    refuse_unsupported(table, key, "give time.steps, for equal steps");
+std::vector<double> read_times(const Setting& list) {
+  std::vector<double> times;
+  for (const Setting& item : list.items()) times.push_back(item.number());
+  if (times.empty()) list.fail("is an empty list, but must hold at least one time");
+  return times;
+}
+
+/// Which of `steps`, `points` and `tolerance` holds. One that is given with --set replaces those of the file.
+Setting find_stepping(const Setting& table) {
+  std::vector<Setting> given;
+  for (const std::string_view key : {"steps", "points", "tolerance"}) {
+    if (const auto setting = table.find(key)) given.push_back(*setting);
   }
+  if (std::ranges::any_of(given, &Setting::is_override)) std::erase_if(given, std::not_fn(&Setting::is_override));
+  if (given.size() > 1) {
+    given[1].fail(fmt::format("cannot be given as well as {}\n  keep exactly one of steps, points and tolerance",
+                              given[0].name()));
+  }
+  if (!given.empty()) return given[0];
+  return table.at("steps", "give steps (a count), points (a list of times) or tolerance (for adaptive steps)");
+}
+
+TimeOptions read_time(const Setting& table) {
+  table.allow_keys(
+      {"start", "end", "steps", "points", "tolerance", "absolute_tolerance", "method", "stages", "euler_start"});
   TimeOptions time;
   time.start = find_number(table, "start").value_or(time.start);
   time.end = table.at("end", "give the time at which the run ends").number();
-  time.steps = table.at("steps", "give the count of equal steps").integer(1, 1'000'000'000);
+  const Setting stepping = find_stepping(table);
+  if (stepping.name() == "time.steps") time.steps = stepping.integer(1, 1'000'000'000);
+  if (stepping.name() == "time.points") time.points = read_times(stepping);
+  if (stepping.name() == "time.tolerance") time.tolerance = stepping.number();
+  if (const auto absolute = table.find("absolute_tolerance")) {
+    const bool is_replaced = !time.tolerance && stepping.is_override() && !absolute->is_override();
+    if (!is_replaced) time.absolute_tolerance = absolute->number();
+  }
   read_choice(table, "method", method_names, time.method);
   time.stages = find_count(table, "stages").value_or(time.stages);
   time.euler_start = find_number(table, "euler_start");
@@ -79,9 +107,6 @@ TimeOptions read_time(const Setting& table) {
 SolverOptions read_solver(const Setting& table) {
   table.allow_keys({"strategy", "stage", "schur", "spatial", "tolerance", "restart", "inner_iterations",
                     "max_iterations", "memory"});
-  if (const auto spatial = table.find("spatial"); spatial && spatial->is_text() && spatial->text() == "amg") {
-    spatial->fail("is \"amg\", which this version does not support\n  use auto or direct");
-  }
   SolverOptions solver;
   read_choice(table, "strategy", strategy_names, solver.strategy);
   read_choice(table, "stage", stage_names, solver.stage);
@@ -101,6 +126,10 @@ Options read_options(const Setting& root) {
   Options options;
   options.time = read_time(root.at("time", "add a table [time] with end and steps"));
   if (const auto solver = root.find("solver")) options.solver = read_solver(*solver);
+  if (const auto output = root.find("output")) {
+    output->allow_keys({"fields", "times", "checkpoint"});
+    if (const auto times = output->find("times")) options.output.times = read_times(*times);
+  }
   with_places(root, [&] { validate(options); });
   return options;
 }
@@ -115,12 +144,6 @@ void with_places(const Setting& root, const std::function<void()>& action) {
     const auto table = dot == std::string_view::npos ? std::nullopt : root.find(dotted.substr(0, dot));
     const auto key = table && table->is_table() ? table->find(dotted.substr(dot + 1)) : std::nullopt;
     throw InputError(fmt::format("{}: {}", key.value_or(root).place(), error.what()));
-  }
-}
-
-void refuse_unsupported(const Setting& table, std::string_view key, std::string_view advice) {
-  if (const auto setting = table.find(key)) {
-    setting->fail(fmt::format("is not supported by this version\n  {}", advice));
   }
 }
 

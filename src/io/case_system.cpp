@@ -7,67 +7,12 @@
 
 #include "io/case_loads.hpp"
 #include "io/case_matrix.hpp"
+#include "io/case_stiffness.hpp"
 #include "io/text.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
 namespace {
-
-/// Reads the matrices of one case, and lists them in its description.
-struct MatrixReader {
-  int threads;
-  std::vector<std::string>& description;
-
-  CaseMatrix operator()(const Setting& key) const {
-    CaseMatrix read(key, threads);
-    description.push_back(read.describe());
-    return read;
-  }
-};
-
-double read_scale(const Setting& term) {
-  const auto scale = term.is_table() ? term.find("scale") : std::nullopt;
-  if (!scale) return 1;
-  const Formula formula = scale->formula(variable::t);
-  if (!formula.is_number()) {
-    scale->fail(fmt::format("is {}, but a scale that depends on t is not supported by this version\n  give a constant",
-                            scale->shown()));
-  }
-  return formula.number();
-}
-
-/// `sign` times the sum of the terms, each a file or a table with `matrix` and `scale`.
-SparseMatrix read_sum(const Setting& terms, double sign, const MatrixReader& read) {
-  std::optional<SparseMatrix> sum;
-  for (const Setting& term : terms.items()) {
-    if (term.is_table()) term.allow_keys({"matrix", "scale"});
-    const double scale = sign * read_scale(term);
-    CaseMatrix addend = read(term.is_table() ? term.at("matrix", "name a Matrix Market file") : term);
-    addend.require_square();
-    if (sum) {
-      addend.require_rows(sum->rows, "unknown");
-      sum = weighted_sum(1, *sum, scale, addend.matrix);
-    } else {
-      sum = std::move(addend.matrix);
-      for (double& value : sum->value) value *= scale;
-    }
-  }
-  if (!sum) terms.fail("is an empty list, but must name at least one matrix");
-  if (!std::ranges::all_of(sum->value, [](double value) { return std::isfinite(value); })) {
-    terms.fail("has entries that are not finite once they are scaled\n  change the scales or the units");
-  }
-  return *std::move(sum);
-}
-
-SparseMatrix read_stiffness(const Setting& system, const MatrixReader& read) {
-  const auto dynamics = system.find("dynamics");
-  if (!dynamics) {
-    return read_sum(system.at("stiffness", "give stiffness, the K of M u' + K u = f, or dynamics, which is −K"), 1,
-                    read);
-  }
-  if (system.find("stiffness")) dynamics->fail("is −K, so it cannot be given as well as stiffness\n  keep one of them");
-  return read_sum(*dynamics, -1, read);
-}
 
 std::vector<double> read_initial(const Setting& initial, Index size, const MatrixReader& read) {
   if (!initial.names_a_file()) {
@@ -94,7 +39,7 @@ Constraint read_constraint(CaseMatrix source, Index size) {
   if (source.matrix.rows == 0) source.fail("have at least one row");
   const std::vector<double> sums = column_sums(source.matrix);
   const bool constant_is_free = std::ranges::all_of(sums, [](double sum) { return sum == 0; });
-  return {std::move(source.matrix), constant_is_free};
+  return {std::move(source.matrix), constant_is_free, std::nullopt};
 }
 
 }  // namespace
@@ -106,7 +51,7 @@ Case read_system_case(const Setting& root, const TimeOptions& time, int threads)
   Problem& problem = result.problem;
   const MatrixReader read{threads, result.description};
 
-  problem.stiffness = read_stiffness(system, read);
+  read_stiffness(system, read, problem);
   const Index size = problem.stiffness.rows;
   if (const auto key = system.find("mass")) {
     CaseMatrix mass = read(*key);

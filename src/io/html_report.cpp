@@ -102,6 +102,12 @@ std::string verdict(const RunRecord& record) {
                      message);
 }
 
+std::string notices(const RunRecord& record) {
+  std::vector<std::string> lines = record.notices;
+  if (!record.resumption.empty()) lines.push_back(record.resumption);
+  return bullets(lines);
+}
+
 std::string outputs(const RunRecord& record) {
   std::string figures;
   for (Index j = 0; j < record.history.outputs(); ++j) {
@@ -177,8 +183,8 @@ std::string plan(const RunRecord& record) {
 
 std::string report_html(const RunRecord& record) {
   return fmt::format("{0}<title>{1} – parakutta</title>\n</head>\n<body>\n<h1>{1}</h1>\n<small>{2}</small>\n", head,
-                     escape_markup(record.name), describe_steps(record.time)) +
-         verdict(record) + section("notices", "Notices", bullets(record.notices)) +
+                     escape_markup(record.name), describe_steps(record.time, record.report.steps)) +
+         verdict(record) + section("notices", "Notices", notices(record)) +
          section("outputs", "Outputs", outputs(record)) + section("field", "The last field", last_field(record)) +
          section("convergence", "Convergence", convergence(record)) +
          section("time", "Where the time went", times(record.report)) + section("plan", "The plan", plan(record)) +

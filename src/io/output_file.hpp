@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <cstdio>
 #include <filesystem>
 #include <string>
@@ -12,10 +13,12 @@ class OutputFile {
  public:
   enum class Mode {
     atomic,   ///< The file appears, whole, at `finish`. Without that call nothing is changed.
+    durable,  ///< Likewise, and it is on the disk before it replaces an earlier one.
     streamed  ///< The file grows in place, and what was written is kept.
   };
 
-  explicit OutputFile(std::filesystem::path path, Mode mode = Mode::atomic);
+  /// A streamed file goes on after its first `kept` bytes.
+  explicit OutputFile(std::filesystem::path path, Mode mode = Mode::atomic, std::int64_t kept = 0);
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
@@ -26,12 +29,14 @@ class OutputFile {
   void finish();
 
  private:
-  [[noreturn]] void fail() const;
-
+  Mode mode_;
   std::filesystem::path path_;
   std::filesystem::path draft_;  // Empty when streamed or finished.
   std::FILE* file_ = nullptr;
 };
+
+/// Waits until a file or a folder is on the disk, where the file system can tell.
+void sync_to_disk(const std::filesystem::path& path);
 
 /// Writes a whole file atomically.
 void write_file(const std::filesystem::path& path, std::string_view bytes);

@@ -18,6 +18,7 @@ struct RunRecord {
   Report report;
   std::vector<std::pair<std::string, double>> errors;  ///< Norms, against an exact solution.
   std::string failure;                                 ///< Why the run did not converge.
+  std::string resumption;                              ///< Where it went on from a checkpoint.
   std::vector<std::string> description;
   std::vector<std::string> reasons;
   std::vector<std::string> notices;

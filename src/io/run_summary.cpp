@@ -10,14 +10,18 @@ namespace parakutta {
 
 std::string_view version() { return PARAKUTTA_VERSION; }
 
-std::string describe_steps(const TimeOptions& time) {
-  return fmt::format("{} of {}-stage {} (order {}) from t = {} to {}{}", counted(time.steps, "step"), time.stages,
-                     name(time.method), make_tableau(time.method, time.stages).order, time.start, time.end,
+std::string describe_steps(const TimeOptions& time, std::int64_t steps) {
+  const std::string_view kind = time.tolerance ? "adaptive step" : time.points.empty() ? "step" : "given step";
+  return fmt::format("{} of {}-stage {} (order {}) from t = {} to {}{}{}",
+                     steps > 0 ? counted(steps, kind) : fmt::format("{}s", kind), time.stages, name(time.method),
+                     make_tableau(time.method, time.stages).order, time.start, time.end,
+                     time.tolerance ? fmt::format(", tolerance {}", *time.tolerance) : "",
                      time.euler_start ? fmt::format(", after an Euler step of {:.6g}", *time.euler_start) : "");
 }
 
 std::string describe_unknowns(const Report& report) {
-  return fmt::format("{} in space, {} in all", report.unknowns.space, report.unknowns.all_at_once);
+  const std::string in_space = fmt::format("{} in space", report.unknowns.space);
+  return report.steps > 0 ? fmt::format("{}, {} in all", in_space, report.unknowns.all_at_once) : in_space;
 }
 
 std::string describe_solver(const Report& report) {

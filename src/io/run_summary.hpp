@@ -12,8 +12,8 @@ namespace parakutta {
 
 std::string_view version();
 
-/// As "1024 steps of 3-stage radau-iia (order 5) from t = 0 to 4500".
-std::string describe_steps(const TimeOptions& time);
+/// As "1024 steps of 3-stage radau-iia (order 5) from t = 0 to 4500". `steps` is 0 while it is unknown.
+std::string describe_steps(const TimeOptions& time, std::int64_t steps);
 
 /// As "5177 in space, 21210169 in all".
 std::string describe_unknowns(const Report& report);

@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <cmath>
 #include <exception>
+#include <set>
 
 #include "formula/parser.hpp"
+#include "io/checksum.hpp"
 #include "io/input_file.hpp"
 #include "io/text.hpp"
 #include "io/toml_tree.hpp"
@@ -18,6 +20,7 @@ struct Setting::Document {
   TomlNode root;
   std::filesystem::path folder;
   Constants constants;
+  mutable std::set<const TomlNode*> files;
 };
 
 namespace {
@@ -108,6 +111,7 @@ bool Setting::is_table() const { return node_->kind == Kind::table; }
 bool Setting::is_list() const { return node_->kind == Kind::list; }
 bool Setting::is_text() const { return node_->kind == Kind::text; }
 bool Setting::is_integer() const { return node_->kind == Kind::integer; }
+bool Setting::is_override() const { return node_->is_override; }
 
 std::string Setting::shown() const {
   if (is_table()) return "a table";
@@ -119,6 +123,31 @@ std::string Setting::shown() const {
 
 Setting Setting::member(const TomlNode& node) const {
   return {document_, node, name_ + (name_.empty() ? "" : is_item_ ? " " : ".") + printable(node.key), false};
+}
+
+std::string Setting::canonical() const {
+  std::string parts;
+  if (is_table()) {
+    for (const std::string& key : keys()) parts += fmt::format("{}={},", key, at(key).canonical());
+    return '{' + parts + '}';
+  }
+  if (is_list()) {
+    for (const Setting& item : items()) parts += item.canonical() + ',';
+    return '[' + parts + ']';
+  }
+  if (!is_text()) return fmt::format("{:.17g}", node_->real);
+  // A pipe cannot be read a second time.
+  if (!document_->files.contains(node_) || !is_regular_file(file())) return fmt::format("{}'{}", text().size(), text());
+  const Checksum contents = checksum_of_file(file());
+  return fmt::format("<{},{}>", contents.bytes, contents.crc);
+}
+
+std::vector<std::string> Setting::keys() const {
+  require(is_table(), "a table");
+  std::vector<std::string> result;
+  for (const TomlNode& node : node_->children) result.push_back(node.key);
+  std::ranges::sort(result);
+  return result;
 }
 
 void Setting::allow_keys(std::initializer_list<std::string_view> known) const {
@@ -197,6 +226,7 @@ std::filesystem::path Setting::file() const {
     fail(fmt::format("is {}, but there is no file {}\n  paths are relative to the case file, and separated by /",
                      shown(), printable((document_->folder / text().substr(0, 1000)).string())));
   }
+  document_->files.insert(node_);
   return document_->folder / text();
 }
 

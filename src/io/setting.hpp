@@ -40,9 +40,17 @@ class Setting {
   [[nodiscard]] bool is_list() const;
   [[nodiscard]] bool is_text() const;
   [[nodiscard]] bool is_integer() const;
+  /// Whether it was given with --set.
+  [[nodiscard]] bool is_override() const;
   /// The value for a message: a number, a string in quotes, "a list" or "a table".
   [[nodiscard]] std::string shown() const;
 
+  /// The value as text that depends on neither layout nor the order of keys. A string for which `file` was called
+  /// stands for the contents of that file.
+  [[nodiscard]] std::string canonical() const;
+
+  /// The keys of this table, sorted.
+  [[nodiscard]] std::vector<std::string> keys() const;
   /// Refuses any other key of this table, suggesting the nearest of these. Call it before looking keys up.
   void allow_keys(std::initializer_list<std::string_view> known) const;
   [[nodiscard]] std::optional<Setting> find(std::string_view key) const;

@@ -107,6 +107,22 @@ void SignalTable::require_span(double start, double end) const {
   }
 }
 
+std::vector<double> SignalTable::corners() const {
+  const auto slope = [&](Index row, Index j) {
+    return (values_[(row + 1) * signals_ + j] - values_[row * signals_ + j]) / (times_[row + 1] - times_[row]);
+  };
+  std::vector<double> result;
+  for (Index row = 1; row + 1 < std::ssize(times_); ++row) {
+    bool is_straight = true;
+    for (Index j = 0; j < signals_ && is_straight; ++j) {
+      const double before = slope(row - 1, j);
+      is_straight = std::isfinite(before) && std::abs(slope(row, j) - before) <= 1e-12 * std::abs(before);
+    }
+    if (!is_straight) result.push_back(times_[row]);
+  }
+  return result;
+}
+
 void SignalTable::interpolate(double t, std::span<double> values) const {
   const Index next = std::ranges::upper_bound(times_, t) - times_.begin();
   const Index before = std::max<Index>(next - 1, 0);

@@ -23,6 +23,8 @@ class SignalTable {
   void interpolate(double t, std::span<double> values) const;
 
   [[nodiscard]] const std::vector<double>& times() const { return times_; }
+  /// The times of the rows at which the slope of some signal changes by more than rounding.
+  [[nodiscard]] std::vector<double> corners() const;
 
  private:
   [[noreturn]] void fail(Index row, std::string_view complaint) const;

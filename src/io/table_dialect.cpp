@@ -90,7 +90,7 @@ TableDialect::TableDialect(std::string_view text) {
 std::vector<std::string_view> TableDialect::cells(std::string_view line) const {
   const std::string_view text = trim(line);
   const bool is_comment = text.starts_with("# ") || text.starts_with('%') || text.starts_with("//") ||
-                          (text.starts_with('#') && !text.starts_with("#N/A") && text.find('!') == text.npos);
+                          (text.starts_with('#') && !text.starts_with("#N/A") && text.find_first_of("!?") == text.npos);
   return is_comment ? std::vector<std::string_view>() : split_cells(line, delimiter_);
 }
 

@@ -129,6 +129,7 @@ void apply_override(TomlNode& root, const std::string& assignment) {
   }
   TomlNode value = parse_override_value(trim(std::string_view(assignment).substr(equals + 1)), origin);
   value.key = node->key;
+  value.is_override = true;
   *node = std::move(value);
 }
 

@@ -14,6 +14,7 @@ struct TomlNode {
   Kind kind = Kind::table;
   std::string key;    ///< Its key in the table above; empty for an item of a list.
   std::string place;  ///< As "rail.toml:9" or "--set time.steps=64".
+  bool is_override = false;
   std::int64_t integer = 0;
   double real = 0;
   std::string text;                ///< A string's contents; for `other`, the value as TOML.

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/communicator.hpp"
+#include "io/case.hpp"
+
+namespace parakutta {
+
+struct CaseRequest {
+  std::filesystem::path file;
+  std::vector<std::string> overrides;  ///< KEY=VALUE.
+  std::filesystem::path folder;        ///< For the results. If empty, results/NAME.
+  std::optional<int> threads;
+  bool resume = false;  ///< Whether to go on from the checkpoint in the folder.
+
+  [[nodiscard]] std::string name() const { return file.stem().string(); }
+  [[nodiscard]] std::filesystem::path result_folder() const {
+    return folder.empty() ? std::filesystem::path("results") / name() : folder;
+  }
+};
+
+/// What a front shows while a case runs. It is called on the root rank alone.
+class RunListener {
+ public:
+  virtual ~RunListener() = default;
+  /// An exception that it throws stops the run, with a checkpoint.
+  virtual void progress(double fraction) = 0;
+  virtual void notice(std::string_view text) = 0;
+};
+
+/// A case, and the settings that it was read from.
+struct RequestedCase : Case {
+  Setting root;
+};
+
+/// Collective. Throws InputError on every rank alike.
+RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator);
+
+}  // namespace parakutta

@@ -1,0 +1,140 @@
+#include "api/step_study.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "integrate/integrator.hpp"
+#include "io/case_options.hpp"
+#include "parakutta/errors.hpp"
+#include "problem/validate.hpp"
+
+namespace parakutta {
+namespace {
+
+constexpr int most_levels = 20;
+constexpr std::size_t most_points = 10'000'000;
+
+/// Keeps the outputs of one level at the times of level 0, one row after another.
+class Sampler : public Observer {
+ public:
+  Sampler(const Options& options, int level, int levels, RunListener& listener)
+      : listener_(listener),
+        level_(level),
+        levels_(levels),
+        stride_(options.output.times.empty() ? Index{1} << level : 1),
+        row_(options.time.euler_start ? -1 : 0) {}
+
+  std::vector<double> samples;
+
+  void row(double /*t*/, std::span<const double> outputs) override {
+    if (row_++ % stride_ == 0) samples.insert(samples.end(), outputs.begin(), outputs.end());
+  }
+  void progress(double fraction) override {
+    listener_.progress((std::ldexp(1 + fraction, level_) - 1) / (std::ldexp(2, levels_) - 1));
+  }
+  void notice(std::string_view text) override {
+    if (level_ == 0) listener_.notice(text);
+  }
+
+ private:
+  RunListener& listener_;
+  int level_;
+  int levels_;
+  Index stride_;
+  Index row_;
+};
+
+Options with_half_steps(Options options) {
+  TimeOptions& time = options.time;
+  if (2 * time.points.size() > most_points) {
+    throw InputError(fmt::format("time.points would have more than {} times", most_points));
+  }
+  time.steps *= 2;
+  std::vector<double> points;
+  double previous = time.start + time.euler_start.value_or(0);
+  for (const double point : time.points) {
+    if (point <= previous) continue;
+    points.insert(points.end(), {std::midpoint(previous, point), point});
+    previous = point;
+  }
+  time.points = std::move(points);
+  validate(options);
+  return options;
+}
+
+/// All levels are validated before the first is run.
+std::vector<Options> options_of_levels(const RequestedCase& read, int levels) {
+  if (read.options.time.tolerance) {
+    read.root.at("time")
+        .at("tolerance")
+        .fail("makes the steps adaptive, so they cannot be halved\n  give equal steps, as with --set time.steps=16");
+  }
+  std::vector<Options> result{read.options};
+  try {
+    while (std::ssize(result) <= levels) result.push_back(with_half_steps(result.back()));
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("--levels is {}, but may be at most {} for this case, since then {}", levels,
+                                 result.size() - 1, error.what()));
+  }
+  return result;
+}
+
+Refinement compare(std::span<const double> coarse, std::span<const double> fine, std::span<const std::string> names) {
+  Refinement result;
+  std::size_t worst = 0;
+  for (std::size_t i = 0; i < fine.size(); ++i) {
+    const double change = std::abs(fine[i] - coarse[i]);
+    if (change > result.change) worst = i;
+    result.change = std::max(result.change, change);
+  }
+  result.changed = names.empty() ? "the last state" : names[worst % names.size()];
+  return result;
+}
+
+double rounding_level(std::span<const double> samples) {
+  double largest = 0;
+  for (const double value : samples) largest = std::max(largest, std::abs(value));
+  return 1e-14 * largest;
+}
+
+}  // namespace
+
+StepStudy study_steps(const CaseRequest& request, int levels, RunListener& listener, const Communicator& communicator) {
+  if (levels < 1 || levels > most_levels) {
+    throw InputError(fmt::format("--levels is {}, but must be between 1 and {}", levels, most_levels));
+  }
+  RequestedCase read = read_requested_case(request, communicator);
+  read.problem.gauge = {};
+  const std::vector<Options> options = options_of_levels(read, levels);
+  if (communicator.is_root()) {
+    for (const std::string& text : read.notices) listener.notice(text);
+  }
+
+  StepStudy study{read.options.time, {}};
+  std::vector<double> coarse;
+  for (int level = 0; level <= levels; ++level) {
+    Sampler sampler(options[level], level, levels, listener);
+    Index steps = 0;
+    with_places(read.root, [&] {
+      Integrator integrator(read.problem, options[level], sampler, communicator);
+      const std::vector<double> state = integrator.run();
+      steps = integrator.report().steps;
+      if (read.output_names.empty()) sampler.samples.assign(state.begin(), state.begin() + read.problem.mass.rows);
+    });
+    if (level > 0) {
+      Refinement next = compare(coarse, sampler.samples, read.output_names);
+      next.steps = steps;
+      if (level > 1 && std::min(next.change, study.refinements.back().change) > rounding_level(coarse)) {
+        next.order = std::log2(study.refinements.back().change / next.change);
+      }
+      study.refinements.push_back(std::move(next));
+    }
+    coarse = std::move(sampler.samples);
+  }
+  return study;
+}
+
+}  // namespace parakutta
