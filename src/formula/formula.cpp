@@ -4,7 +4,6 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
-#include <unordered_map>
 #include <vector>
 
 #include "base/assert.hpp"
@@ -17,18 +16,6 @@ std::uint64_t mix(std::uint64_t seed, std::uint64_t value) {
   return product ^ (product >> 29);
 }
 
-Formula substitute_once(const Formula& formula, Variables one, const Formula& replacement,
-                        std::unordered_map<Formula, Formula, Formula::Hash>& done) {
-  if (!formula.depends_on(one)) return formula;
-  if (formula.operation() == Operation::variable) return replacement;
-  if (const auto found = done.find(formula); found != done.end()) return found->second;
-  std::vector<Formula> operands;
-  for (const Formula& operand : formula.operands()) {
-    operands.push_back(substitute_once(operand, one, replacement, done));
-  }
-  return done[formula] = Formula(formula.operation(), operands);
-}
-
 }  // namespace
 
 struct Formula::Node {
@@ -38,6 +25,7 @@ struct Formula::Node {
   double number = 0;
   std::uint64_t hash = 0;
   std::vector<Formula> operands;
+  double length = 0;
 };
 
 Formula::Formula(double number)
@@ -51,10 +39,12 @@ Formula::Formula(Operation operation, std::span<const Formula> operands) {
     return;
   }
   Node node{operation, variable::none, 0, 0, static_cast<std::uint64_t>(operation), {operands.begin(), operands.end()}};
+  node.length = 1;
   std::array<double, 3> numbers{};
   for (std::size_t i = 0; i < operands.size(); ++i) {
     node.variables |= operands[i].variables();
     node.depth = std::max(node.depth, operands[i].depth() + 1);
+    node.length += operands[i].length();
     node.hash = mix(node.hash, operands[i].node_->hash);
     numbers[i] = operands[i].node_->number;
   }
@@ -81,6 +71,7 @@ Variables Formula::variables() const { return node_->variables; }
 Operation Formula::operation() const { return node_->operation; }
 std::span<const Formula> Formula::operands() const { return node_->operands; }
 int Formula::depth() const { return node_->depth; }
+double Formula::length() const { return node_->length; }
 std::size_t Formula::Hash::operator()(const Formula& formula) const { return formula.node_->hash; }
 
 double Formula::number() const {
@@ -120,9 +111,13 @@ Formula operator/(const Formula& a, const Formula& b) {
   return (a.is(0) && !b.is(0)) || b.is(1) ? a : Formula(Operation::divide, {a, b});
 }
 
-Formula substitute(const Formula& formula, Variables one, const Formula& replacement) {
-  std::unordered_map<Formula, Formula, Formula::Hash> done;
-  return substitute_once(formula, one, replacement, done);
+Formula Substitution::operator()(const Formula& formula) {
+  if (!formula.depends_on(variable_)) return formula;
+  if (formula.operation() == Operation::variable) return replacement_;
+  if (const auto found = done_.find(formula); found != done_.end()) return found->second;
+  std::vector<Formula> operands;
+  for (const Formula& operand : formula.operands()) operands.push_back((*this)(operand));
+  return done_[formula] = Formula(formula.operation(), operands);
 }
 
 }  // namespace parakutta

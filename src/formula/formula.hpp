@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <unordered_map>
+#include <utility>
 
 #include "formula/operation.hpp"
 
@@ -49,6 +51,8 @@ class Formula {
   [[nodiscard]] const Formula& operator[](int operand) const { return operands()[operand]; }
   /// The count of operations on the longest path to a leaf, which bounds every recursion over the formula.
   [[nodiscard]] int depth() const;
+  /// The count of operations if it were written out, which measures the time to evaluate it.
+  [[nodiscard]] double length() const;
 
   /// Whether the two are written alike.
   [[nodiscard]] bool operator==(const Formula& other) const;
@@ -68,7 +72,16 @@ Formula operator-(const Formula& a, const Formula& b);
 Formula operator*(const Formula& a, const Formula& b);
 Formula operator/(const Formula& a, const Formula& b);
 
-/// The formula with `replacement` in the place of one variable.
-Formula substitute(const Formula& formula, Variables one, const Formula& replacement);
+/// Puts `replacement` in the place of one variable. Formulas that pass through one Substitution share their parts.
+class Substitution {
+ public:
+  Substitution(Variables one, Formula replacement) : variable_(one), replacement_(std::move(replacement)) {}
+  Formula operator()(const Formula& formula);
+
+ private:
+  Variables variable_;
+  Formula replacement_;
+  std::unordered_map<Formula, Formula, Formula::Hash> done_;
+};
 
 }  // namespace parakutta

@@ -1,0 +1,117 @@
+#include "formula/sampler.hpp"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "base/assert.hpp"
+
+namespace parakutta {
+namespace {
+
+/// With more parts than this that depend on position, only the coordinates are kept for each point.
+constexpr std::size_t max_tabulated = 12;
+
+/// The largest parts of a formula that depend on position alone, and on time alone.
+struct Hoisted {
+  std::vector<Formula> space;
+  std::vector<Formula> time;
+  std::unordered_set<Formula, Formula::Hash> seen;
+
+  void collect(const Formula& formula) {
+    if (formula.is_number() || !seen.insert(formula).second) return;
+    if (!formula.depends_on(variable::position)) {
+      time.push_back(formula);
+    } else if (!formula.depends_on(~variable::position)) {
+      space.push_back(formula);
+    } else {
+      for (const Formula& operand : formula.operands()) collect(operand);
+    }
+  }
+};
+
+std::vector<Formula> coordinates() {
+  return {Formula::of_variable(variable::x), Formula::of_variable(variable::y), Formula::of_variable(variable::z)};
+}
+
+Buffer tabulate(const std::vector<Formula>& formulas, std::span<const Point> points) {
+  constexpr Index batch = Sampler::block_size * lane_group;
+  const Index count = std::ssize(points);
+  Buffer table(std::ssize(formulas) * count);
+  Program program(formulas, coordinates(), Sampler::block_size, Program::Arithmetic::scalar);
+  Buffer position(3 * batch);
+  const std::array<Rows, 3> inputs{{{position.data()}, {position.data() + batch}, {position.data() + 2 * batch}}};
+  for (Index first = 0; first < count; first += batch) {
+    const Index size = std::min(batch, count - first);
+    for (Index i = 0; i < size; ++i) {
+      for (int d = 0; d < 3; ++d) position.data()[d * batch + i] = points[first + i][d];
+    }
+    program.run(inputs, divide_up(size, lane_group));
+    for (Index k = 0; k < std::ssize(formulas); ++k) {
+      std::copy_n(program.output(k).data, size, table.data() + k * count + first);
+    }
+  }
+  return table;
+}
+
+}  // namespace
+
+Sampler::Sampler(const Formula& formula, std::span<const Point> points) : size_(std::ssize(points)) {
+  Hoisted parts;
+  parts.collect(formula);
+  if (parts.space.size() > max_tabulated) parts.space = coordinates();
+  in_space_ = std::ssize(parts.space);
+  in_time_ = std::ssize(parts.time);
+  table_ = std::make_shared<Buffer>(tabulate(parts.space, points));
+
+  const std::array times{Formula::of_variable(variable::t), Formula::of_variable(variable::branch_time)};
+  time_program_ = Program(parts.time, times, 1, Program::Arithmetic::scalar);
+
+  std::vector<Formula> inputs = parts.space;
+  inputs.insert(inputs.end(), parts.time.begin(), parts.time.end());
+  const Index rows = std::min(size_, block_size);
+  program_ = Program({&formula, 1}, inputs, rows, Program::Arithmetic::vector);
+  block_ = Buffer(in_space_ * rows * lane_group);
+  inputs_.resize(inputs.size());
+}
+
+void Sampler::set_times(std::span<const double> times, std::span<const double> branch_times) {
+  PARAKUTTA_ASSERT(times.size() % lane_group == 0);
+  if (branch_times.empty()) branch_times = times;
+  time_values_.resize(times.size() * in_time_);
+  double* next = time_values_.data();
+  for (std::size_t first = 0; first < times.size(); first += lane_group) {
+    time_program_.run(std::array<Rows, 2>{{{&times[first]}, {&branch_times[first]}}}, 1);
+    for (Index k = 0; k < in_time_; ++k) next = std::copy_n(time_program_.output(k).data, lane_group, next);
+  }
+}
+
+void Sampler::set_block(Range points) {
+  PARAKUTTA_ASSERT(points.size() <= block_size && points.last <= size_);
+  block_rows_ = points.size();
+  double* next = block_.data();
+  for (Index k = 0; k < in_space_; ++k) {
+    inputs_[k] = {next};
+    const double* tabulated = table_->data() + k * size_;
+    for (Index i = points.first; i < points.last; ++i) next = std::fill_n(next, lane_group, tabulated[i]);
+  }
+}
+
+Rows Sampler::values(Index group) {
+  for (Index k = 0; k < in_time_; ++k) inputs_[in_space_ + k] = {&time_values_[(group * in_time_ + k) * lane_group], 0};
+  program_.run(inputs_, block_rows_);
+  return program_.output(0);
+}
+
+void Sampler::evaluate(std::span<const double> times, Panel result, std::span<const double> branch_times) {
+  PARAKUTTA_ASSERT(result.rows == size_ && result.width == std::ssize(times));
+  set_times(times, branch_times);
+  for (Index first = 0; first < size_; first += block_size) {
+    set_block({first, std::min(size_, first + block_size)});
+    for (int lane = 0; lane < result.width; lane += lane_group) {
+      const Rows rows = values(lane / lane_group);
+      for (Index i = 0; i < block_rows_; ++i) std::copy_n(rows.row(i), lane_group, &result(first + i, lane));
+    }
+  }
+}
+
+}  // namespace parakutta

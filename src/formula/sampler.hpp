@@ -1,0 +1,49 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "algebra/panel.hpp"
+#include "formula/program.hpp"
+
+namespace parakutta {
+
+/// Evaluates a formula at fixed points, for ever new times. What depends on position alone is computed once, at
+/// construction, and what depends on time alone once for all points. Copies share the first; one thread may use one
+/// copy.
+class Sampler {
+ public:
+  /// The most points that are evaluated together.
+  static constexpr Index block_size = 64;
+
+  Sampler(const Formula& formula, std::span<const Point> points);
+
+  [[nodiscard]] Index size() const { return size_; }
+
+  /// Sets the times, in groups of `lane_group`, and the branch times of a derivative, which default to them.
+  void set_times(std::span<const double> times, std::span<const double> branch_times = {});
+
+  /// Chooses at most `block_size` consecutive points.
+  void set_block(Range points);
+
+  /// A row for each point of the block, with its values at one group of the times. Valid until the next call.
+  [[nodiscard]] Rows values(Index group);
+
+  /// Overwrites the panel with a row for each point and a lane for each time.
+  void evaluate(std::span<const double> times, Panel result, std::span<const double> branch_times = {});
+
+ private:
+  Index size_ = 0;
+  Index in_space_ = 0;  // The count of inputs that depend on position; those of time follow.
+  Index in_time_ = 0;
+  std::shared_ptr<const Buffer> table_;  // For each input that depends on position, its value at every point.
+  Program time_program_;
+  Program program_;
+  Buffer block_;  // The table's values for the block, each repeated to fill a row.
+  Index block_rows_ = 0;
+  std::vector<double> time_values_;  // For each group of times, a row for each input that depends on time.
+  std::vector<Rows> inputs_;
+};
+
+}  // namespace parakutta
