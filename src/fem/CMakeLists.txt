@@ -1,0 +1,1 @@
+parakutta_layer(fem USES formula LIBRARIES parakutta::highway)
