@@ -15,21 +15,37 @@
 HWY_BEFORE_NAMESPACE();
 namespace parakutta::HWY_NAMESPACE {
 
+namespace {
+
+/// The load is far larger than the second-level cache, and the processor does not fetch ahead of stores by itself.
+constexpr Index numbers_ahead = 512;
+
+template <int W>
+void write_line_of(std::span<const double* const> along, const double* across, const std::int32_t* rows, int stride,
+                   Index count, Panel stage) {
+  using Lanes = Pack<W>;
+  const double* first_along = along[0];
+  const Lanes first_across = Lanes::load(across);
+  const Index last_place = stage.size() - W;
+  for (Index i = 0; i < count; ++i, rows += stride) {
+    if (*rows == Numbering::fixed) continue;
+    const Index place = Index{*rows} * W;
+    const double* ahead = stage.data + std::min(place + numbers_ahead, last_place);
+    for (int lane = 0; lane < W; lane += lane_group) __builtin_prefetch(ahead + lane, 1);
+    Lanes sum = Lanes::load(first_along + i * W).times(first_across);
+    for (Index k = 1; k < std::ssize(along); ++k)
+      sum.add_product(Lanes::load(along[k] + i * W), Lanes::load(across + k * W));
+    sum.store(stage.data + place);
+  }
+}
+
+}  // namespace
+
 /// Overwrites the rows of one line of nodes with Σ along[k](i) · across[k]. Node i has the row rows[i · stride].
 void write_line(std::span<const double* const> along, const double* across, const std::int32_t* rows, int stride,
                 Index count, Panel stage) {
-  using Lanes = Pack<lane_group>;
-  const Index width = stage.width;
-  for (Index i = 0; i < count; ++i, rows += stride) {
-    if (*rows == Numbering::fixed) continue;
-    for (Index lane = 0; lane < width; lane += lane_group) {
-      auto sum = Lanes::zero();
-      for (Index k = 0; k < std::ssize(along); ++k) {
-        sum.add_product(Lanes::load(along[k] + i * width + lane), Lanes::load(across + k * width + lane));
-      }
-      sum.store(stage.data + *rows * width + lane);
-    }
-  }
+  const auto write = stage.width == lane_group ? write_line_of<lane_group> : write_line_of<max_lanes>;
+  write(along, across, rows, stride, count, stage);
 }
 
 }  // namespace parakutta::HWY_NAMESPACE
@@ -62,8 +78,11 @@ void ProductLoad::operator()(const StepBatch& steps, Panel values) {
   const int stages = steps.tableau.stages();
   const int components = numbering_->components;
   const int width = values.width;
+  PARAKUTTA_ASSERT(width == lane_group || width == max_lanes);
+  if (components > 1) fill_zero(values);  // For the pressures, and components without a product.
   for (int component = 0; component < components; ++component) {
     std::vector<Product>& products = products_[component];
+    if (products.empty()) continue;
     for (Product& product : products) {
       for (int d = 0; d < 3; ++d) product[d].signal(steps, product[d].values.shaped(stages * nodes_[d], width));
     }
@@ -84,10 +103,6 @@ void ProductLoad::operator()(const StepBatch& steps, Panel values) {
         (along_, across_.data(), rows, components, nodes_[0], values.part(stage, stages));
       }
     }
-  }
-  const Index pressures = numbering_->values() - nodes_[0] * nodes_[1] * nodes_[2] * components;
-  for (int stage = 0; stage < stages; ++stage) {
-    fill_zero(values.part(stage, stages).slice(numbering_->unknowns() - pressures, pressures));
   }
 }
 
