@@ -35,7 +35,8 @@ parakutta_find_package(zlib1g-dev ZLIB)
 find_path(SUITESPARSE_INCLUDE_DIR cholmod.h PATH_SUFFIXES suitesparse)
 find_library(CHOLMOD_LIBRARY cholmod)
 find_library(UMFPACK_LIBRARY umfpack)
-if(NOT SUITESPARSE_INCLUDE_DIR OR NOT CHOLMOD_LIBRARY OR NOT UMFPACK_LIBRARY)
+find_library(SPQR_LIBRARY spqr)
+if(NOT SUITESPARSE_INCLUDE_DIR OR NOT CHOLMOD_LIBRARY OR NOT UMFPACK_LIBRARY OR NOT SPQR_LIBRARY)
   list(APPEND missing_packages libsuitesparse-dev)
 endif()
 
@@ -53,7 +54,7 @@ target_link_libraries(parakutta::hypre INTERFACE ${HYPRE_LIBRARY} MPI::MPI_CXX)
 
 add_library(parakutta::suitesparse INTERFACE IMPORTED)
 target_include_directories(parakutta::suitesparse INTERFACE ${SUITESPARSE_INCLUDE_DIR})
-target_link_libraries(parakutta::suitesparse INTERFACE ${CHOLMOD_LIBRARY} ${UMFPACK_LIBRARY} BLAS::BLAS)
+target_link_libraries(parakutta::suitesparse INTERFACE ${CHOLMOD_LIBRARY} ${UMFPACK_LIBRARY} ${SPQR_LIBRARY} BLAS::BLAS)
 
 # One list of SIMD targets for every file of kernels: SSE4, AVX2 and AVX-512 on x86, and always the portable one.
 add_library(parakutta::highway INTERFACE IMPORTED)

@@ -30,6 +30,25 @@ void multiply_kernel(const SparseMatrix& a, ConstPanel x, Panel y, double alpha,
   PARAKUTTA_FOR_WIDTH(x.width, multiply_rows, a, x.data, y.data, alpha, beta);
 }
 
+template <int W>
+void lanewise_rows(const SparseMatrix& a, const double* values, const double* x, double* y, double alpha) {
+  using P = Pack<W>;
+  for (Index i = 0; i < a.rows; ++i, y += W) {
+    if (a.row_start[i] == a.row_start[i + 1]) continue;
+    P sum = P::zero();
+    for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k) {
+      sum.add_product(P::load(values + k * W), P::load(x + Index{a.column[k]} * W));
+    }
+    P result = P::load(y);
+    result.add_product(P::all(alpha), sum);
+    result.store(y);
+  }
+}
+
+void lanewise_kernel(const SparseMatrix& a, const double* values, ConstPanel x, Panel y, double alpha) {
+  PARAKUTTA_FOR_WIDTH(x.width, lanewise_rows, a, values, x.data, y.data, alpha);
+}
+
 template <int Count>
 HWY_INLINE void mix_at(const DenseMatrix& a, const double* x, double* y, Index part, double beta) {
   using P = Pack<Count>;
@@ -95,6 +114,7 @@ HWY_AFTER_NAMESPACE();
 namespace parakutta {
 
 HWY_EXPORT(multiply_kernel);
+HWY_EXPORT(lanewise_kernel);
 HWY_EXPORT(mix_stages_kernel);
 HWY_EXPORT(mix_lanes_kernel);
 HWY_EXPORT(combine_kernel);
@@ -112,6 +132,11 @@ bool same_shape(ConstPanel x, ConstPanel y) { return x.rows == y.rows && x.width
 void multiply(const SparseMatrix& a, ConstPanel x, Panel y, double alpha, double beta) {
   PARAKUTTA_ASSERT(a.columns == x.rows && a.rows == y.rows && x.width == y.width);
   HWY_DYNAMIC_DISPATCH(multiply_kernel)(a, x, y, alpha, beta);
+}
+
+void multiply_lanewise(const SparseMatrix& pattern, ConstPanel values, ConstPanel x, Panel y, double alpha) {
+  PARAKUTTA_ASSERT(same_shape(x, y) && values.rows == pattern.entries() && values.width == x.width);
+  HWY_DYNAMIC_DISPATCH(lanewise_kernel)(pattern, values.data, x, y, alpha);
 }
 
 void mix_stages(const DenseMatrix& a, ConstPanel x, Panel y, double beta) {

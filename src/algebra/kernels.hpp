@@ -18,6 +18,9 @@ using LaneValues = std::array<double, max_lanes>;
 /// y = alpha A x + beta y
 void multiply(const SparseMatrix& a, ConstPanel x, Panel y, double alpha = 1, double beta = 0);
 
+/// y += alpha A x, where each lane has an A of its own: the pattern, with one row of `values` for each entry.
+void multiply_lanewise(const SparseMatrix& pattern, ConstPanel values, ConstPanel x, Panel y, double alpha);
+
 /// y = (A ⊗ I) x + beta y, where x has one part for each column of A, and y one for each row.
 void mix_stages(const DenseMatrix& a, ConstPanel x, Panel y, double beta = 0);
 

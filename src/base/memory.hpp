@@ -16,6 +16,9 @@ Index free_bytes();
 /// The bytes that this process may still map under its limit on address space.
 Index mappable_bytes();
 
+/// Gives the free part of the heap back to the operating system.
+void release_free_memory();
+
 /// As "1.5 GiB".
 std::string format_bytes(double bytes);
 

@@ -7,6 +7,7 @@
 #include <limits>
 #include <numeric>
 
+#include "algebra/kernels.hpp"
 #include "base/assert.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/equilibrate.hpp"
@@ -14,50 +15,112 @@
 namespace parakutta {
 namespace {
 
-/// Appends the non-zero entries of a block at an offset, but for those in row or column `skip` of the whole.
-void place(const SparseMatrix& block, Index top, Index left, std::vector<Triplet>& whole, Index skip_row = -1,
-           Index skip_column = -1) {
+/// Appends the non-zero entries of a block at an offset.
+void place(const SparseMatrix& block, Index top, Index left, std::vector<Triplet>& whole) {
   for (Index i = 0; i < block.rows; ++i) {
     for (Index k = block.row_start[i]; k < block.row_start[i + 1]; ++k) {
-      const Triplet entry{static_cast<std::int32_t>(top + i), static_cast<std::int32_t>(left + block.column[k]),
-                          block.value[k]};
-      if (entry.value != 0 && entry.row != skip_row && entry.column != skip_column) whole.push_back(entry);
+      if (block.value[k] == 0) continue;
+      whole.push_back(
+          {static_cast<std::int32_t>(top + i), static_cast<std::int32_t>(left + block.column[k]), block.value[k]});
     }
   }
 }
 
-/// The entry of the state that is held at zero because the constraint leaves a constant free, or -1.
-Index pinned_entry(const Problem& problem) {
-  return problem.constraint && problem.constraint->constant_is_free ? problem.state_size() - 1 : -1;
+SparseMatrix padded(SparseMatrix matrix, Index size) {
+  matrix.rows = matrix.columns = size;
+  matrix.row_start.resize(size + 1, matrix.entries());
+  return matrix;
 }
 
-SparseMatrix saddle_point_matrix(const Problem& problem) {
+/// For each entry of the state, whether it is held at zero.
+std::vector<char> pinned_entries(const Problem& problem, const Redundancy& redundancy) {
+  std::vector<char> pinned(problem.state_size());
+  for (const Index row : redundancy.rows) pinned[problem.mass.rows + row] = 1;
+  return pinned;
+}
+
+SparseMatrix saddle_point_matrix(const Problem& problem, const std::vector<char>& pinned) {
   const Index n = problem.mass.rows;
-  const Index pinned = pinned_entry(problem);
   std::vector<Triplet> entries;
   place(problem.stiffness, 0, 0, entries);
-  place(problem.constraint->matrix, n, 0, entries, pinned);
-  place(transpose(problem.constraint->matrix), 0, n, entries, -1, pinned);
-  if (pinned >= 0) entries.push_back({static_cast<std::int32_t>(pinned), static_cast<std::int32_t>(pinned), 1});
+  place(problem.constraint->matrix, n, 0, entries);
+  place(transpose(problem.constraint->matrix), 0, n, entries);
+  std::erase_if(entries, [&](const Triplet& entry) { return pinned[entry.row] != 0 || pinned[entry.column] != 0; });
+  for (std::int32_t i = 0; i < std::ssize(pinned); ++i) {
+    if (pinned[i] != 0) entries.push_back({i, i, 1});
+  }
   return from_triplets(problem.state_size(), problem.state_size(), entries);
+}
+
+std::vector<System::Solvability> weigh_signals(std::span<const Triplet> load, Index signals, Index first_multiplier,
+                                               std::span<const double> null_vector) {
+  if (null_vector.empty()) return {};
+  std::vector<System::Solvability> result(signals);
+  for (const Triplet& entry : load) {
+    if (entry.row < first_multiplier) continue;
+    const double share = null_vector[entry.row - first_multiplier] * entry.value;
+    result[entry.column].weight += share;
+    result[entry.column].size += std::abs(share);
+  }
+  return result;
+}
+
+void scale(System::Variation& variation, const Scaling& scaling) {
+  SparseMatrix factors = variation.pattern;
+  std::ranges::fill(factors.value, 1);
+  scale(factors, scaling.row, scaling.column);
+  for (Load& term : variation.terms) scale(*term.matrix, factors.value, {});
+  scale(variation.constant, scaling.row, scaling.column);
+  scale(variation.pattern, scaling.row, scaling.column);
+}
+
+SparseMatrix permuted(const SparseMatrix& matrix, std::span<const std::int32_t> order) {
+  return select_columns(select_rows(matrix, order), order);
+}
+
+template <class T>
+std::vector<T> permuted(const std::vector<T>& values, std::span<const std::int32_t> order) {
+  std::vector<T> result(order.size());
+  std::ranges::transform(order, result.begin(), [&](std::int32_t i) { return values[i]; });
+  return result;
+}
+
+void permute(System::Variation& variation, std::span<const std::int32_t> order) {
+  SparseMatrix numbered = variation.pattern;
+  std::iota(numbered.value.begin(), numbered.value.end(), 1);
+  numbered = permuted(numbered, order);
+  std::vector<std::int32_t> entries;
+  for (const double number : numbered.value) entries.push_back(static_cast<std::int32_t>(number) - 1);
+  for (Load& term : variation.terms) term.matrix = select_rows(*term.matrix, entries);
+  numbered.value = permuted(variation.pattern.value, entries);
+  variation.pattern = std::move(numbered);
+  variation.constant = permuted(variation.constant, order);
 }
 
 }  // namespace
 
-System::System(const Problem& problem, double step_length)
-    : mass(without_zeros(problem.mass)),
-      stiffness(problem.constraint ? saddle_point_matrix(problem) : without_zeros(problem.stiffness)),
+System::System(const Problem& problem, double step_length, const Redundancy& redundancy, double time)
+    : mass(padded(without_zeros(problem.mass), problem.state_size())),
       output(problem.output.rows > 0 ? problem.output : zero_matrix(0, problem.state_size())),
       origin(problem.state_size()),
       first_multiplier(problem.mass.rows) {
   const Index n = problem.state_size();
-  if (n == 0)
+  if (n == 0) {
     throw InputError("the problem has no unknowns\n  on a mesh, take more cells: every node has a given value");
+  }
+  const std::vector<char> pinned = pinned_entries(problem, redundancy);
+  stiffness = problem.constraint ? saddle_point_matrix(problem, pinned) : without_zeros(problem.stiffness);
   PARAKUTTA_ASSERT(stiffness.rows == n && stiffness.columns == n && output.columns == n);
-  mass.rows = mass.columns = n;
-  mass.row_start.resize(n + 1, mass.entries());
-  symmetric = is_symmetric(mass) && is_symmetric(stiffness);
   std::iota(origin.begin(), origin.end(), 0);
+  if (problem.varying_stiffness && problem.varying_stiffness->pattern.entries() > 0) {
+    variation = {stiffness, padded(problem.varying_stiffness->pattern, n), problem.varying_stiffness->values};
+    for (Load& term : variation.terms) {
+      if (!term.matrix) term.matrix = identity_matrix(variation.pattern.entries());
+    }
+    freeze(time);
+  } else {
+    symmetric = is_symmetric(mass) && is_symmetric(stiffness);
+  }
 
   std::vector<Triplet> entries;
   Index columns = 0;
@@ -67,9 +130,11 @@ System::System(const Problem& problem, double step_length)
     if (columns + signals.back().count > std::numeric_limits<std::int32_t>::max()) {
       throw InputError(fmt::format("the loads have more than {} signals", std::numeric_limits<std::int32_t>::max()));
     }
-    place(term.matrix ? *term.matrix : identity_matrix(n), 0, columns, entries, pinned_entry(problem));
+    place(term.matrix ? *term.matrix : identity_matrix(n), 0, columns, entries);
     columns += signals.back().count;
   }
+  solvability = weigh_signals(entries, columns, first_multiplier, redundancy.null_vector);
+  std::erase_if(entries, [&](const Triplet& entry) { return pinned[entry.row] != 0; });
   load = from_triplets(n, columns, entries);
 
   Scaling scaling = equilibrate(mass, stiffness, step_length, symmetric);
@@ -77,20 +142,48 @@ System::System(const Problem& problem, double step_length)
   scale(stiffness, scaling.row, scaling.column);
   scale(load, scaling.row, {});
   scale(output, {}, scaling.column);
+  if (varies()) scale(variation, scaling);
   unit = std::move(scaling.column);
+  row_scale = std::move(scaling.row);
 }
 
 void System::reorder(std::span<const std::int32_t> order) {
-  mass = select_columns(select_rows(mass, order), order);
-  stiffness = select_columns(select_rows(stiffness, order), order);
+  mass = permuted(mass, order);
+  stiffness = permuted(stiffness, order);
   load = select_rows(load, order);
   output = select_columns(output, order);
-  const std::vector<std::int32_t> old_origin = origin;
-  const std::vector<double> old_unit = unit;
-  for (Index i = 0; i < size(); ++i) {
-    origin[i] = old_origin[order[i]];
-    unit[i] = old_unit[order[i]];
+  if (varies()) permute(variation, order);
+  origin = permuted(origin, order);
+  unit = permuted(unit, order);
+  row_scale = permuted(row_scale, order);
+}
+
+std::vector<double> System::variation_at(double time) const {
+  const Tableau euler = make_tableau(Method::radau_iia, 1);
+  const std::vector<double> starts(lane_group, time - std::max(1e-9 * std::abs(time), 1e-100));
+  const std::vector<double> ends(lane_group, time);
+  std::vector<double> values(variation.pattern.entries());
+  for (const Load& term : variation.terms) {
+    PanelStore lanes(term.matrix->columns, lane_group);
+    PanelStore factors(term.matrix->columns, 1);
+    Signal(term.signal)({starts, ends, euler}, lanes);
+    copy_lane(lanes, 0, factors, 0);
+    multiply(*term.matrix, factors, as_panel(values), 1, 1);
   }
+  return values;
+}
+
+void System::freeze(double time) {
+  variation.pattern.value = variation_at(time);
+  variation.frozen_at = time;
+  stiffness = weighted_sum(1, variation.constant, 1, variation.pattern);
+  symmetric = is_symmetric(mass) && is_symmetric(stiffness);
+}
+
+std::vector<char> System::differential_unknowns() const {
+  std::vector<char> result(size());
+  for (const std::int32_t column : mass.column) result[column] = 1;
+  return result;
 }
 
 std::vector<double> System::lumped_mass() const {
@@ -111,6 +204,12 @@ void System::to_problem(ConstPanel x, Panel state) const {
   for (Index i = 0; i < size(); ++i) {
     for (int lane = 0; lane < x.width; ++lane) state(origin[i], lane) = unit[i] * x(i, lane);
   }
+}
+
+std::vector<double> System::to_problem(ConstPanel x) const {
+  std::vector<double> state(size());
+  to_problem(x, as_panel(state));
+  return state;
 }
 
 }  // namespace parakutta

@@ -8,6 +8,13 @@
 
 namespace parakutta {
 
+/// The rows of a constraint that follow from the others. Their p is held at zero.
+struct Redundancy {
+  std::vector<std::int32_t> rows;
+  /// A generic z with Jᵀz = 0, so that a g with zᵀg ≠ 0 contradicts itself. If it is empty, g is trusted.
+  std::vector<double> null_vector;
+};
+
 /// A problem as the solvers see it: M x' + K x = B s(t), y = C x, equilibrated and reordered once so that no solve
 /// has to permute or scale. A constraint is folded in as M = diag(M, 0), K = [K Jᵀ; J 0].
 struct System {
@@ -16,26 +23,50 @@ struct System {
     Index count = 0;
   };
 
+  /// K(t) = constant + the pattern with the values Σ B s(t) of the terms.
+  struct Variation {
+    SparseMatrix constant;
+    SparseMatrix pattern;  ///< With the values at `frozen_at`.
+    std::vector<Load> terms;
+    double frozen_at = 0;
+  };
+
+  /// One signal's share of zᵀg, and of |z|ᵀ|g|.
+  struct Solvability {
+    double weight = 0;
+    double size = 0;
+  };
+
   SparseMatrix mass;
-  SparseMatrix stiffness;
-  SparseMatrix load;  ///< The columns of all groups, side by side.
+  SparseMatrix stiffness;  ///< Where it varies, frozen at one time.
+  SparseMatrix load;       ///< The columns of all groups, side by side.
   SparseMatrix output;
   std::vector<SignalGroup> signals;
+  Variation variation;
+  std::vector<Solvability> solvability;  ///< Empty where no g can contradict itself.
   bool symmetric = false;
 
   std::vector<std::int32_t> origin;  ///< x[i] · unit[i] is entry origin[i] of the problem's state.
   std::vector<double> unit;
-  Index first_multiplier = 0;  ///< The entries of the problem's state from here on are p.
+  std::vector<double> row_scale;  ///< Row i is this many times row origin[i] of the problem.
+  Index first_multiplier = 0;     ///< The entries of the problem's state from here on are p.
 
-  /// Scaled for steps of this length.
-  System(const Problem& problem, double step_length);
+  /// Scaled for steps of this length, and frozen at `time`.
+  System(const Problem& problem, double step_length, const Redundancy& redundancy = {}, double time = 0);
 
   /// Makes unknown order[i] the i-th.
   void reorder(std::span<const std::int32_t> order);
 
+  [[nodiscard]] bool varies() const { return !variation.terms.empty(); }
+  /// The values of the variation's pattern at one time.
+  [[nodiscard]] std::vector<double> variation_at(double time) const;
+  void freeze(double time);
+
   [[nodiscard]] Index size() const { return mass.rows; }
   [[nodiscard]] bool is_multiplier(Index i) const { return origin[i] >= first_multiplier; }
   [[nodiscard]] bool has_mass(Index i) const { return mass.row_start[i + 1] > mass.row_start[i]; }
+  /// For each unknown, whether its derivative occurs in an equation.
+  [[nodiscard]] std::vector<char> differential_unknowns() const;
 
   /// A weight for each row that stands in for M in norms: its row sum, or the mean of those for a row without mass.
   [[nodiscard]] std::vector<double> lumped_mass() const;
@@ -44,6 +75,7 @@ struct System {
   void from_problem(std::span<const double> state, Panel x) const;
   /// The state may be wider than x, and then takes it in its first lanes.
   void to_problem(ConstPanel x, Panel state) const;
+  [[nodiscard]] std::vector<double> to_problem(ConstPanel x) const;
 };
 
 }  // namespace parakutta

@@ -19,24 +19,83 @@ void require_between(std::string_view key, std::optional<std::int64_t> value, st
   }
 }
 
+/// The shortest step whose stages can be told apart near these times.
+double shortest_step(double from, double to) {
+  return 1024 * std::numeric_limits<double>::epsilon() * std::max({std::abs(from), std::abs(to), 1e-250});
+}
+
+void validate_points(const TimeOptions& time, double first) {
+  double before = first;
+  for (std::size_t i = 0; i < time.points.size(); ++i) {
+    const double point = time.points[i];
+    if (i == 0 && point == time.start && time.points.size() > 1) continue;
+    if (!(point - before >= shortest_step(before, point))) {
+      throw InputError(
+          fmt::format("time.points has {} in place {}, but that must be clearly later than {}\n"
+                      "  list the times to step to in ascending order, each once",
+                      point, i + 1, before));
+    }
+    before = point;
+  }
+  if (std::abs(before - time.end) > shortest_step(time.start, time.end) / 64) {
+    throw InputError(fmt::format("time.points ends with {}, but must end with time.end, {}", before, time.end));
+  }
+}
+
+void validate_tolerance(const TimeOptions& time) {
+  constexpr double tightest = 1e-13;
+  if (time.tolerance && !(*time.tolerance >= tightest && *time.tolerance < 1)) {
+    throw InputError(fmt::format("time.tolerance is {}, but must lie between {} and 1", *time.tolerance, tightest));
+  }
+  if (!time.absolute_tolerance) return;
+  if (!time.tolerance)
+    throw InputError("time.absolute_tolerance is set, but time.tolerance is not\n  set both, or neither");
+  if (!(*time.absolute_tolerance > 0) || !std::isfinite(*time.absolute_tolerance)) {
+    throw InputError(
+        fmt::format("time.absolute_tolerance is {}, but must be positive and finite", *time.absolute_tolerance));
+  }
+}
+
 void validate_time(const TimeOptions& time) {
   if (!std::isfinite(time.start)) throw InputError(fmt::format("time.start is {}, but must be finite", time.start));
   if (!std::isfinite(time.end - time.start) || time.end <= time.start) {
     throw InputError(fmt::format("time.end is {}, but must be finite and after time.start, {}", time.end, time.start));
   }
-  require_between("time.steps", time.steps, 1, 1'000'000'000);
   make_tableau(time.method, time.stages);
   const double first = time.start + time.euler_start.value_or(0);
   if (time.euler_start && !(first > time.start && first < time.end)) {
     throw InputError(fmt::format("time.euler_start is {}, but must be positive and shorter than the whole run, {}",
                                  *time.euler_start, time.end - time.start));
   }
+  if ((time.steps != 0 ? 1 : 0) + (time.points.empty() ? 0 : 1) + (time.tolerance ? 1 : 0) > 1) {
+    throw InputError(fmt::format("time.{} is set, but only one of time.steps, time.points and time.tolerance may be",
+                                 time.tolerance ? "tolerance" : "points"));
+  }
+  validate_tolerance(time);
+  if (time.tolerance) return;
+  if (!time.points.empty()) return validate_points(time, first);
+  require_between("time.steps", time.steps, 1, 1'000'000'000);
   const double step = (time.end - first) / static_cast<double>(time.steps);
-  if (step < 1024 * std::numeric_limits<double>::epsilon() * std::max({std::abs(first), std::abs(time.end), 1e-250})) {
+  if (step < shortest_step(first, time.end)) {
     throw InputError(
         fmt::format("time.steps is {}, which gives steps of {}: too short to tell apart near t = {}\n"
                     "  take fewer steps, or count time from the start of the run",
                     time.steps, step, time.end));
+  }
+}
+
+void validate_output(const OutputOptions& output, const TimeOptions& time) {
+  const double slack = shortest_step(time.start, time.end) / 256;
+  for (std::size_t i = 0; i < output.times.size(); ++i) {
+    const double t = output.times[i];
+    if (!(t >= time.start - slack && t <= time.end + slack)) {
+      throw InputError(fmt::format("output.times has {} in place {}, but the run goes from {} to {}", t, i + 1,
+                                   time.start, time.end));
+    }
+    if (i > 0 && t <= output.times[i - 1]) {
+      throw InputError(fmt::format("output.times has {} in place {}, but that must be later than {}", t, i + 1,
+                                   output.times[i - 1]));
+    }
   }
 }
 
@@ -64,6 +123,7 @@ void validate_solver(const SolverOptions& solver) {
 void validate(const Options& options) {
   validate_time(options.time);
   validate_solver(options.solver);
+  validate_output(options.output, options.time);
 }
 
 }  // namespace parakutta

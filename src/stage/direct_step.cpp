@@ -26,17 +26,17 @@ DirectStep::DirectStep(const System& system, const SignalLayout& layout, Diagona
 }
 
 // Each part has coordinates of its own, of which it uses its own rows and the top's, and a compact copy of the top.
-Index DirectStep::scratch_rows() const {
-  return schedule_.parts * (std::ssize(weights_) * system_.size() + std::ssize(top_positions_));
-}
+Index DirectStep::part_rows() const { return std::ssize(weights_) * system_.size() + std::ssize(top_positions_); }
+
+Index DirectStep::scratch_rows(int threads) const { return (threads == 1 ? 1 : schedule_.parts) * part_rows(); }
 
 Panel DirectStep::coordinates(Panel scratch, Index part) const {
-  return scratch.slice(part * (scratch_rows() / schedule_.parts), std::ssize(weights_) * system_.size());
+  return scratch.slice(part * part_rows(), std::ssize(weights_) * system_.size());
 }
 
 Panel DirectStep::top_share(Panel scratch, Index part) const {
   const Index rows = std::ssize(top_positions_);
-  return scratch.slice((part + 1) * (scratch_rows() / schedule_.parts) - rows, rows);
+  return scratch.slice((part + 1) * part_rows() - rows, rows);
 }
 
 void DirectStep::forward(Index segment, Panel z) const {
@@ -91,7 +91,22 @@ void DirectStep::descend(Index part, Panel state, Panel scratch) const {
   }
 }
 
+void DirectStep::advance_alone(Panel state, ConstPanel signals, Panel z) const {
+  const StageRhs rhs{system_, layout_, a_.into, a_.ones};
+  const Index segments = std::ssize(schedule_.segments);
+  write_stage_rhs(rhs, state, signals, schedule_.top_rows, z);
+  for (Index segment = 0; segment < segments; ++segment) {
+    write_stage_rhs(rhs, state, signals, schedule_.segments[segment].fresh_rows, z);
+    forward(segment, z);
+  }
+  for (Index segment = segments - 1; segment >= 0; --segment) {
+    backward(segment, z);
+    add_stages(weights_, z, schedule_.segments[segment].columns, state);
+  }
+}
+
 void DirectStep::advance(Panel state, ConstPanel signals, Panel scratch, int threads) const {
+  if (threads == 1 || schedule_.parts == 1) return advance_alone(state, signals, coordinates(scratch, 0));
   const auto up = [&](Index part, int) { ascend(part, state, signals, scratch); };
   const auto down = [&](Index part, int) { descend(part, state, scratch); };
   parallel_for(threads, schedule_.parts, std::ref(up));

@@ -23,16 +23,18 @@ class DirectStep {
              std::vector<const Factorization*> factors, const Schedule& schedule);
 
   /// The rows of the scratch panel that `advance` needs.
-  [[nodiscard]] Index scratch_rows() const;
+  [[nodiscard]] Index scratch_rows(int threads) const;
 
   /// An empty `signals` stands for no load.
   void advance(Panel state, ConstPanel signals, Panel scratch, int threads) const;
 
  private:
+  [[nodiscard]] Index part_rows() const;
   [[nodiscard]] Panel coordinates(Panel scratch, Index part) const;
   [[nodiscard]] Panel top_share(Panel scratch, Index part) const;
   void forward(Index segment, Panel z) const;
   void backward(Index segment, Panel z) const;
+  void advance_alone(Panel state, ConstPanel signals, Panel z) const;
   void ascend(Index part, ConstPanel state, ConstPanel signals, Panel scratch) const;
   void descend(Index part, Panel state, Panel scratch) const;
 

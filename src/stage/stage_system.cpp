@@ -1,5 +1,7 @@
 #include "stage/stage_system.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "algebra/kernels.hpp"
@@ -29,17 +31,46 @@ StageSystem::StageSystem(const System& system, const Tableau& tableau, double st
   }
 }
 
-void StageSystem::apply(ConstPanel slopes, Panel result, double beta, Panel scratch) const {
+std::optional<LaneValues> StageSystem::stretch(const StepData& steps) const {
+  const auto fits = [&](double length) { return length == 0 || std::abs(length - step_length_) <= steps.slack; };
+  if (std::ranges::all_of(steps.lengths, fits)) return std::nullopt;
+  LaneValues ratios = steps.lengths;
+  for (double& ratio : ratios) ratio /= step_length_;
+  return ratios;
+}
+
+bool StageSystem::is_made_for(const StepData& steps) const { return steps.variation.rows == 0 && !stretch(steps); }
+
+void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, double beta, Panel scratch) const {
   const Index stages = std::ssize(weights_);
   mix_stages(scaled_a_, slopes, scratch);
+  if (const auto ratios = stretch(steps)) combine(*ratios, scratch, 0, scratch);
   for (Index i = 0; i < stages; ++i) {
-    multiply(system_.stiffness, scratch.part(i, stages), result.part(i, stages), 1, beta);
-    multiply(system_.mass, slopes.part(i, stages), result.part(i, stages), 1, 1);
+    const Panel stage = result.part(i, stages);
+    multiply(system_.stiffness, scratch.part(i, stages), stage, 1, beta);
+    multiply(system_.mass, slopes.part(i, stages), stage, 1, 1);
+    if (steps.variation.rows == 0) continue;
+    multiply_lanewise(system_.variation.pattern, steps.variation.part(i, stages), scratch.part(i, stages), stage, 1);
   }
 }
 
-void StageSystem::right_hand_side(ConstPanel state, ConstPanel signals, Panel result) const {
-  write_stage_rhs({system_, layout_, identity_, ones_}, state, signals, all_rows_, result);
+void StageSystem::right_hand_side(const StepData& steps, ConstPanel state, Panel result) const {
+  write_stage_rhs({system_, layout_, identity_, ones_}, state, steps.signals, all_rows_, result);
+  if (steps.variation.rows == 0 || state.rows == 0) return;
+  const Index stages = std::ssize(weights_);
+  for (Index i = 0; i < stages; ++i) {
+    multiply_lanewise(system_.variation.pattern, steps.variation.part(i, stages), state, result.part(i, stages), -1);
+  }
+}
+
+void StageSystem::update(const StepData& steps, ConstPanel slopes, Panel state) const {
+  const auto ratios = stretch(steps);
+  if (!ratios) return add_stages(weights_, slopes, {0, state.rows}, state);
+  for (Index i = 0; i < std::ssize(weights_); ++i) {
+    LaneValues weights = *ratios;
+    for (double& weight : weights) weight *= weights_[i];
+    combine(weights, slopes.part(i, std::ssize(weights_)), 1, state);
+  }
 }
 
 }  // namespace parakutta

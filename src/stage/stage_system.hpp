@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "stage/direct_step.hpp"
@@ -27,16 +28,22 @@ class StageSystem {
   /// Null where a step cannot be fused.
   [[nodiscard]] const DirectStep* direct_step() const { return direct_step_.get(); }
 
-  /// result = (I ⊗ M + τ A ⊗ K) slopes + beta result
-  void apply(ConstPanel slopes, Panel result, double beta, Panel scratch) const;
+  /// Whether these are the very steps that the preconditioner was made for.
+  [[nodiscard]] bool is_made_for(const StepData& steps) const;
 
-  /// result = f − 1 ⊗ K state. An empty `state` or `signals` stands for zero.
-  void right_hand_side(ConstPanel state, ConstPanel signals, Panel result) const;
+  /// result = (I ⊗ M + τ A ⊗ K) slopes + beta result, with each lane's own τ, and K at each stage's own time.
+  void apply(const StepData& steps, ConstPanel slopes, Panel result, double beta, Panel scratch) const;
+
+  /// result = f − 1 ⊗ K state. An empty `state` stands for zero.
+  void right_hand_side(const StepData& steps, ConstPanel state, Panel result) const;
 
   /// state += τ Σ bᵢ kᵢ
-  void update(ConstPanel slopes, Panel state) const { add_stages(weights_, slopes, {0, state.rows}, state); }
+  void update(const StepData& steps, ConstPanel slopes, Panel state) const;
 
  private:
+  /// Each lane's τ over that of the preconditioner, or nothing if they are all the same.
+  [[nodiscard]] std::optional<LaneValues> stretch(const StepData& steps) const;
+
   const System& system_;
   double step_length_;
   bool exact_;

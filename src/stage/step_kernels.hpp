@@ -4,7 +4,7 @@
 #include <span>
 
 #include "algebra/dense_matrix.hpp"
-#include "problem/signal_evaluator.hpp"
+#include "problem/step_loader.hpp"
 #include "problem/system.hpp"
 
 namespace parakutta {

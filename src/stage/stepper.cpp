@@ -9,24 +9,25 @@
 
 namespace parakutta {
 
-void StageTally::add(const StageTally& other) {
-  solves += other.solves;
-  systems += other.systems;
-  iterations += other.iterations;
-  residual = std::max(residual, other.residual);
-}
-
-Stepper::Stepper(const StageSystem& stages, int width, const StageSettings& settings, int threads)
-    : limits_(settings.limits),
+Stepper::Stepper(Index rows, int width, const StageSettings& settings, StageTally& tally, int threads)
+    : settings_(settings),
+      tally_(tally),
       threads_(threads),
-      rhs_(stages.rows(), width),
-      slopes_(stages.rows(), width),
-      scratch_(stages.direct_step() != nullptr ? stages.direct_step()->scratch_rows() : stages.rows(), width) {
-  if (settings.restart > 0) gmres_.emplace(stages.rows(), width, settings.restart).claim_memory();
+      rhs_(rows, width),
+      slopes_(rows, width),
+      scratch_(rows, width) {}
+
+bool Stepper::iterates(const StageSystem& stages, const StepData& steps) const {
+  return settings_.always_iterate || !stages.is_exact() || !stages.is_made_for(steps);
 }
 
-Operator Stepper::matrix(const StageSystem& stages) {
-  return [this, &stages](ConstPanel x, Panel y) { stages.apply(x, y, 0, scratch()); };
+Gmres& Stepper::gmres() {
+  if (!gmres_) gmres_.emplace(rhs().rows, rhs().width, settings_.restart).claim_memory();
+  return *gmres_;
+}
+
+Operator Stepper::matrix(const StageSystem& stages, const StepData& steps) {
+  return [this, &stages, &steps](ConstPanel x, Panel y) { stages.apply(steps, x, y, 0, scratch()); };
 }
 
 Operator Stepper::preconditioner(const StageSystem& stages) {
@@ -36,18 +37,21 @@ Operator Stepper::preconditioner(const StageSystem& stages) {
   };
 }
 
-bool Stepper::advance_directly(const StageSystem& stages, Panel state, ConstPanel signals) {
+bool Stepper::advance_directly(const StageSystem& stages, const StepData& steps, Panel state) {
   const DirectStep* direct = stages.direct_step();
-  if (gmres_ || direct == nullptr || direct->scratch_rows() > scratch_.view().rows) return false;
-  direct->advance(state, signals, scratch_, threads_);
+  if (direct == nullptr || iterates(stages, steps)) return false;
+  const Index rows = direct->scratch_rows(threads_);
+  if (rows > scratch_.view().rows) scratch_ = PanelStore(rows, state.width);
+  direct->advance(state, steps.signals, scratch_, threads_);
   tally_.solves += stages.shifts() * state.width;
   return true;
 }
 
 // A state that is not finite is no failure of the solver. It goes through, and the caller finds when it arose.
-void Stepper::solve_iteratively(const StageSystem& stages, Gmres& gmres) {
+void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps) {
   fill_zero(slopes_);
-  const GmresResult result = gmres.solve(matrix(stages), preconditioner(stages), rhs_, slopes_, true, limits_);
+  const GmresResult result =
+      gmres().solve(matrix(stages, steps), preconditioner(stages), rhs_, slopes_, true, settings_.limits);
   tally_.systems += result.lanes;
   tally_.iterations += result.lane_iterations;
   if (!std::isfinite(result.residual)) return combine(NAN, rhs_, 0, slopes_);
@@ -58,7 +62,7 @@ void Stepper::solve_iteratively(const StageSystem& stages, Gmres& gmres) {
                   "and should be {:.2e}\n"
                   "  try solver.stage = \"diagonalize\", or a larger solver.restart, solver.max_iterations or "
                   "solver.tolerance",
-                  result.residual, result.iterations, limits_.tolerance));
+                  result.residual, result.iterations, settings_.limits.tolerance));
 }
 
 // The system is equilibrated, so that the residual can be set against the slopes as a backward error.
@@ -66,7 +70,7 @@ void Stepper::check_direct_solution(const StageSystem& stages) {
   constexpr double largest_error = 1e-8;
   const LaneValues size = dot(rhs_, rhs_);
   const LaneValues solution = dot(slopes_, slopes_);
-  stages.apply(slopes_, rhs_, -1, scratch());
+  stages.apply({}, slopes_, rhs_, -1, scratch());
   const LaneValues residual = dot(rhs_, rhs_);
   for (int lane = 0; lane < max_lanes; ++lane) {
     if (!std::isnormal(size[lane]) || !std::isnormal(residual[lane])) continue;
@@ -81,30 +85,31 @@ void Stepper::check_direct_solution(const StageSystem& stages) {
   }
 }
 
-void Stepper::advance(const StageSystem& stages, Panel state, ConstPanel signals, bool check) {
-  if (!check && advance_directly(stages, state, signals)) return;
-  stages.right_hand_side(state, signals, rhs_);
-  if (gmres_) {
-    solve_iteratively(stages, *gmres_);
-  } else {
-    preconditioner(stages)(rhs_, slopes_);
-    if (check) check_direct_solution(stages);
-  }
-  stages.update(slopes_, state);
+void Stepper::solve(const StageSystem& stages, const StepData& steps) {
+  if (iterates(stages, steps)) return solve_iteratively(stages, steps);
+  preconditioner(stages)(rhs_, slopes_);
+  check_direct_solution(stages);
 }
 
-void Stepper::solve_roughly(const StageSystem& stages) {
-  if (!gmres_) return preconditioner(stages)(rhs_, slopes_);
-  const GmresResult result = gmres_->approximate(matrix(stages), preconditioner(stages), rhs_, slopes_);
+void Stepper::advance(const StageSystem& stages, const StepData& steps, Panel state, bool check) {
+  if (!check && !iterates(stages, steps)) return advance_roughly(stages, steps, state);
+  stages.right_hand_side(steps, state, rhs_);
+  solve(stages, steps);
+  stages.update(steps, slopes_, state);
+}
+
+void Stepper::solve_roughly(const StageSystem& stages, const StepData& steps) {
+  if (!iterates(stages, steps)) return preconditioner(stages)(rhs_, slopes_);
+  const GmresResult result = gmres().approximate(matrix(stages, steps), preconditioner(stages), rhs_, slopes_);
   tally_.systems += result.lanes;
   tally_.iterations += result.lane_iterations;
 }
 
-void Stepper::advance_roughly(const StageSystem& stages, Panel state) {
-  if (advance_directly(stages, state, {})) return;
-  stages.right_hand_side(state, {}, rhs_);
-  solve_roughly(stages);
-  stages.update(slopes_, state);
+void Stepper::advance_roughly(const StageSystem& stages, const StepData& steps, Panel state) {
+  if (advance_directly(stages, steps, state)) return;
+  stages.right_hand_side(steps, state, rhs_);
+  solve_roughly(stages, steps);
+  stages.update(steps, slopes_, state);
 }
 
 }  // namespace parakutta

@@ -8,59 +8,62 @@
 namespace parakutta {
 
 struct StageSettings {
-  /// The length of a GMRES cycle. With zero, an exact preconditioner is applied once, and there is no GMRES.
-  int restart = 0;
+  int restart = 1;  ///< The length of a GMRES cycle.
   GmresLimits limits;
+  bool always_iterate = false;  ///< Otherwise a preconditioner that is the inverse is applied once, without GMRES.
 };
 
-/// What the stage solves of one thread, or of a run, came to.
-struct StageTally {
+/// What the stage solves of one thread came to. It has a cache line to itself.
+struct alignas(64) StageTally {
   Index solves = 0;
   Index systems = 0;
   Index iterations = 0;
   double residual = 0;  ///< The largest that was recomputed.
-
-  void add(const StageTally& other);
+  double load_seconds = 0;
 };
 
 /// Solves stage systems and takes steps, on panels of one width. It owns the work space, so each thread needs its
-/// own. It serves any stage system of the size that it was made for.
+/// own. It serves any stage system with this many rows. The tally must outlive it.
 class Stepper {
  public:
-  Stepper(const StageSystem& stages, int width, const StageSettings& settings, int threads = 1);
+  Stepper(Index rows, int width, const StageSettings& settings, StageTally& tally, int threads = 1);
 
-  /// The panels of all stages that it owns.
+  /// The panels of all stages that it owns, if it iterates with this restart, or with zero if it does not.
   static Index panels(int restart) { return 3 + (restart > 0 ? Gmres::panels(restart) : 0); }
 
   /// One step in each lane. A step by GMRES always has its residual recomputed; a direct one only if `check` is set.
   /// Throws NumericalError if that residual is too large.
-  void advance(const StageSystem& stages, Panel state, ConstPanel signals, bool check);
+  void advance(const StageSystem& stages, const StepData& steps, Panel state, bool check);
 
-  /// One step without a load, by one cycle of GMRES and with no check. For preconditioners.
-  void advance_roughly(const StageSystem& stages, Panel state);
+  /// slopes() = (I ⊗ M + τ A ⊗ K)⁻¹ rhs(), with the residual recomputed. It spoils rhs().
+  void solve(const StageSystem& stages, const StepData& steps);
 
-  /// slopes() ≈ (I ⊗ M + τ A ⊗ K)⁻¹ rhs(), likewise.
-  void solve_roughly(const StageSystem& stages);
+  /// As `advance` and `solve`, but by one cycle of GMRES and with no check. For preconditioners.
+  void advance_roughly(const StageSystem& stages, const StepData& steps, Panel state);
+  void solve_roughly(const StageSystem& stages, const StepData& steps);
+
+  void set_tolerance(double tolerance) { settings_.limits.tolerance = tolerance; }
 
   [[nodiscard]] Panel rhs() { return rhs_; }
   [[nodiscard]] Panel slopes() { return slopes_; }
   [[nodiscard]] Panel scratch() { return scratch_.view().slice(0, rhs_.view().rows); }
-  [[nodiscard]] const StageTally& tally() const { return tally_; }
 
  private:
-  Operator matrix(const StageSystem& stages);
+  [[nodiscard]] bool iterates(const StageSystem& stages, const StepData& steps) const;
+  Gmres& gmres();
+  Operator matrix(const StageSystem& stages, const StepData& steps);
   Operator preconditioner(const StageSystem& stages);
-  bool advance_directly(const StageSystem& stages, Panel state, ConstPanel signals);
-  void solve_iteratively(const StageSystem& stages, Gmres& gmres);
+  bool advance_directly(const StageSystem& stages, const StepData& steps, Panel state);
+  void solve_iteratively(const StageSystem& stages, const StepData& steps);
   void check_direct_solution(const StageSystem& stages);
 
-  GmresLimits limits_;
+  StageSettings settings_;
+  StageTally& tally_;
   int threads_;
   PanelStore rhs_;
   PanelStore slopes_;
   PanelStore scratch_;
   std::optional<Gmres> gmres_;
-  StageTally tally_;
 };
 
 }  // namespace parakutta

@@ -1,0 +1,1 @@
+parakutta_layer(integrate USES stage LIBRARIES Eigen3::Eigen)

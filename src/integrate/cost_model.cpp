@@ -1,0 +1,135 @@
+#include "integrate/cost_model.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "integrate/jump.hpp"
+#include "integrate/mgrit.hpp"
+
+namespace parakutta {
+namespace {
+
+constexpr double nano = 1e-9;
+constexpr double word = sizeof(double);
+
+}  // namespace
+
+CostModel::CostModel(const System& system, const Tableau& tableau, const Options& options, const Plan& plan, int ranks)
+    : system_(system),
+      plan_(plan),
+      ranks_(ranks),
+      size_(static_cast<double>(system.size())),
+      stages_(tableau.stages()),
+      load_rows_(static_cast<double>(StepLoader::rows(system, tableau.stages()))),
+      iterates_(plan.steps.always_iterate || !plan.spatial.exact || plan.spatial.stage != Stage::diagonalize ||
+                system.varies()),
+      polynomial_jump_(has_polynomial_jump(system, tableau)),
+      extra_steppers_((options.time.tolerance ? 1 : 0) + (options.output.times.empty() ? 0 : 1)) {
+  for (const auto shift : stage_shifts(plan.spatial.stage, tableau)) (shift.imag() == 0 ? real_ : complex_) += 1;
+}
+
+double CostModel::pass_seconds(double entries, int lanes) const {
+  return nano * entries * (lanes == 1 ? 0.8 : 0.2 * lanes);
+}
+
+double CostModel::solve_seconds(double vector, double group, int lanes) const {
+  return lanes == 1 ? vector : lanes == lane_group ? group : 1.85 * group;
+}
+
+double CostModel::step_seconds(int lanes) const {
+  const SpatialPlan& spatial = plan_.spatial;
+  const auto entries = static_cast<double>(system_.stiffness.entries());
+  const double solves = solve_seconds(over_shifts(spatial.vector_seconds), over_shifts(spatial.group_seconds), lanes);
+  const double iterations = std::max(spatial.iterations, system_.varies() ? 10.0 : 1.0);
+  const double krylov = iterates_ ? pass_seconds(stages_ * (2 * entries + 30 * size_), lanes) : 0;
+  const double load = lanes * nano * (3 * load_rows_ + 30 * stages_);
+  return iterations * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) + load + 300 * nano;
+}
+
+double CostModel::factorization_seconds() const {
+  return over_shifts(plan_.spatial.prepare_seconds) / std::min<double>(plan_.threads, real_ + complex_) + 1e-4;
+}
+
+double CostModel::jump_seconds(int lanes, double chunks) const {
+  const SpatialPlan& spatial = plan_.spatial;
+  const double solve = solve_seconds(spatial.vector_seconds.real, spatial.group_seconds.real, lanes) +
+                       pass_seconds(static_cast<double>(system_.stiffness.entries()) + 8 * size_, lanes);
+  const double resolvent = solve * (spatial.exact ? 1 : 8);
+  const double mixing = pass_seconds(size_ * chunks / 2, lanes);
+  const double degree = 24 + 3 * std::sqrt(chunks);
+  if (polynomial_jump_) return spatial.prepare_seconds.real + degree * (resolvent + mixing) + 1e-3;
+  const double vectors = std::min(size_, degree);
+  const double projected = lanes * stages_ * 4 * nano * vectors * vectors * vectors;
+  return 2 * spatial.prepare_seconds.real + projected + 1e-3 +
+         vectors * (resolvent + mixing + pass_seconds(4 * vectors * size_, lanes));
+}
+
+double CostModel::chunked_seconds(int lanes, Index steps) const {
+  const Index length = round_up(divide_up(steps, Index{ranks_} * plan_.threads * lanes), plan_.grain);
+  const auto chunks = static_cast<double>(std::min<Index>(Index{plan_.threads} * lanes, steps));
+  const double scan = ranks_ == 1 ? 0 : std::ceil(std::log2(ranks_)) * jump_seconds(1, 1);
+  const double first_touch = 0.25 * nano * chunked_bytes(lanes, steps) / plan_.threads;
+  const double sweeps = polynomial_jump_ ? 2 : 2.5;  // Some jumps by Krylov spaces need a correction.
+  return sweeps * static_cast<double>(length) * step_seconds(lanes) +
+         (sweeps - 1) * (jump_seconds(lanes, chunks) + scan) + first_touch;
+}
+
+double CostModel::seconds(Choice choice, Index steps) const {
+  const auto count = static_cast<double>(steps);
+  if (choice.strategy == Strategy::chunked) return chunked_seconds(choice.lanes, steps);
+  if (choice.strategy == Strategy::sequential) {
+    const double sharing = iterates_ ? std::min<double>(plan_.threads, real_ + complex_) : plan_.spatial.sharing;
+    return count * step_seconds(1) / (1 + (iterates_ ? 0.4 : 0.8) * (sharing - 1));
+  }
+  const double applications = iterates_ ? 12 * plan_.inner.restart / plan_.spatial.iterations : 3;
+  const double on_lanes = step_seconds(lane_group) / (lane_group * plan_.threads * ranks_);
+  return applications * count * (plan_.schur == Schur::mgrit ? 6 * on_lanes : 2 * on_lanes + step_seconds(1));
+}
+
+double CostModel::system_bytes() const { return over_shifts(plan_.spatial.shift_bytes); }
+
+double CostModel::factorization_bytes() const {
+  const SpatialPlan::Cost& each = plan_.spatial.prepare_bytes;
+  const double complex = std::min<double>(plan_.threads, complex_);
+  return complex * each.complex + std::min(plan_.threads - complex, real_) * each.real;
+}
+
+// A direct step on lanes touches only its scratch panel.
+double CostModel::stepper_bytes(int lanes, int restart, double stages) const {
+  const auto panels = static_cast<double>(iterates_ ? Stepper::panels(restart) : lanes == 1 ? 2 + plan_.threads : 1);
+  return lanes * (panels * stages * size_ * word + plan_.spatial.lane_bytes);
+}
+
+double CostModel::chunked_bytes(int lanes, Index steps) const {
+  const double panel = lanes * size_ * word;
+  const double stepper = stepper_bytes(lanes, plan_.steps.restart, stages_);
+  const double loads = lanes * load_rows_ * word * 2;
+  const double jump =
+      stepper_bytes(lanes, plan_.steps.restart, 1) + panel * (polynomial_jump_ ? 3 : 0.75 * plan_.krylov_vectors);
+  const double thread = 4 * panel + stepper + loads + jump + extra_steppers_ * (3 * stepper + loads + 2 * panel);
+  const double resolvents = (polynomial_jump_ ? 1 : 2) + (ranks_ > 2 ? 2 : 0);
+  const auto threads = static_cast<double>(std::min<Index>(plan_.threads, steps));
+  return threads * thread + resolvents * plan_.spatial.shift_bytes.real;
+}
+
+double CostModel::all_at_once_bytes(Index steps) const {
+  const auto own = static_cast<double>(divide_up(steps, ranks_));
+  const bool mgrit = plan_.schur == Schur::mgrit;
+  const auto vectors = static_cast<double>(Gmres::panels(plan_.outer_restart) + 2);
+  const double history = own * size_ * word * (vectors * (stages_ + 1) + (mgrit ? 1.7 : 1));
+  const double batch = lane_group * word * (size_ * (3 * stages_ + 3) + 2 * load_rows_);
+  const double stepper = stepper_bytes(lane_group, plan_.inner.restart, stages_);
+  const double tracker = extra_steppers_ * stepper_bytes(lane_group, plan_.steps.restart, stages_);
+  const double coarse = mgrit ? (Mgrit::count_levels(steps) - 1) * system_bytes() : 0;
+  return history + plan_.threads * (batch + stepper + tracker) + stepper_bytes(1, plan_.inner.restart, stages_) +
+         coarse;
+}
+
+double CostModel::work_bytes(Choice choice, Index steps) const {
+  if (choice.strategy == Strategy::chunked) return chunked_bytes(choice.lanes, steps);
+  if (choice.strategy == Strategy::all_at_once) return all_at_once_bytes(steps);
+  const double loads = 3 * plan_.threads * lane_group * load_rows_ * word;
+  return (1 + extra_steppers_) * (stepper_bytes(1, plan_.steps.restart, stages_) + loads);
+}
+
+}  // namespace parakutta

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+
+#include "integrate/spatial_plan.hpp"
+#include "stage/stepper.hpp"
+
+namespace parakutta {
+
+/// The settings of a run, with every default filled in. It is the same on every rank.
+struct Plan {
+  SpatialPlan spatial;
+  Strategy strategy = Strategy::automatic;  ///< As asked for. If it is automatic, it is chosen for each window.
+  Schur schur = Schur::automatic;
+  int threads = 1;
+  Index grain = 1;  ///< Time is cut only at multiples of this many steps, since adaptive steps come in pairs.
+
+  StageSettings steps;  ///< For steps whose results count.
+
+  StageSettings inner;  ///< For the stage systems inside the all-at-once preconditioner.
+  GmresLimits outer;
+  int outer_restart = 0;
+  std::optional<double> error_tolerance;  ///< On the estimated error of an all-at-once solution.
+
+  double gap_tolerance = 0;
+  std::optional<int> max_sweeps;
+  int krylov_vectors = 0;  ///< The most that a jump may hold.
+
+  int cached_systems = 1;         ///< Stage systems that may be kept at once.
+  Index factorization_steps = 1;  ///< Steps on a nearby length's factors that cost as much as factors of their own.
+};
+
+/// Fills in the defaults that do not depend on costs. Throws InputError for a method that cannot handle the system.
+Plan make_plan(const System& system, const Options& options, SpatialPlan spatial, int threads, int ranks);
+
+}  // namespace parakutta

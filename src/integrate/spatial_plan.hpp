@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "parakutta/options.hpp"
+#include "problem/system.hpp"
+#include "spatial/shifted_solver.hpp"
+
+namespace parakutta {
+
+/// How M + σK is solved, and what that costs. Seconds are nominal: a model of one core, used for its ratios.
+struct SpatialPlan {
+  /// For a real shift, and for a complex one.
+  struct Cost {
+    double real = 0;
+    double complex = 0;
+  };
+
+  Spatial kind = Spatial::direct;
+  bool exact = true;
+  Stage stage = Stage::diagonalize;  ///< The one that was asked for, or the fastest with this solver.
+  double iterations = 1;             ///< Applications of the stage preconditioner in a step.
+  std::vector<std::int32_t> order;   ///< Of the unknowns; empty to leave them as they are.
+
+  Cost prepare_seconds;
+  Cost vector_seconds;  ///< Of one solve.
+  Cost group_seconds;   ///< Of one solve on eight lanes.
+  int sharing = 1;      ///< The threads that can share one step of plain stepping.
+
+  double common_bytes = 0;
+  Cost shift_bytes;
+  Cost prepare_bytes;     ///< Held only while one shift is prepared.
+  double lane_bytes = 0;  ///< The work space of a solve, for each lane.
+  std::string reason;
+};
+
+/// Chooses for a run of about this many steps. It gives the same plan on every rank, and factorises nothing.
+/// Throws InputError for a setting that cannot be honoured.
+SpatialPlan plan_spatial(const Problem& problem, const System& system, const Options& options, int threads,
+                         Index steps);
+
+/// The system must have the plan's order. It and the problem must outlive the result.
+std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const Problem& problem,
+                                                   const System& system, int threads);
+
+}  // namespace parakutta

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <list>
+#include <memory>
+
+#include "integrate/plan.hpp"
+
+namespace parakutta {
+
+using SharedStages = std::shared_ptr<const StageSystem>;
+
+/// The stage systems of the step lengths that were used last, so that factors are made once and used for long.
+/// It is for the thread that runs the integrator. What it is given must outlive it.
+class StageCache {
+ public:
+  StageCache(const Problem& problem, System& system, const Tableau& tableau, const Plan& plan, double usual_length);
+
+  /// For this many steps of one length. They borrow the factors of a nearby length until that has cost as much as
+  /// their own would.
+  SharedStages for_steps(double length, double slack, Index steps);
+
+  /// For a length within a factor of √2, on a ladder of powers of two.
+  SharedStages near(double length);
+  [[nodiscard]] double rung_near(double length) const;
+
+  /// One step of backward Euler, which applies (M + γK)⁻¹M, for a γ within a factor of √2.
+  SharedStages resolvent_near(double gamma);
+
+  /// Freezes K at this time, and drops all factors.
+  void freeze(double time);
+
+  [[nodiscard]] Index factorizations() const;
+  [[nodiscard]] double seconds() const { return seconds_; }
+
+ private:
+  /// The last used first.
+  using Shelf = std::list<SharedStages>;
+
+  static SharedStages find(Shelf& shelf, double shortest, double longest);
+  SharedStages make(Shelf& shelf, Index capacity, const Tableau& tableau, double length);
+
+  const Problem& problem_;
+  System& system_;
+  const Tableau& tableau_;
+  const Plan& plan_;
+  Tableau euler_;
+  double usual_length_;
+  std::unique_ptr<SpatialSolver> spatial_;
+  Shelf systems_;
+  Shelf resolvents_;
+  double borrower_ = 0;
+  Index borrowed_steps_ = 0;
+  Index earlier_factorizations_ = 0;
+  double seconds_ = 0;
+};
+
+}  // namespace parakutta

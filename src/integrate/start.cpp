@@ -1,0 +1,230 @@
+#include "integrate/start.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "parakutta/errors.hpp"
+#include "spatial/analysis.hpp"
+#include "spatial/direct_solver.hpp"
+#include "tableau/interpolation.hpp"
+
+namespace parakutta {
+namespace {
+
+[[noreturn]] void refuse_gauss() {
+  throw InputError(
+      "time.method is gauss, which does not damp errors in algebraic equations, and the mass matrix is singular\n"
+      "  use radau-iia or lobatto-iiic");
+}
+
+/// A singular M without zero rows shows only in a factorisation.
+void require_regular_mass(const Problem& problem) {
+  Problem alone;
+  alone.mass = alone.stiffness = problem.mass;
+  System system(alone, 0);
+  system.reorder(analyze(system.mass, Ordering::minimum_degree).order);
+  try {
+    DirectSolver(system.mass, system.mass, system.symmetric, 1, 1).prepare(std::vector<std::complex<double>>{0.0});
+  } catch (const NumericalError&) {
+    refuse_gauss();
+  }
+}
+
+/// A system of its own for one backward Euler step, scaled for the length of that step.
+class EulerStep {
+ public:
+  EulerStep(const Problem& problem, const Redundancy& redundancy, const Plan& plan, double length, double time,
+            StageTally& tally)
+      : system(ordered(System(problem, length, redundancy, time), plan.spatial.order)),
+        tableau(make_tableau(Method::radau_iia, 1)),
+        spatial(make_spatial_solver(plan.spatial, problem, system, plan.threads)),
+        stages(system, tableau, length, plan.spatial.stage, *spatial),
+        stepper(system.size(), 1, {30, {std::min(plan.steps.limits.tolerance, 1e-10), 4e-15, 2000}}, tally),
+        state(system.size(), 1) {
+    system.from_problem(problem.initial, state);
+  }
+
+  System system;
+  Tableau tableau;
+  std::unique_ptr<SpatialSolver> spatial;
+  StageSystem stages;
+  Stepper stepper;
+  PanelStore state;
+
+ private:
+  static System ordered(System system, const std::vector<std::int32_t>& order) {
+    if (!order.empty()) system.reorder(order);
+    return system;
+  }
+};
+
+/// A step so short that K moves no unknown with mass by more than a hundredth.
+double short_step(const System& system, double step_length) {
+  const std::vector<double> mass = system.lumped_mass();
+  const std::vector<char> differential = system.differential_unknowns();
+  double rate = 1 / step_length;
+  for (Index i = 0; i < system.size(); ++i) {
+    double sum = 0;
+    for (Index k = system.stiffness.row_start[i]; k < system.stiffness.row_start[i + 1]; ++k) {
+      if (differential[system.stiffness.column[k]] != 0) sum += std::abs(system.stiffness.value[k]);
+    }
+    if (system.has_mass(i)) rate = std::max(rate, sum / mass[i]);
+  }
+  return 0.01 / rate;
+}
+
+/// The algebraic equations at the start. Their operator is M + εK̃, where K̃ has only the rows of K without mass and
+/// the columns of the multipliers. A short Euler step, M + εK, preconditions it.
+class AlgebraicPart {
+ public:
+  explicit AlgebraicPart(EulerStep& euler)
+      : euler_(euler),
+        system_(euler.system),
+        multiplier_(system_.differential_unknowns()),
+        gmres_(system_.size(), 1, 30) {
+    // A multiplier has no derivative, and occurs in no algebraic equation.
+    const SparseMatrix& stiffness = system_.stiffness;
+    for (Index i = 0; i < stiffness.rows; ++i) {
+      for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && !system_.has_mass(i); ++k) {
+        multiplier_[stiffness.column[k]] = 1;
+      }
+    }
+    for (char& flag : multiplier_) flag = flag == 0 ? 1 : 0;
+    SparseMatrix part = stiffness;
+    for (Index i = 0; i < part.rows; ++i) {
+      for (Index k = part.row_start[i]; k < part.row_start[i + 1] && system_.has_mass(i); ++k) {
+        if (multiplier_[part.column[k]] == 0) part.value[k] = 0;
+      }
+    }
+    matrix_ = weighted_sum(1, system_.mass, length(), part);
+  }
+
+  /// Meets the algebraic equations for this load. Returns the change, relative to the state.
+  double project(ConstPanel load) {
+    PanelStore rhs = residual(load);
+    for (Index i = 0; i < system_.size(); ++i) rhs.view()(i, 0) *= system_.has_mass(i) ? 0 : length();
+    const PanelStore change = solve(rhs);
+    const Panel state = euler_.state;
+    double largest = 0;
+    double size = std::numeric_limits<double>::min();
+    for (Index i = 0; i < system_.size(); ++i) {
+      if (multiplier_[i] != 0) continue;
+      state(i, 0) += change.view()(i, 0);
+      largest = std::max(largest, system_.unit[i] * std::abs(change.view()(i, 0)));
+      size = std::max({size, largest, system_.unit[i] * std::abs(state(i, 0))});
+    }
+    return largest / size;
+  }
+
+  void find_multipliers(ConstPanel load, ConstPanel rate_of_load) {
+    if (std::ranges::count(multiplier_, 1) == 0) return;
+    PanelStore rhs = residual(load);
+    for (Index i = 0; i < system_.size(); ++i) {
+      if (!system_.has_mass(i)) rhs.view()(i, 0) = length() * rate_of_load(i, 0);
+    }
+    const PanelStore change = solve(rhs);
+    for (Index i = 0; i < system_.size(); ++i) {
+      if (multiplier_[i] != 0) euler_.state.view()(i, 0) += length() * change.view()(i, 0);
+    }
+  }
+
+ private:
+  [[nodiscard]] double length() const { return euler_.stages.step_length(); }
+
+  [[nodiscard]] PanelStore residual(ConstPanel load) const {
+    PanelStore result(system_.size(), 1);
+    copy(load, result);
+    multiply(system_.stiffness, euler_.state, result, -1, 1);
+    return result;
+  }
+
+  PanelStore solve(ConstPanel rhs) {
+    PanelStore result(system_.size(), 1);
+    const Operator matrix = [&](ConstPanel x, Panel y) { multiply(matrix_, x, y); };
+    const Operator preconditioner = [&](ConstPanel x, Panel y) {
+      euler_.stages.preconditioner().apply(x, y, euler_.stepper.scratch(), 1);
+    };
+    if (!gmres_.solve(matrix, preconditioner, rhs, result, true, {1e-12, 4e-15, 1000}).converged) {
+      throw InputError(
+          "the initial state cannot be made to satisfy the algebraic equations, whose index may be above two\n"
+          "  set time.euler_start to a short time, which takes one backward Euler step first");
+    }
+    return result;
+  }
+
+  EulerStep& euler_;
+  const System& system_;
+  std::vector<char> multiplier_;
+  SparseMatrix matrix_;
+  Gmres gmres_;
+};
+
+/// The load at the start and its derivative, from the stages of a short Lobatto step.
+std::array<PanelStore, 2> load_at_start(const System& system, double start, double length) {
+  const Tableau rule = make_tableau(Method::lobatto_iiic, 6);
+  const SignalLayout layout(system, rule.stages());
+  const std::vector<double> weights = derivative_weights(rule);
+  double seconds = 0;
+  StepLoader loader(system, rule, 1, seconds);
+  const ConstPanel values = loader.load({start, start + length, 1}, std::array<Index, 1>{0}).signals;
+  std::array signals{std::vector<double>(system.load.columns), std::vector<double>(system.load.columns)};
+  for (Index j = 0; j < system.load.columns; ++j) {
+    signals[0][j] = values(layout.row(j, 0), 0);
+    for (int i = 1; i < rule.stages(); ++i)
+      signals[1][j] += weights[i] * (values(layout.row(j, i), 0) - signals[0][j]) / length;
+  }
+  std::array result{PanelStore(system.size(), 1), PanelStore(system.size(), 1)};
+  for (int k = 0; k < 2; ++k) multiply(system.load, as_const_panel(signals[k]), result[k]);
+  return result;
+}
+
+bool has_algebraic_rows(const System& system) {
+  return std::ranges::adjacent_find(system.mass.row_start) != system.mass.row_start.end();
+}
+
+}  // namespace
+
+void require_suitable_method(const System& system, const Tableau& tableau) {
+  for (Index i = 0; i < system.size() && !tableau.l_stable(); ++i) {
+    if (!system.has_mass(i) && !system.is_multiplier(i)) refuse_gauss();
+  }
+}
+
+Start find_start(const Problem& problem, const System& system, const Redundancy& redundancy, const Options& options,
+                 const Plan& plan, double step_length, StageTally& tally) {
+  const TimeOptions& time = options.time;
+  if (time.method == Method::gauss && !problem.mass_bounds && plan.spatial.exact) require_regular_mass(problem);
+  Start start{problem.initial, {}, {}, 0};
+  start.initial.resize(system.size());
+  start.first = start.initial;
+
+  if (time.euler_start) {
+    const TimeGrid grid{time.start, time.start + *time.euler_start, 1};
+    EulerStep euler(problem, redundancy, plan, grid.length(0), grid.end, tally);
+    StepLoader loader(euler.system, euler.tableau, 1, tally.load_seconds);
+    StepData data = loader.load(grid, std::array<Index, 1>{0});
+    data.variation = {};  // K is frozen at the step's only stage.
+    euler.stepper.advance(euler.stages, data, euler.state, true);
+    start.first = euler.system.to_problem(euler.state);
+    std::copy(start.first.begin() + problem.mass.rows, start.first.end(), start.initial.begin() + problem.mass.rows);
+    start.factorizations = euler.spatial->factorizations();
+  } else if (has_algebraic_rows(system)) {
+    EulerStep euler(problem, redundancy, plan, short_step(system, step_length), time.start, tally);
+    const auto [load, rate] = load_at_start(euler.system, time.start, step_length / 16);
+    AlgebraicPart part(euler);
+    if (const double change = part.project(load); change > 1e-8) {
+      start.notice = fmt::format(
+          "the initial state does not satisfy the {}, and was made consistent: it changed by {:.2g} of its size",
+          problem.constraint ? "constraint" : "algebraic equations", change);
+    }
+    part.find_multipliers(load, rate);
+    start.first = start.initial = euler.system.to_problem(euler.state);
+    start.factorizations = euler.spatial->factorizations();
+  }
+  return start;
+}
+
+}  // namespace parakutta

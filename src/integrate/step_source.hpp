@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "integrate/planner.hpp"
+#include "integrate/window.hpp"
+
+namespace parakutta {
+
+/// What became of a window.
+struct Outcome {
+  Index last = 0;  ///< The steps before this one were accepted.
+  /// Of adaptive steps: the estimated error over the one allowed, the largest among the accepted steps or that of
+  /// the rejected pair.
+  double excess = 0;
+};
+
+/// Proposes the windows of a run, one after another. It decides alike on every rank.
+class StepSource {
+ public:
+  virtual ~StepSource() = default;
+
+  /// The length that the system is scaled for.
+  [[nodiscard]] virtual double usual_length() const = 0;
+  [[nodiscard]] virtual Planner::Extent extent() const = 0;
+
+  /// Goes to a milestone. Throws InputError if it does not lie on these steps.
+  virtual void resume(const Milestone& milestone) = 0;
+
+  /// The next window, or nothing at the end. The caller may shorten it.
+  [[nodiscard]] virtual std::optional<Window> propose(const Planner& planner) const = 0;
+  /// Throws NumericalError if no step is short enough.
+  virtual void advance(const Window& window, const Outcome& outcome) = 0;
+
+  /// Where the run stands, without its state.
+  [[nodiscard]] virtual Milestone position() const = 0;
+};
+
+/// For `time.steps` or `time.points`. The options must outlive it.
+std::unique_ptr<StepSource> make_given_steps(const Options& options);
+
+/// For `time.tolerance`.
+std::unique_ptr<StepSource> make_adaptive_steps(const Problem& problem, const Options& options);
+
+}  // namespace parakutta

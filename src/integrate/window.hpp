@@ -1,0 +1,36 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <vector>
+
+#include "integrate/stage_cache.hpp"
+
+namespace parakutta {
+
+/// The stage system, among some, that was made for the length nearest to this one.
+inline const StageSystem& nearest(std::span<const SharedStages> systems, double length) {
+  if (systems.size() == 1) return *systems.front();
+  return **std::ranges::min_element(
+      systems, {}, [&](const SharedStages& stages) { return std::abs(std::log(stages->step_length() / length)); });
+}
+
+/// Steps that are solved together.
+struct Window {
+  TimeGrid grid;
+  Range steps;
+  bool equal = true;
+  Index steps_before = 0;  ///< In the whole run.
+
+  /// Filled in on the ranks that work, before a strategy sees the window.
+  std::vector<SharedStages> systems = {};
+  SharedStages doubled = {};  ///< For steps of twice the length, where errors are estimated.
+
+  [[nodiscard]] double start() const { return grid.time(steps.first); }
+  [[nodiscard]] double end() const { return grid.time(steps.last); }
+  [[nodiscard]] double step_length() const { return grid.length(steps) / static_cast<double>(steps.size()); }
+  [[nodiscard]] const StageSystem& system_for(Index step) const { return nearest(systems, grid.length(step)); }
+};
+
+}  // namespace parakutta

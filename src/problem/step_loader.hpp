@@ -1,0 +1,81 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "algebra/kernels.hpp"
+#include "problem/system.hpp"
+#include "problem/time_grid.hpp"
+
+namespace parakutta {
+
+/// Where the signals of all groups lie in one panel: signal j at stage i is row first + i · stride of entry j.
+class SignalLayout {
+ public:
+  struct Entry {
+    Index first = 0;
+    Index stride = 0;
+  };
+
+  SignalLayout(const System& system, int stages);
+
+  [[nodiscard]] const Entry* entries() const { return entries_.data(); }
+  [[nodiscard]] Index row(Index signal, int stage) const {
+    return entries_[signal].first + stage * entries_[signal].stride;
+  }
+
+ private:
+  std::vector<Entry> entries_;
+};
+
+/// What sets the step in one lane apart from other steps. An empty panel stands for zero.
+struct StepData {
+  ConstPanel signals;
+  ConstPanel variation;  ///< K(tᵢ) minus the frozen K, on the pattern of the variation, stage below stage.
+  LaneValues lengths{};  ///< Zero stands for the length that the stage system was made for.
+  double slack = 0;      ///< Lengths that differ by less are the same.
+};
+
+/// The lengths alone. Lanes beyond the given steps, and those whose step is negative, repeat the first real step.
+StepData lengths_of(const TimeGrid& grid, std::span<const Index> steps);
+
+/// Evaluates the data of steps. Each thread needs its own. One of width 1 evaluates the following steps ahead, on
+/// lanes and on `threads`. The system and the tableau must outlive it, and so must `seconds`, to which it adds.
+class StepLoader {
+ public:
+  StepLoader(const System& system, const Tableau& tableau, int width, double& seconds, int threads = 1);
+
+  /// The numbers that it holds for each lane.
+  static Index rows(const System& system, int stages);
+
+  /// Spare lanes are as in `lengths_of`. The result lives until the next call.
+  StepData load(const TimeGrid& grid, std::span<const Index> steps, bool with_signals = true);
+
+ private:
+  /// What one thread evaluates into.
+  struct Batch {
+    std::vector<System::SignalGroup> groups;
+    std::vector<Signal> variation;
+    PanelStore values;
+    PanelStore factors;
+  };
+
+  void evaluate(Batch& batch, const TimeGrid& grid, std::span<const Index> steps, bool with_signals) const;
+  void evaluate_variation(Batch& batch, const StepBatch& steps) const;
+  void check_constraint(ConstPanel signals, const StepBatch& steps) const;
+  void look_ahead(const TimeGrid& grid, Range steps);
+
+  const System& system_;
+  const Tableau& tableau_;
+  int width_;
+  double& seconds_;
+  Index signal_rows_;
+  std::vector<Batch> batches_;
+
+  PanelStore ahead_;  // One step below another.
+  Range ahead_steps_;
+  TimeGrid ahead_grid_;
+  double ahead_frozen_at_ = 0;
+};
+
+}  // namespace parakutta
