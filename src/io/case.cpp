@@ -2,9 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "io/case_options.hpp"
 #include "io/case_system.hpp"
@@ -56,15 +54,12 @@ double read_checkpoint_seconds(const Setting& root) {
   return seconds->number();
 }
 
-/// The end is always among them, and with two or more so is the start. Each comes a rounding error early, so that a
-/// step that ends on it is not passed over.
+/// The end is always among them, and with two or more so is the start.
 std::vector<double> spread_evenly(Index count, const TimeOptions& time) {
-  const double rounding =
-      8 * std::numeric_limits<double>::epsilon() * std::max(std::abs(time.start), std::abs(time.end));
   std::vector<double> times;
   for (Index i = 0; i + 1 < count; ++i) {
     const double share = static_cast<double>(i) / static_cast<double>(count - 1);
-    times.push_back(std::max(time.start, std::lerp(time.start, time.end, share) - rounding));
+    times.push_back(std::lerp(time.start, time.end, share));
   }
   if (count > 0) times.push_back(time.end);
   return times;

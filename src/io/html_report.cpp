@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/memory.hpp"
+#include "io/base64.hpp"
 #include "io/field_image.hpp"
 #include "io/run_summary.hpp"
 #include "io/svg_plot.hpp"
@@ -46,18 +47,6 @@ img { display: block; max-width: 100%; max-height: 520px; margin: .5rem 0; }
 .bar { height: 12px; background: var(--line); } .part .bar { opacity: .45; } .part th { padding-left: 1rem; }
 </style>
 )";
-
-std::string base64(std::string_view bytes) {
-  constexpr std::string_view alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  std::string text;
-  for (std::size_t first = 0; first < bytes.size(); first += 3) {
-    const std::string_view group = bytes.substr(first, 3);
-    unsigned bits = 0;
-    for (std::size_t i = 0; i < group.size(); ++i) bits |= static_cast<unsigned char>(group[i]) << (16 - 8 * i);
-    for (std::size_t i = 0; i < 4; ++i) text += i <= group.size() ? alphabet[(bits >> (18 - 6 * i)) & 63] : '=';
-  }
-  return text;
-}
 
 std::string section(std::string_view id, std::string_view title, const std::string& content) {
   return content.empty() ? "" : fmt::format("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", id, title, content);

@@ -68,9 +68,39 @@ std::string_view advice_for(std::string_view line) {
   return "a case file is TOML: numbers look like 0.5 or 1e-3, and formulas, names and paths go in double quotes";
 }
 
+/// toml++ bounds the nesting of lists, but recurses over the parts of a dotted key until the stack is full.
+bool has_deep_key(std::string_view line) {
+  constexpr int most_dots = 32;
+  int dots = 0;
+  char quote = 0;
+  for (std::size_t i = 0; i < line.size() && dots <= most_dots && (quote != 0 || line[i] != '#'); ++i) {
+    const char letter = line[i];
+    if (quote != 0) {
+      if (quote == '"' && letter == '\\') ++i;
+      if (letter == quote) quote = 0;
+    } else if (letter == '"' || letter == '\'') {
+      quote = letter;
+    } else if (letter == '.') {
+      ++dots;
+    } else if (std::string_view(",=+*/()").find(letter) != std::string_view::npos) {
+      dots = 0;
+    }
+  }
+  return dots > most_dots;
+}
+
+toml::table parse_safely(std::string_view text, const Origin& origin) {
+  std::string_view rest = text;
+  for (toml::source_region where{{1, 1}, {}, {}}; !rest.empty(); ++where.begin.line) {
+    if (has_deep_key(take_line(rest)))
+      throw InputError(fmt::format("{}: a key is nested too deep", origin.place(where)));
+  }
+  return toml::parse(text);
+}
+
 TomlNode parse_override_value(std::string_view value, const Origin& origin) {
   try {
-    TomlNode wrapper = convert(toml::parse(fmt::format("value = {}", value)), origin);
+    TomlNode wrapper = convert(parse_safely(fmt::format("value = {}", value), origin), origin);
     if (wrapper.children.size() == 1 && wrapper.children[0].kind != TomlNode::Kind::other) {
       return std::move(wrapper.children[0]);
     }
@@ -92,7 +122,7 @@ TomlNode parse_override_value(std::string_view value, const Origin& origin) {
 TomlNode parse_toml(std::string_view text, const std::string& name) {
   const Origin origin{name};
   try {
-    return convert(toml::parse(text), origin);
+    return convert(parse_safely(text, origin), origin);
   } catch (const toml::parse_error& error) {
     const std::string_view line = line_of(text, error.source().begin.line);
     throw InputError(fmt::format("{}: {} cannot be read: {}\n  {}", origin.place(error.source()), in_quotes(line),
