@@ -54,6 +54,15 @@ class Run:
     def report(self):
         return json.loads((self.folder / "report.json").read_text())
 
+    @property
+    def files(self):
+        """The contents of the folder, by name."""
+        return {path.name: path.read_bytes() for path in self.folder.iterdir()}
+
+    def assert_says(self, *phrases):
+        for phrase in phrases:
+            assert phrase in self.stderr, f"{phrase!r} is not in:\n{self.stderr}"
+
     def assert_agrees_with(self, reference, tolerance=1e-6):
         """Each row of the reference file is matched, within the tolerance times its column's largest magnitude."""
         header, expected = read_csv(reference)
@@ -74,24 +83,25 @@ class Command:
         self.folder = folder
         self.runs = 0
 
-    def __call__(self, *arguments, ranks=None, status=0, timeout=300, limits=None, env=None):
-        """`limits` maps resources, such as resource.RLIMIT_AS, to their limits."""
+    def start(self, *arguments, ranks=None, limits=None, env=None, **streams):
+        """The process, still running. `limits` maps resources, such as resource.RLIMIT_AS, to their limits."""
         launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(ranks)] if ranks else []
 
         def set_limits():
             for kind, limit in (limits or {}).items():
                 resource.setrlimit(kind, (limit, limit))
 
-        with subprocess.Popen(
+        return subprocess.Popen(
             [*launcher, self.program, *map(str, arguments)],
             cwd=self.folder,
             env={**os.environ, "OMPI_MCA_odls_base_sigkill_timeout": "0", **(env or {})},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
             encoding="utf-8",
-            preexec_fn=set_limits,
-        ) as process:
+            preexec_fn=set_limits if limits else None,
+            **{"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **streams},
+        )
+
+    def __call__(self, *arguments, status=0, timeout=300, **options):
+        with self.start(*arguments, **options) as process:
             try:
                 stdout, stderr = process.communicate(timeout=timeout)
             except subprocess.TimeoutExpired:
@@ -140,6 +150,18 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def scalar_case(write):
+    """Writes the case u' + u = load, y = u, for t from 0 to `end`. `one.mtx` beside it is the 1 × 1 identity."""
+
+    def write_case(load='signal = "sin(t)"', end=1, time="steps = 8", rest=""):
+        write("one.mtx", [[1]])
+        system = '[system]\nstiffness = "one.mtx"\noutput = "one.mtx"\n'
+        return write("case.toml", f'{system}[[load]]\nmatrix = "one.mtx"\n{load}\n[time]\nend = {end}\n{time}\n{rest}')
+
+    return write_case
 
 
 @pytest.fixture(scope="session")
