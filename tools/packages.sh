@@ -3,11 +3,13 @@
 # shellcheck disable=SC2034
 
 build_packages=(
-  g++ cmake ninja-build libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
+  g++ cmake ninja-build ccache libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
   libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev libhypre-dev
 )
 test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy chromium)
+test_packages+=(python3-dev python3-pip python3-venv git dpkg-dev file man-db) # For the tests of the packages.
 benchmark_packages=(libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib)
+benchmark_packages+=(python3-dev python3-venv) # For the benchmark of the Python package.
 fuzz_packages=(clang libclang-rt-dev libomp-dev)
 lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv)
 

@@ -3,43 +3,47 @@
 #include <Eigen/SparseCore>
 #include <functional>
 #include <span>
-#include <string>
 #include <vector>
 
 #include "parakutta/errors.hpp"
 #include "parakutta/options.hpp"
-#include "parakutta/report.hpp"
+#include "parakutta/result.hpp"
 
 namespace parakutta {
 
-/// M u' + K u = f(t), with the outputs y = C u. Only `stiffness` is required; a matrix is absent while it is 0 × 0.
+/// M u' + K u = f(t) with the outputs y = C u; or with a constraint, M u' + K u + Jᵀp = f(t) and J u = g(t).
+/// Only `stiffness` is required. A matrix is absent while it is 0 × 0.
 struct System {
-  /// One term B s(t) of f.
+  /// One term B s(t) of f or g.
   struct Load {
-    /// B, with a row for each unknown. Without it, the signal is the whole vector.
+    /// B, with a row for each equation. Without it, the signal is the whole vector.
     Eigen::SparseMatrix<double> matrix;
     /// Sets s(t), one value for each column of B; the values start as zeros. It must depend on t alone, since times
     /// come in any order and more than once. Calls come from any thread, but within a run no two signals overlap.
     std::function<void(double t, std::span<double> values)> signal;
   };
 
-  Eigen::SparseMatrix<double> mass;       ///< M, which may be singular. Without it, the identity.
-  Eigen::SparseMatrix<double> stiffness;  ///< K.
-  std::vector<double> initial;            ///< u at the start. If empty, zero.
-  std::vector<Load> loads;                ///< f is their sum.
-  Eigen::SparseMatrix<double> output;     ///< C. Without it, the outputs are the whole state.
+  /// Sets x, which starts as zeros, to (M + σK)⁻¹ b or an approximation of it, such as one V-cycle.
+  /// Several threads call it at once, unless `Options::threads` is 1.
+  using Solve = std::function<void(std::span<const double> b, std::span<double> x)>;
+
+  Eigen::SparseMatrix<double> mass;        ///< M, which may be singular. Without it, the identity.
+  Eigen::SparseMatrix<double> stiffness;   ///< K.
+  std::vector<double> initial;             ///< u at the start. If empty, zero.
+  std::vector<Load> loads;                 ///< f is their sum.
+  Eigen::SparseMatrix<double> output;      ///< C. Without it, the outputs are u itself.
+  Eigen::SparseMatrix<double> constraint;  ///< J.
+  std::vector<Load> constraint_loads;      ///< g is their sum.
+  std::vector<double> corners;             ///< Times at which a load jumps or kinks. Adaptive steps land on them.
+
+  /// The caller's own solver for M + σK, in place of the built-in ones. It is asked for a few shifts σ > 0, one at a
+  /// time. It cannot be combined with a constraint.
+  std::function<Solve(double shift)> shifted_solver;
 };
 
-struct Result {
-  std::vector<double> t;               ///< The start, and the end of every step.
-  std::vector<std::vector<double>> y;  ///< y[i] is C u at t[i].
-  std::vector<double> final;           ///< The last state.
-  Report report;
-  std::vector<std::string> notices;  ///< What the caller should know, such as that `initial` was made consistent.
-};
-
-/// Integrates the system on the threads of this process. It prints nothing, and never calls MPI.
-/// Throws InputError, naming the argument, and NumericalError. An exception of a signal reaches the caller unchanged.
+/// Integrates the system on the threads of this process. It prints nothing, and needs no MPI from the caller; only
+/// multigrid (`Spatial::amg`, also if chosen automatically) starts MPI, for hypre's sake, unless it is running.
+/// Throws InputError, naming the argument, and NumericalError. An exception of a callback reaches the caller unchanged.
 Result integrate(const System& system, const Options& options);
 
 }  // namespace parakutta

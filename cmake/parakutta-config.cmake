@@ -1,0 +1,4 @@
+# Read by find_package(parakutta). Defines parakutta::parakutta.
+include(CMakeFindDependencyMacro)
+find_dependency(Eigen3 3.4 NO_MODULE)
+include(${CMAKE_CURRENT_LIST_DIR}/parakutta-targets.cmake)

@@ -1,0 +1,113 @@
+// The functions that the shared library exports: they turn a caller's System into a problem.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <memory>
+#include <mutex>
+
+#include "api/system_input.hpp"
+#include "api/system_run.hpp"
+#include "base/assert.hpp"
+#include "io/stage_signal.hpp"
+#include "parakutta/mpi.hpp"
+#include "parakutta/parakutta.hpp"
+#include "problem/option_names.hpp"
+#include "problem/validate.hpp"
+
+namespace parakutta {
+namespace {
+
+using EigenMatrix = Eigen::SparseMatrix<double>;
+
+SystemInput::Matrix convert(const EigenMatrix& matrix, std::string name) {
+  SystemInput::Matrix result{std::move(name), matrix.rows(), matrix.cols(), {}};
+  result.entries.reserve(matrix.nonZeros());
+  for (std::int32_t j = 0; j < matrix.cols(); ++j) {
+    for (EigenMatrix::InnerIterator entry(matrix, j); entry; ++entry) {
+      result.entries.push_back({entry.index(), j, entry.value()});
+    }
+  }
+  return result;
+}
+
+std::optional<SystemInput::Matrix> convert_if_present(const EigenMatrix& matrix, std::string name) {
+  if (matrix.rows() == 0 && matrix.cols() == 0) return std::nullopt;
+  return convert(matrix, std::move(name));
+}
+
+std::vector<SystemInput::Term> convert(const std::vector<System::Load>& loads, std::string_view list) {
+  std::vector<SystemInput::Term> terms;
+  for (const System::Load& load : loads) {
+    const std::string name = fmt::format("{}[{}]", list, terms.size());
+    if (!load.signal) throw InputError(fmt::format("{}.signal is empty, but must be a function", name));
+    terms.push_back(
+        {name + ".signal", convert_if_present(load.matrix, name + ".matrix"), at_stage_times(std::cref(load.signal))});
+  }
+  return terms;
+}
+
+SystemInput convert(const System& system) {
+  SystemInput input;
+  input.mass = convert_if_present(system.mass, "system.mass");
+  input.stiffness = convert(system.stiffness, "system.stiffness");
+  input.constraint = convert_if_present(system.constraint, "system.constraint");
+  input.output = convert_if_present(system.output, "system.output");
+  if (!system.initial.empty()) input.initial = {"system.initial", system.initial};
+  input.corners = {"system.corners", system.corners};
+  input.loads = convert(system.loads, "system.loads");
+  input.constraint_loads = convert(system.constraint_loads, "system.constraint_loads");
+  return input;
+}
+
+void require_use_for_shifted_solver(const SystemRequest& request) {
+  const SolverOptions& solver = request.options.solver;
+  if (request.problem.constraint) {
+    throw InputError("system.shifted_solver solves with M + σK alone, so it cannot serve system.constraint");
+  }
+  if (solver.spatial != Spatial::automatic) {
+    throw InputError(fmt::format("solver.spatial is {}, but system.shifted_solver takes its place\n  keep one of them",
+                                 name(solver.spatial)));
+  }
+  if (solver.stage == Stage::diagonalize) {
+    throw InputError(
+        "solver.stage is diagonalize, which needs complex shifts, but system.shifted_solver takes real ones\n"
+        "  leave solver.stage automatic");
+  }
+}
+
+CustomSolver convert_shifted_solver(const System& system) {
+  return [&system, turn = std::make_shared<std::mutex>()](std::complex<double> shift) {
+    PARAKUTTA_ASSERT(shift.imag() == 0);
+    const std::lock_guard lock(*turn);
+    const auto solve = std::make_shared<const System::Solve>(system.shifted_solver(shift.real()));
+    if (!*solve) throw InputError(fmt::format("system.shifted_solver gave an empty function for σ = {}", shift.real()));
+    return [solve](std::span<double> x, std::span<double> /*imaginary*/) {
+      const std::vector<double> b(x.begin(), x.end());
+      std::ranges::fill(x, 0);
+      (*solve)(b, x);
+    };
+  };
+}
+
+Result integrate_on(const Communicator& communicator, const System& system, const Options& options) {
+  const auto gather = [&] {
+    validate(options);
+    SystemRequest request{make_problem(convert(system), options.time), options};
+    if (system.shifted_solver) {
+      require_use_for_shifted_solver(request);
+      request.problem.custom_solver = convert_shifted_solver(system);
+    }
+    return request;
+  };
+  return run_system(gather, communicator);
+}
+
+}  // namespace
+
+Result integrate(const System& system, const Options& options) { return integrate_on({}, system, options); }
+
+Result detail::integrate(const System& system, const Options& options, int fortran_handle) {
+  return integrate_on(Communicator::duplicate(fortran_handle), system, options);
+}
+
+}  // namespace parakutta
