@@ -1,0 +1,140 @@
+// parakutta._core: runs without the GIL, and returns plain values that the Python files dress up.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <algorithm>
+#include <memory>
+
+#include "api/case_run.hpp"
+#include "api/system_run.hpp"
+#include "base/stopwatch.hpp"
+#include "io/json_reports.hpp"
+#include "io/run_summary.hpp"
+#include "io/text.hpp"
+#include "parakutta/errors.hpp"
+#include "request.hpp"
+
+namespace nb = nanobind;
+
+namespace parakutta::python {
+namespace {
+
+/// Lets Python handle its signals now and then, so that Ctrl-C ends the run with KeyboardInterrupt.
+class Interrupts {
+ public:
+  void operator()() {
+    constexpr double seconds_between_looks = 0.05;  // Taking the GIL may wait for another thread.
+    if (watch_.seconds() < next_) return;
+    const nb::gil_scoped_acquire gil;
+    if (gil && PyErr_CheckSignals() != 0) throw nb::python_error();
+    next_ = watch_.seconds() + seconds_between_looks;
+  }
+
+ private:
+  Stopwatch watch_;
+  double next_ = 0;
+};
+
+struct Listener : RunListener {
+  void progress(double /*fraction*/) override { interrupts(); }
+  void notice(std::string_view text) override { notices.push_back(printable(text)); }
+
+  Interrupts interrupts;
+  std::vector<std::string> notices;
+};
+
+Communicator communicator_of(std::optional<int> handle) {
+  return handle ? Communicator::duplicate(*handle) : Communicator();
+}
+
+/// Empties the rows as it copies them, so that a large result is not held twice.
+nb::object to_array(std::vector<std::vector<double>>& rows) {
+  const std::size_t columns = rows.empty() ? 0 : rows.front().size();
+  nb::object array = nb::module_::import_("numpy").attr("empty")(nb::make_tuple(rows.size(), columns));
+  double* const data = nb::cast<nb::ndarray<double, nb::c_contig>>(array, false).data();
+  for (; !rows.empty(); rows.pop_back()) std::ranges::copy(rows.back(), data + (rows.size() - 1) * columns);
+  return array;
+}
+
+nb::object to_array(const std::vector<double>& values) {
+  return nb::ndarray<nb::numpy, const double, nb::ndim<1>>(values.data(), {values.size()}).cast().attr("copy")();
+}
+
+nb::tuple integrate(const nb::callable& describe, std::optional<int> handle) {
+  nb::dict description;
+  const auto gather = [&] {
+    const nb::gil_scoped_acquire gil;
+    try {
+      description = nb::cast<nb::dict>(describe());
+    } catch (const nb::python_error& error) {
+      // As an error of ours, it reaches the other ranks with its kind.
+      if (!error.matches(nb::module_::import_("parakutta._errors").attr("InputError"))) throw;
+      throw InputError(nb::str(error.value()).c_str());
+    }
+    return read_request(description);
+  };
+  Result result;
+  try {
+    const nb::gil_scoped_release released;
+    result = run_system(gather, communicator_of(handle), Interrupts());
+  } catch (const InputError& error) {
+    throw InputError(with_keywords(error.what()));
+  } catch (const NumericalError& error) {
+    throw NumericalError(with_keywords(error.what()));
+  }
+  RunRecord record;
+  record.report = result.report;
+  return nb::make_tuple(to_array(result.t), to_array(result.y), to_array(result.final), to_array(result.final_pressure),
+                        report_json(record), result.notices);
+}
+
+nb::tuple run(std::filesystem::path file, std::vector<std::string> overrides,
+              std::optional<std::filesystem::path> folder, std::optional<int> threads, bool resume,
+              std::optional<int> handle) {
+  CaseRequest request;
+  request.file = std::move(file);
+  request.overrides = std::move(overrides);
+  request.folder = std::move(folder).value_or("");
+  request.threads = threads;
+  request.resume = resume;
+  Listener listener;
+  std::filesystem::path written;
+  {
+    const nb::gil_scoped_release released;
+    const Communicator communicator = communicator_of(handle);
+    CaseRun case_run(request, listener, communicator);
+    case_run.run();
+    written = case_run.folder();
+  }
+  return nb::make_tuple(written, listener.notices);
+}
+
+/// A message may quote a file name, which need not be UTF-8.
+template <class Error>
+void translate(const std::exception_ptr& failure, void* type) {
+  try {
+    std::rethrow_exception(failure);
+  } catch (const Error& error) {
+    const std::string_view text = error.what();
+    const nb::object message = nb::steal(PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace"));
+    PyErr_SetObject(static_cast<PyObject*>(type), message.ptr());
+  }
+}
+
+}  // namespace
+}  // namespace parakutta::python
+
+NB_MODULE(_core, module) {
+  using namespace parakutta;
+  const nb::module_ errors = nb::module_::import_("parakutta._errors");
+  nb::register_exception_translator(python::translate<InputError>, errors.attr("InputError").ptr());
+  nb::register_exception_translator(python::translate<NumericalError>, errors.attr("NumericalError").ptr());
+  module.attr("version") = std::string(version());
+  module.def("integrate", python::integrate, nb::arg("describe"), nb::arg("handle").none());
+  module.def("run", python::run, nb::arg("file"), nb::arg("overrides"), nb::arg("folder").none(),
+             nb::arg("threads").none(), nb::arg("resume"), nb::arg("handle").none());
+}

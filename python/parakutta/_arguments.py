@@ -1,0 +1,175 @@
+"""Turns a caller's values into the few plain types that the compiled core reads. The core checks sizes and ranges."""
+
+import numbers
+import reprlib
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from ._errors import InputError
+from ._result import Array
+
+LARGEST_INT32 = 2**31 - 1
+
+
+def refuse(name: str, value: object, requirement: str) -> NoReturn:
+    raise InputError(f"{name} is {reprlib.repr(value)}, but must be {requirement}")
+
+
+def real(name: str, value: Any) -> float:
+    array = real_array(name, value, "a real number")
+    if array.ndim != 0 or isinstance(value, bool):
+        refuse(name, value, "a real number")
+    return float(array)
+
+
+def whole(name: str, value: Any, largest: int = LARGEST_INT32) -> int:
+    if not real(name, value).is_integer():
+        refuse(name, value, "a whole number")
+    if abs(int(value)) > largest:
+        raise InputError(f"{name} is {reprlib.repr(value)}, which is far out of range")
+    return int(value)
+
+
+def large_whole(name: str, value: Any) -> int:
+    return whole(name, value, 2**62)
+
+
+def word(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.isprintable():
+        refuse(name, value, "a name in a string")
+    return value
+
+
+def real_array(name: str, value: Any, expected: str) -> Array:
+    if np.ma.is_masked(value):  # type: ignore[no-untyped-call, unused-ignore]
+        raise InputError(f"{name} has masked values, but every value is needed")
+    try:
+        array = np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
+        if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        refuse(name, value, expected)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex, but must be real")
+    if array.dtype.kind not in "biuf":
+        refuse(name, value, expected)
+    return array.astype(np.float64, copy=False)
+
+
+def vector(name: str, value: Any) -> Array:
+    """A number, a list, or a matrix of one row or one column."""
+    array = real_array(name, value, "a vector of real numbers")
+    if sum(length != 1 for length in array.shape) > 1:
+        raise InputError(f"{name} has the shape {array.shape}, but must be a vector")
+    return np.require(array.ravel(), requirements="CA")
+
+
+def times(name: str, value: Any) -> Array:
+    array = vector(name, value)
+    if array.size == 0:
+        raise InputError(f"{name} is empty, but must hold at least one time, or be None")
+    return array
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Entries at the same place add up."""
+
+    name: str
+    rows: int
+    columns: int
+    row: NDArray[np.int32]
+    column: NDArray[np.int32]
+    value: Array
+
+
+def coordinates(name: str, source: Any) -> Any:
+    """A sparse matrix in coordinate form. Its arrays are checked first, since SciPy's conversions trust them."""
+    try:
+        copy = source.copy()
+        if hasattr(copy, "check_format"):
+            copy.check_format(full_check=True)
+        entries = copy.tocoo(copy=False)
+        return scipy.sparse.coo_matrix((entries.data, (entries.row, entries.col)), shape=entries.shape)
+    except ValueError as error:
+        raise InputError(f"{name} is not a valid sparse matrix: {error}") from error
+
+
+def matrix(name: str, source: Any, vector_shape: tuple[int, int] | None = None) -> Matrix:
+    """Any sparse or dense matrix. A number is 1 × 1, and a vector is allowed if it has a shape to take."""
+    expected = "a sparse matrix or an array of real numbers"
+    if scipy.sparse.issparse(source) and source.ndim == 2:
+        if max(source.shape) > LARGEST_INT32:
+            raise InputError(f"{name} has the shape {source.shape}, but neither side may exceed {LARGEST_INT32}")
+        entries = coordinates(name, source)
+        shape, row, column, value = entries.shape, entries.row, entries.col, real_array(name, entries.data, expected)
+    else:
+        array = real_array(name, source, expected)
+        if array.ndim < 2 and (array.size == 1 or vector_shape):
+            array = array.reshape(vector_shape or (1, 1))
+        if array.ndim != 2:
+            raise InputError(f"{name} has the shape {array.shape}, but must be a matrix")
+        row, column = np.nonzero(array)
+        shape, value = array.shape, array[row, column]
+    return Matrix(name, shape[0], shape[1], row.astype(np.int32), column.astype(np.int32), np.ascontiguousarray(value))
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term B s(t) of a load. Without B the signal is the whole vector."""
+
+    name: str
+    matrix: Matrix | None
+    signal: Callable[[float], Any]
+
+    def checked(self, answer: Any, t: float, count: int) -> Array:
+        """What the signal has returned, as an array of `count` values."""
+        name = f"{self.name}({t!r})"
+        values = vector(name, answer)
+        if values.size != count:
+            each = f"column of {self.matrix.name}" if self.matrix else "equation"
+            raise InputError(
+                f"{name} has length {values.size}, but must have length {count}: one value for each {each}"
+            )
+        return values
+
+
+def is_pair(value: Any) -> bool:
+    """Whether it is (B, signal), rather than two terms."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        return False
+    return callable(value[1]) and not callable(value[0]) and not is_pair(value[0])
+
+
+def term(name: str, value: Any) -> Term:
+    if is_pair(value):
+        return Term(f"{name}[1]", matrix(f"{name}[0]", value[0], (-1, 1)), value[1])
+    if not callable(value):
+        refuse(name, value, "a function of t, or a pair of a matrix and such a function")
+    return Term(name, None, value)
+
+
+def terms(name: str, value: Any) -> list[Term]:
+    if value is None:
+        return []
+    if isinstance(value, list) and not is_pair(value):
+        return [term(f"{name}[{i}]", item) for i, item in enumerate(value)]
+    return [term(name, value)]
+
+
+def communicator_handle(comm: Any) -> int | None:
+    """mpi4py is not imported here, since that would start MPI."""
+    if comm is None:
+        return None
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+        refuse("comm", comm, "an mpi4py intracommunicator that holds this rank, or None")
+    if not mpi.Is_initialized() or mpi.Is_finalized():
+        raise InputError("comm cannot be used, since MPI is not running")
+    return int(comm.py2f())

@@ -1,0 +1,130 @@
+import json
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arguments as arguments
+from . import _core
+from ._result import Result
+
+MatrixLike: TypeAlias = Any  # SciPy's sparse classes have no common type that a checker knows.
+Signal: TypeAlias = Callable[[float], ArrayLike]
+Term: TypeAlias = Signal | tuple[MatrixLike, Signal]
+
+
+def integrate(
+    M: MatrixLike | None,
+    K: MatrixLike,
+    u0: ArrayLike | None = None,
+    *,
+    end: float,
+    start: float | None = None,
+    steps: int | None = None,
+    points: ArrayLike | None = None,
+    tolerance: float | None = None,
+    absolute_tolerance: float | None = None,
+    load: Term | list[Term] | None = None,
+    corners: ArrayLike | None = None,
+    constraint: MatrixLike | None = None,
+    constraint_load: Term | list[Term] | None = None,
+    output: MatrixLike | None = None,
+    times: ArrayLike | None = None,
+    method: str | None = None,
+    stages: int | None = None,
+    euler_start: float | None = None,
+    strategy: str | None = None,
+    stage: str | None = None,
+    schur: str | None = None,
+    spatial: str | None = None,
+    solver_tolerance: float | None = None,
+    restart: int | None = None,
+    inner_iterations: int | None = None,
+    max_iterations: int | None = None,
+    memory: int | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> Result:
+    """Integrates M u' + K u = f(t); or with a constraint, M u' + K u + Jᵀp = f(t) and J u = g(t).
+
+    A matrix is in any scipy.sparse format or dense, of any real type. Give exactly one of `steps`, `points` and
+    `tolerance`. An option that is None has the default of a case file. The GIL is released, and Ctrl-C ends the run.
+
+    Args:
+        M: The mass matrix, which may be singular. None is the identity.
+        K: The stiffness matrix.
+        u0: The state at the start, or one number for all of it (0).
+        end: The time at which the run ends.
+        start: The time at which it starts (0).
+        steps: The count of equal steps.
+        points: The times to step to, ascending. The last is `end`.
+        tolerance: For adaptive steps. Relative, and also absolute unless the next is given.
+        absolute_tolerance: In the units of the state.
+        load: f, as a pair (B, signal) that stands for B @ signal(t), a function that gives the whole vector, or a
+            list of these to be summed. A function must depend on t alone: times come in any order and more than
+            once, from any thread, though never two at a time. An exception that it raises reaches the caller.
+        corners: Times at which a load jumps or kinks. Adaptive steps land on them.
+        constraint: J.
+        constraint_load: g, in the forms of `load`.
+        output: C. The rows of the result are C u; without it, u itself.
+        times: Rows at these times, ascending, in place of one for each step.
+        method: "radau-iia" (the default), "gauss" or "lobatto-iiic".
+        stages: Of the method (3).
+        euler_start: The length of one backward Euler step taken first.
+        strategy: "auto", "sequential", "all-at-once" or "chunked".
+        stage: "auto", "svd", "block-jacobi", "ld" or "diagonalize".
+        schur: "auto", "forward" or "mgrit".
+        spatial: "auto", "direct" or "amg".
+        solver_tolerance: A bound on the relative residual.
+        restart: The length of a GMRES cycle.
+        inner_iterations: GMRES iterations on a stage system inside the all-at-once preconditioner.
+        max_iterations: Of the Krylov solvers.
+        memory: A budget for each process, in bytes.
+        threads: For each rank (OMP_NUM_THREADS, else the rank's share of the cores).
+        comm: An mpi4py communicator, whose ranks share the steps. Each passes the same arguments and gets the result.
+
+    Raises:
+        InputError: A ValueError that names the argument at fault.
+        NumericalError: No convergence, a singular matrix, or a value that is not finite.
+    """
+    given = locals()
+
+    # The core calls this, so that an error on one rank ends the others too.
+    def describe() -> dict[str, Any]:
+        stiffness = arguments.matrix("K", K)
+        initial = 0 if u0 is None else u0
+        values = arguments.vector("u0", initial)
+        if end is None:
+            arguments.refuse("end", end, "a real number")
+        return {
+            "M": None if M is None else arguments.matrix("M", M),
+            "K": stiffness,
+            "u0": np.repeat(values, stiffness.rows) if np.ndim(initial) == 0 else values,
+            "constraint": None if constraint is None else arguments.matrix("constraint", constraint, (1, -1)),
+            "output": None if output is None else arguments.matrix("output", output, (1, -1)),
+            "load": arguments.terms("load", load),
+            "constraint_load": arguments.terms("constraint_load", constraint_load),
+            "corners": arguments.vector("corners", [] if corners is None else corners),
+            "options": {name: read(name, given[name]) for name, read in OPTIONS.items() if given[name] is not None},
+        }
+
+    t, y, final, pressure, report, notices = _core.integrate(describe, arguments.communicator_handle(comm))
+    return Result(
+        t=t,
+        y=y,
+        final=final,
+        report=json.loads(report),
+        notices=notices,
+        final_pressure=None if constraint is None else pressure,
+    )
+
+
+OPTIONS: dict[str, Callable[[str, Any], object]] = {
+    **dict.fromkeys(["start", "end", "euler_start"], arguments.real),
+    **dict.fromkeys(["tolerance", "absolute_tolerance", "solver_tolerance"], arguments.real),
+    **dict.fromkeys(["points", "times"], arguments.times),
+    **dict.fromkeys(["steps", "memory"], arguments.large_whole),
+    **dict.fromkeys(["stages", "restart", "inner_iterations", "max_iterations", "threads"], arguments.whole),
+    **dict.fromkeys(["method", "strategy", "stage", "schur", "spatial"], arguments.word),
+}

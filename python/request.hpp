@@ -1,0 +1,18 @@
+#pragma once
+
+#include <nanobind/nanobind.h>
+
+#include <string>
+
+#include "api/system_run.hpp"
+
+namespace parakutta::python {
+
+/// The problem and the options that `parakutta._arguments` has described. The GIL must be held. The signals refer to
+/// the description's functions, so it must outlive them; they take the GIL themselves, once for a batch of steps.
+SystemRequest read_request(const nanobind::dict& description);
+
+/// The message with the keys of a case file, such as "time.steps", replaced by the keywords of `integrate`.
+std::string with_keywords(std::string message);
+
+}  // namespace parakutta::python
