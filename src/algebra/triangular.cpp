@@ -13,6 +13,9 @@ namespace {
 /// How far ahead of its use a factor is fetched, in doubles. The hardware alone stops at every page of 4 KiB.
 constexpr int fetch_ahead = 256;
 
+/// Likewise for the rows of a wide panel, which the backward solve meets again after they have left the cache.
+constexpr int rows_ahead = 48;
+
 /// A block being worked on, and the panel.
 struct Place {
   const double* values;
@@ -100,6 +103,10 @@ struct Kernel {
   }
 
   static HWY_INLINE void upper(const Place at, const double* inverse_diagonal) {
+    PARAKUTTA_UNROLL for (int k = 0; k < (W > 1 ? B * W : 0); k += 8) {
+      __builtin_prefetch(at.real + (at.column - rows_ahead) * W + k, 1, 2);
+      if (Complex) __builtin_prefetch(at.imaginary + (at.column - rows_ahead) * W + k, 1, 2);
+    }
     for (int lane = 0; lane < W; lane += strip) {
       N x[B];
       PARAKUTTA_UNROLL for (int j = 0; j < B; ++j) {

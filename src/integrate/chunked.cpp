@@ -11,6 +11,7 @@
 #include "base/threads.hpp"
 #include "integrate/error_gauge.hpp"
 #include "integrate/jump.hpp"
+#include "integrate/modal_start.hpp"
 #include "integrate/sweeper.hpp"
 
 namespace parakutta {
@@ -23,10 +24,11 @@ constexpr int sweeps_worth_trying = 3;
 
 class Chunked final : public WindowSolver {
  public:
-  Chunked(const Context& context, int lanes)
+  Chunked(const Context& context, Choice choice)
       : context_(context),
         communicator_(context.communicator),
-        lanes_(lanes),
+        lanes_(choice.lanes),
+        modal_(choice.modal),
         polynomial_(has_polynomial_jump(context.system, context.tableau)),
         outgoing_(context.system.size()),
         incoming_(context.system.size()) {
@@ -82,13 +84,18 @@ class Chunked final : public WindowSolver {
     const double tolerance = std::max(plan.gap_tolerance * std::min(1.0, 64.0 / static_cast<double>(chunks)),
                                       std::min(plan.gap_tolerance, 1e-11));
     const double best_accuracy = std::max(tolerance / 100, 1e-13);
-    for_parts([&](Part& part, Index thread) {
-      fill_zero(part.starts);
-      if (thread == 0 && communicator_.is_root()) copy_lane(initial, 0, part.starts, 0);
-    });
+    const bool modal = modal_ && polynomial_ && chunks > 1;
+    if (modal) {
+      start_from_modes(window, initial, best_accuracy);
+    } else {
+      for_parts([&](Part& part, Index thread) {
+        fill_zero(part.starts);
+        if (thread == 0 && communicator_.is_root()) copy_lane(initial, 0, part.starts, 0);
+      });
+    }
     std::vector<double> history;
-    for (bool record = chunks == 1;; record = true) {
-      sweep(window, record);
+    for (bool record = chunks == 1 || (modal && ranks_.count() == 1);; record = true) {
+      if (record || !modal) sweep(window, record, modal ? 0 : 0.5);
       const ErrorGauge::Verdict gaps = find_gaps(window, initial, record);
       if (!std::isfinite(gaps.state) || gaps.state > 1) {
         if (polynomial_) return false;
@@ -127,14 +134,32 @@ class Chunked final : public WindowSolver {
                     window.start(), window.end(), history.back(), history.size(), tolerance));
   }
 
-  void sweep(const Window& window, bool record) {
+  /// Gives the starts and ends that a sweep would, with each rank but the first starting from zero.
+  void start_from_modes(const Window& window, ConstPanel initial, double accuracy) {
+    std::vector<Sweeper*> sweepers;
+    std::vector<Panel> ends;
+    for (int thread = 0; thread < active_; ++thread) {
+      sweepers.push_back(&parts_[thread]->sweeper);
+      ends.push_back(parts_[thread]->ends);
+    }
+    communicator_.together([&] {
+      if (active_ > 0) find_ends_from_modes(context_, window, sweepers, communicator_.is_root() ? initial : ConstPanel{}, accuracy, ends);
+    });
+    pass_ends_on(initial, &Part::starts);
+    if (active_ == 0 || communicator_.is_root()) return;
+    std::ranges::fill(incoming_, 0);
+    copy_lane(as_panel(incoming_), 0, parts_.front()->starts, 0);
+  }
+
+  /// `halfway` is the share of the window's work that precedes the first recorded sweep.
+  void sweep(const Window& window, bool record, double halfway) {
     std::atomic<bool> stop = false;
     communicator_.together([&] {
       if (record) context_.recorder.open(window, ranks_[communicator_.rank()]);
       for_parts([&](Part& part, Index) {
         try {
           copy(part.starts, part.ends);
-          part.sweeper.sweep(window, part.ends, record, stop, {record ? 0.5 : 0, record ? 1 : 0.5});
+          part.sweeper.sweep(window, part.ends, record, stop, {record ? halfway : 0, record ? 1 : halfway});
         } catch (...) {
           stop = true;
           throw;
@@ -207,6 +232,7 @@ class Chunked final : public WindowSolver {
       }
     }
     const auto jump = [&](bool needed, std::span<const Placed> sources, std::span<const Placed> targets) {
+      needed = needed && std::ranges::any_of(sources, [](const Placed& source) { return max_abs(source.vectors) != LaneValues{}; });
       communicator_.together([&] {
         if (needed)
           (polynomial_ ? jump_by_polynomial
@@ -234,6 +260,7 @@ class Chunked final : public WindowSolver {
   const Context& context_;
   const Communicator& communicator_;
   int lanes_;
+  bool modal_;
   bool polynomial_;
   std::vector<Index> forgotten_;
   std::vector<double> outgoing_;
@@ -245,8 +272,8 @@ class Chunked final : public WindowSolver {
 
 }  // namespace
 
-std::unique_ptr<WindowSolver> make_chunked(const Context& context, int lanes) {
-  return std::make_unique<Chunked>(context, lanes);
+std::unique_ptr<WindowSolver> make_chunked(const Context& context, Choice choice) {
+  return std::make_unique<Chunked>(context, choice);
 }
 
 }  // namespace parakutta

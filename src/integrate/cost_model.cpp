@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "integrate/jump.hpp"
 #include "integrate/mgrit.hpp"
+#include "integrate/modal_start.hpp"
 
 namespace parakutta {
 namespace {
@@ -29,12 +31,14 @@ CostModel::CostModel(const System& system, const Tableau& tableau, const Options
 }
 
 double CostModel::pass_seconds(double entries, int lanes) const {
-  return nano * entries * (lanes == 1 ? 0.8 : 0.2 * lanes);
+  return nano * entries * (lanes == 1 ? 1.8 : 0.35 * lanes);
 }
 
 double CostModel::solve_seconds(double vector, double group, int lanes) const {
-  return lanes == 1 ? vector : lanes == lane_group ? group : 1.85 * group;
+  return lanes == 1 ? vector : lanes == lane_group ? group : 1.5 * group;
 }
+
+double CostModel::load_seconds(int lanes) const { return lanes * nano * (3 * load_rows_ + 30 * stages_); }
 
 double CostModel::step_seconds(int lanes) const {
   const SpatialPlan& spatial = plan_.spatial;
@@ -42,19 +46,34 @@ double CostModel::step_seconds(int lanes) const {
   const double solves = solve_seconds(over_shifts(spatial.vector_seconds), over_shifts(spatial.group_seconds), lanes);
   const double iterations = std::max(spatial.iterations, system_.varies() ? 10.0 : 1.0);
   const double krylov = iterates_ ? pass_seconds(stages_ * (2 * entries + 30 * size_), lanes) : 0;
-  const double load = lanes * nano * (3 * load_rows_ + 30 * stages_);
-  return iterations * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) + load + 300 * nano;
+  return iterations * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) + load_seconds(lanes) + 300 * nano;
 }
 
 double CostModel::factorization_seconds() const {
   return over_shifts(plan_.spatial.prepare_seconds) / std::min<double>(plan_.threads, real_ + complex_) + 1e-4;
 }
 
-double CostModel::jump_seconds(int lanes, double chunks) const {
+double CostModel::resolvent_seconds(int lanes) const {
   const SpatialPlan& spatial = plan_.spatial;
   const double solve = solve_seconds(spatial.vector_seconds.real, spatial.group_seconds.real, lanes) +
                        pass_seconds(static_cast<double>(system_.stiffness.entries()) + 8 * size_, lanes);
-  const double resolvent = solve * (spatial.exact ? 1 : 8);
+  return solve * (spatial.exact ? 1 : 8);
+}
+
+double CostModel::modal_seconds(int lanes, Index steps) const {
+  const double degree = 12 * std::pow(static_cast<double>(steps), 0.25);
+  if (degree > modal_nodes) return std::numeric_limits<double>::infinity();
+  const auto sources = static_cast<double>(system_.load.columns + 1);
+  const int width = sources > lane_group ? max_lanes : lane_group;
+  const double scalar_step = pass_seconds(sources * modal_nodes * (stages_ + 4), lanes) + load_seconds(lanes);
+  const double series = 0.5 * nano * lanes * plan_.threads * sources * modal_nodes * modal_nodes;
+  const double term = resolvent_seconds(width) / (1 + 0.7 * (plan_.spatial.sharing - 1)) + pass_seconds(size_ * width / 2, lanes);
+  return plan_.spatial.prepare_seconds.real + 1e-3 + series + degree * term + static_cast<double>(steps) / (lanes * plan_.threads) * scalar_step;
+}
+
+double CostModel::jump_seconds(int lanes, double chunks) const {
+  const SpatialPlan& spatial = plan_.spatial;
+  const double resolvent = resolvent_seconds(lanes);
   const double mixing = pass_seconds(size_ * chunks / 2, lanes);
   const double degree = 24 + 3 * std::sqrt(chunks);
   if (polynomial_jump_) return spatial.prepare_seconds.real + degree * (resolvent + mixing) + 1e-3;
@@ -64,11 +83,16 @@ double CostModel::jump_seconds(int lanes, double chunks) const {
          vectors * (resolvent + mixing + pass_seconds(4 * vectors * size_, lanes));
 }
 
-double CostModel::chunked_seconds(int lanes, Index steps) const {
+double CostModel::chunked_seconds(Choice choice, Index steps) const {
+  const int lanes = choice.lanes;
   const Index length = round_up(divide_up(steps, Index{ranks_} * plan_.threads * lanes), plan_.grain);
   const auto chunks = static_cast<double>(std::min<Index>(Index{plan_.threads} * lanes, steps));
   const double scan = ranks_ == 1 ? 0 : std::ceil(std::log2(ranks_)) * jump_seconds(1, 1);
-  const double first_touch = 0.25 * nano * chunked_bytes(lanes, steps) / plan_.threads;
+  const double first_touch = 0.5 * nano * chunked_bytes(lanes, steps) / plan_.threads;
+  if (choice.modal) {
+    return modal_seconds(lanes, divide_up(steps, ranks_)) + static_cast<double>(length) * step_seconds(lanes) +
+           (ranks_ == 1 ? 0 : jump_seconds(lanes, chunks) + scan) + first_touch;
+  }
   const double sweeps = polynomial_jump_ ? 2 : 2.5;  // Some jumps by Krylov spaces need a correction.
   return sweeps * static_cast<double>(length) * step_seconds(lanes) +
          (sweeps - 1) * (jump_seconds(lanes, chunks) + scan) + first_touch;
@@ -76,10 +100,10 @@ double CostModel::chunked_seconds(int lanes, Index steps) const {
 
 double CostModel::seconds(Choice choice, Index steps) const {
   const auto count = static_cast<double>(steps);
-  if (choice.strategy == Strategy::chunked) return chunked_seconds(choice.lanes, steps);
+  if (choice.strategy == Strategy::chunked) return chunked_seconds(choice, steps);
   if (choice.strategy == Strategy::sequential) {
     const double sharing = iterates_ ? std::min<double>(plan_.threads, real_ + complex_) : plan_.spatial.sharing;
-    return count * step_seconds(1) / (1 + (iterates_ ? 0.4 : 0.8) * (sharing - 1));
+    return count * step_seconds(1) / (1 + (iterates_ ? 0.4 : 0.65) * (sharing - 1));
   }
   const double applications = iterates_ ? 12 * plan_.inner.restart / plan_.spatial.iterations : 3;
   const double on_lanes = step_seconds(lane_group) / (lane_group * plan_.threads * ranks_);

@@ -4,14 +4,6 @@
 
 namespace parakutta {
 
-/// How one window is solved.
-struct Choice {
-  Strategy strategy = Strategy::sequential;
-  int lanes = 1;
-
-  bool operator==(const Choice&) const = default;
-};
-
 /// The time and the memory that a window takes on one rank. Seconds are nominal, and serve for their ratios.
 /// The system and the plan must outlive it.
 class CostModel {
@@ -35,8 +27,11 @@ class CostModel {
   }
   [[nodiscard]] double pass_seconds(double entries, int lanes) const;
   [[nodiscard]] double solve_seconds(double vector, double group, int lanes) const;
+  [[nodiscard]] double load_seconds(int lanes) const;
   [[nodiscard]] double jump_seconds(int lanes, double chunks) const;
-  [[nodiscard]] double chunked_seconds(int lanes, Index steps) const;
+  [[nodiscard]] double resolvent_seconds(int lanes) const;
+  [[nodiscard]] double modal_seconds(int lanes, Index steps) const;
+  [[nodiscard]] double chunked_seconds(Choice choice, Index steps) const;
   [[nodiscard]] double stepper_bytes(int lanes, int restart, double stages) const;
   [[nodiscard]] double chunked_bytes(int lanes, Index steps) const;
   [[nodiscard]] double all_at_once_bytes(Index steps) const;

@@ -30,6 +30,12 @@ struct Jump {
   [[nodiscard]] double shift_for(std::span<const Index> lags) const;
 };
 
+/// Runs the body on blocks of rows that stay in the first cache through several sums of panels.
+inline void for_blocks(Range rows, const std::function<void(Range)>& body) {
+  constexpr Index block = 64;
+  for (Index first = rows.first; first < rows.last; first += block) body({first, std::min(first + block, rows.last)});
+}
+
 /// Whether the powers of R are smooth functions of X = (M + γK)⁻¹M, whose spectrum is then likely to lie in [0, 1].
 inline bool has_polynomial_jump(const System& system, const Tableau& tableau) {
   return system.symmetric && tableau.l_stable();

@@ -60,7 +60,7 @@ class Spaces {
           evaluate(lanes_[lane], a, invariant, size == most);
       }
       normalize(lengths);
-      if (thread == 0) jump.context.progress(0.5);
+      if (thread == 0) jump.context.progress(0);
     }
   }
 

@@ -7,6 +7,15 @@
 
 namespace parakutta {
 
+/// How one window is solved.
+struct Choice {
+  Strategy strategy = Strategy::sequential;
+  int lanes = 1;
+  bool modal = false;  ///< Whether chunks start from the modes of the load, in place of a first sweep.
+
+  bool operator==(const Choice&) const = default;
+};
+
 /// The settings of a run, with every default filled in. It is the same on every rank.
 struct Plan {
   SpatialPlan spatial;
@@ -28,6 +37,9 @@ struct Plan {
 
   int cached_systems = 1;         ///< Stage systems that may be kept at once.
   Index factorization_steps = 1;  ///< Steps on a nearby length's factors that cost as much as factors of their own.
+
+  /// For a step that is taken alone.
+  [[nodiscard]] int threads_in_a_step() const { return spatial.sharing > 1 ? threads : 1; }
 };
 
 /// Fills in the defaults that do not depend on costs. Throws InputError for a method that cannot handle the system.

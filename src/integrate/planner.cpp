@@ -7,6 +7,7 @@
 #include <limits>
 
 #include "base/memory.hpp"
+#include "integrate/modal_start.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/option_names.hpp"
 
@@ -21,7 +22,7 @@ constexpr int most_krylov_vectors = 48;
 /// Results reach the disk about this often, where short windows cost little.
 constexpr double usual_window_seconds = 5;
 /// Chunks of this many steps spend a tenth of their time on jumps.
-constexpr Index efficient_chunk = 96;
+constexpr Index efficient_chunk = 128;
 
 double memory_budget(const Options& options, const Communicator& communicator) {
   const auto resident = static_cast<double>(resident_bytes());
@@ -35,7 +36,7 @@ double memory_budget(const Options& options, const Communicator& communicator) {
 
 std::string describe(Choice choice) {
   return choice.lanes == 1 ? std::string(name(choice.strategy))
-                           : fmt::format("{} on {} lanes", name(choice.strategy), choice.lanes);
+                           : fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes, choice.modal ? " from the load's modes" : "");
 }
 
 }  // namespace
@@ -48,7 +49,8 @@ Planner::Planner(const System& system, const Tableau& tableau, const Options& op
       budget_(memory_budget(options, communicator)),
       resident_(communicator.max(static_cast<double>(resident_bytes())) + sundry_bytes),
       milestone_seconds_(observer.milestone_seconds()),
-      chunks_work_(!system.varies()) {
+      chunks_work_(!system.varies()),
+      modal_(has_modal_start(system, tableau)) {
   const auto steps = static_cast<double>(extent.steps);
   const double rows = options.output.times.empty() ? 1 : static_cast<double>(options.output.times.size()) / steps;
   const double snapshots = std::min(1.0, static_cast<double>(observer.snapshot_times().size()) / steps);
@@ -93,8 +95,10 @@ std::vector<Choice> Planner::candidates(bool equal) const {
   std::vector<Choice> result;
   if (plan_.strategy != Strategy::chunked) result.push_back({Strategy::sequential, 1});
   if (plan_.strategy == Strategy::chunked || (plan_.strategy == Strategy::automatic && equal && chunks_work_)) {
-    result.push_back({Strategy::chunked, lane_group});
-    result.push_back({Strategy::chunked, max_lanes});
+    for (const int lanes : {lane_group, max_lanes}) {
+      result.push_back({Strategy::chunked, lanes, false});
+      if (modal_) result.push_back({Strategy::chunked, lanes, true});
+    }
   }
   return result;
 }

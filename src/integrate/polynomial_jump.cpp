@@ -1,52 +1,37 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
-#include <numbers>
 
 #include "base/threads.hpp"
+#include "integrate/chebyshev_series.hpp"
 #include "integrate/jump.hpp"
 #include "tableau/interpolation.hpp"
 
 namespace parakutta {
 namespace {
 
-constexpr Index nodes = 192;
+constexpr Index node_count = 192;
 
 /// R^lag as a Chebyshev series in Y = 2X − I, for each lag.
 class Series {
  public:
-  Series(const Jump& jump, std::span<const Index> lags, double gamma) : tail_(nodes + 1) {
-    std::vector<double> cosines(4 * nodes);
-    for (Index k = 0; k < 4 * nodes; ++k)
-      cosines[k] = std::cos(std::numbers::pi * static_cast<double>(k) / (2 * nodes));
-    std::vector<long double> growth(nodes);
-    std::vector<double> logarithm(nodes);
-    for (Index j = 0; j < nodes; ++j) {
-      const long double y = cosines[2 * j + 1];
+  Series(const Jump& jump, std::span<const Index> lags, double gamma) : tails(node_count) {
+    const ChebyshevNodes nodes(node_count);
+    std::vector<long double> growth(node_count);
+    std::vector<double> logarithm(node_count);
+    for (Index j = 0; j < node_count; ++j) {
+      const long double y = nodes[j];
       growth[j] = stability_function(jump.context.tableau, -jump.step_length / gamma * (1 - y) / (1 + y));
       logarithm[j] = static_cast<double>(std::log(std::abs(growth[j])));
     }
+    std::vector<double> powers(node_count);
     for (const Index lag : lags) {
-      std::vector<double>& series = coefficients_.try_emplace(lag, nodes).first->second;
-      for (Index j = 0; j < nodes; ++j) {
-        const double power =
-            (growth[j] < 0 && lag % 2 == 1 ? -1 : 1) * std::exp(static_cast<double>(lag) * logarithm[j]);
-        if (std::abs(power) < 1e-20) continue;
-        for (Index k = 0; k < nodes; ++k) series[k] += 2 * power / nodes * cosines[k * (2 * j + 1) % (4 * nodes)];
+      for (Index j = 0; j < node_count; ++j) {
+        const double exponent = static_cast<double>(lag) * logarithm[j];
+        powers[j] = exponent < -50 ? 0 : (growth[j] < 0 && lag % 2 == 1 ? -1 : 1) * std::exp(exponent);
       }
-      series[0] /= 2;
-      double tail = 0;
-      for (Index k = nodes - 1; k >= 0; --k) tail_[k] = std::max(tail_[k], tail += std::abs(series[k]));
+      tails.add(coefficients_[lag] = nodes.series(powers), 1);
     }
-  }
-
-  /// The most that the terms from k on add up to.
-  [[nodiscard]] double tail(Index k) const { return tail_[k]; }
-
-  [[nodiscard]] Index degree(double accuracy) const {
-    Index k = 0;
-    while (tail_[k + 1] > accuracy) ++k;
-    return k;
   }
 
   /// Term k of the series from each lane of the source to each lane of the target.
@@ -60,9 +45,10 @@ class Series {
     return result;
   }
 
+  SeriesTails tails;
+
  private:
   std::map<Index, std::vector<double>> coefficients_;
-  std::vector<double> tail_;
 };
 
 /// Clenshaw's recurrence: bₖ = termₖ + 2 Y bₖ₊₁ − bₖ₊₂, and the sum is term₀ + Y b₁ − b₂.
@@ -74,29 +60,27 @@ void add_series(const Jump& jump, const Series& series, const StageSystem& resol
   PanelStore near(rows, width);
   PanelStore far(rows, width);
   PanelStore image(rows, width);
-  const Index degree = series.degree(jump.accuracy);
+  const Index degree = series.tails.degree(jump.accuracy);
   for (Index k = degree; k >= 0; --k) {
     if (k < degree) {
-      // The early vectors are small, so an iterative solve may be rough with them.
-      euler.set_tolerance(std::clamp(0.03 * jump.accuracy / series.tail(k + 1), 1e-12, 0.03));
+      euler.set_tolerance(series.tails.tolerance(k + 1, jump.accuracy));
       euler.advance(resolvent, {}, image, false);
     }
     const double factor = k > 0 ? 2 : 1;
-    constexpr Index block = 128;  // Rows that stay in the first cache through all these sums.
     std::vector<DenseMatrix> weights;
     for (const Placed& source : jump.sources) {
       if (source.points.front() < target.points.back()) weights.push_back(series.weights(k, source, target));
     }
-    for (Index first = 0; first < rows; first += block) {
-      const auto part = [&](Panel panel) { return panel.slice(first, std::min(block, rows - first)); };
+    for_blocks({0, rows}, [&](Range block) {
+      const auto part = [&](Panel panel) { return panel.slice(block.first, block.size()); };
       combine(-factor, part(near), -1, part(far));
       combine(2 * factor, part(image), 1, part(far));
       for (std::size_t i = 0; i < weights.size(); ++i)
         add_mixed_lanes(part(jump.sources[i].vectors), weights[i], part(far));
       copy(part(far), part(image));
-    }
+    });
     std::swap(near, far);
-    if (thread == 0) jump.context.progress(0.5);
+    if (thread == 0) jump.context.progress(0);
   }
   combine(1, near, 1, target.vectors);
 }

@@ -70,4 +70,13 @@ DenseMatrix projected_powers(const DenseMatrix& hessenberg, std::span<const doub
   return result;
 }
 
+std::vector<double> load_weights(const Tableau& tableau, double mass, double stiffness, double step_length) {
+  const int stages = tableau.stages();
+  const Eigen::Map<const Matrix> transposed(tableau.a.data(), stages, stages);
+  const Matrix matrix = mass * Matrix::Identity(stages, stages) + step_length * stiffness * transposed;
+  const Matrix rhs = step_length * Eigen::Map<const Matrix>(tableau.b.data(), stages, 1);
+  const Matrix weights = Eigen::PartialPivLU<Matrix>(matrix).solve(rhs);
+  return {weights.data(), weights.data() + stages};
+}
+
 }  // namespace parakutta

@@ -13,4 +13,7 @@ namespace parakutta {
 DenseMatrix projected_powers(const DenseMatrix& hessenberg, std::span<const double> shifts, const Diagonalization& a,
                              double step_length, std::span<const Index> lags);
 
+/// The q of one step u ← R u + Σ qᵢ f(tᵢ) of the scalar equation m u′ + k u = f. Then R = 1 − k Σ qᵢ.
+std::vector<double> load_weights(const Tableau& tableau, double mass, double stiffness, double step_length);
+
 }  // namespace parakutta

@@ -34,7 +34,7 @@ void Run::solve(Window& window, Choice choice, Panel state) {
     if (works && window.systems.empty()) attach_factors(context_, window);
     if (solver_) return;
     solver_ = choice.strategy == Strategy::sequential ? make_sequential(context_)
-              : choice.strategy == Strategy::chunked  ? make_chunked(context_, choice.lanes)
+              : choice.strategy == Strategy::chunked  ? make_chunked(context_, choice)
                                                       : make_all_at_once(context_);
     choice_ = choice;
   });

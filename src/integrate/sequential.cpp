@@ -20,8 +20,8 @@ class Sequential final : public WindowSolver {
       : context_(context),
         loader_(context.system, context.tableau, 1, context.tallies[0].load_seconds, context.plan.threads),
         stepper_(context.tableau.stages() * context.system.size(), 1, context.plan.steps, context.tallies[0],
-                 sharing()),
-        tracker_(context, 1, 0, sharing()),
+                 context.plan.threads_in_a_step()),
+        tracker_(context, 1, 0, context.plan.threads_in_a_step()),
         // Reading a large state would draw it out of the other threads' caches, and what is not finite soon spreads.
         look_interval_(std::clamp<Index>(context.system.size() / 2000, 1, 16)) {}
 
@@ -43,8 +43,6 @@ class Sequential final : public WindowSolver {
   }
 
  private:
-  [[nodiscard]] int sharing() const { return context_.plan.spatial.sharing > 1 ? context_.plan.threads : 1; }
-
   void step_through(const Window& window, Panel state, Index& step) {
     const FlushDenormals flush;
     for (; step < window.steps.last && !context_.recorder.rejection(); ++step) {

@@ -27,10 +27,10 @@ SpatialPlan direct_plan(const System& system, Analysis analysis, int threads) {
   const auto matrix = static_cast<double>(std::max(system.mass.entries(), system.stiffness.entries()));
   SpatialPlan plan;
   plan.order = std::move(analysis.order);
-  const double prepare = nano * triangles * triangles * (15 * entries + 0.15 * analysis.multiply_adds);
+  const double prepare = nano * triangles * triangles * (50 * entries + 0.3 * analysis.multiply_adds);
   plan.prepare_seconds = {prepare, 2 * prepare};
-  plan.vector_seconds = {nano * (1.2 * entries + 8 * n), nano * (2.2 * entries + 10 * n)};
-  plan.group_seconds = {nano * (1.5 * entries + 12 * n), nano * (3.6 * entries + 24 * n)};
+  plan.vector_seconds = {nano * (2.6 * entries + 10 * n), nano * (5.4 * entries + 15 * n)};
+  plan.group_seconds = {nano * (3.2 * entries + 15 * n), nano * (7 * entries + 30 * n)};
   // Threads meet twice in a step, which takes as long as some thousands of entries.
   plan.sharing = static_cast<int>(std::clamp(entries / 10'000, 1.0, std::min(threads, 8) * 1.0));
   plan.common_bytes = 24 * matrix + 2 * entries + 100 * n;
@@ -54,7 +54,7 @@ SpatialPlan best_direct_plan(const System& system, int stages, int threads, Inde
   };
   SpatialPlan plan = direct_plan(system, analyze(matrix, Ordering::minimum_degree), threads);
   const double dissection_seconds =
-      nano * (4000 * static_cast<double>(matrix.rows) + 100 * static_cast<double>(matrix.entries()));
+      nano * (10000 * static_cast<double>(matrix.rows) + 400 * static_cast<double>(matrix.entries()));
   if (seconds(plan) / 5 < dissection_seconds) return plan;
   SpatialPlan other = direct_plan(system, analyze(matrix, Ordering::nested_dissection), threads);
   return seconds(other) < seconds(plan) ? other : plan;

@@ -23,13 +23,12 @@ Sweeper::Sweeper(const Context& context, int lanes, int thread)
       loader_(context.system, context.tableau, lanes, context.tallies[thread].load_seconds),
       stepper_(context.tableau.stages() * context.system.size(), lanes, settings_, context.tallies[thread]),
       tracker_(context, lanes, thread),
-      finished_(context.system.size(), lanes) {}
+      lanes_(lanes) {}
 
 void Sweeper::assign(Partition chunks) {
   chunks_ = chunks;
-  const int lanes = finished_.view().width;
   const Index rows = chunks.longest() * StepLoader::rows(context_.system, context_.tableau.stages());
-  kept_ = PanelStore(rows * lanes <= most_kept_numbers ? rows : 0, lanes);
+  kept_ = PanelStore(rows * lanes_ <= most_kept_numbers ? rows : 0, lanes_);
   kept_steps_ = 0;
 }
 
@@ -57,30 +56,34 @@ void Sweeper::check_one_lane(const StageSystem& stages, const StepData& data, Co
   Stepper(stages.rows(), 1, settings_, context_.tallies[thread_]).advance(stages, own, state, true);
 }
 
-void Sweeper::sweep(const Window& window, Panel states, bool record, const std::atomic<bool>& stop,
-                    std::array<double, 2> progress) {
-  const StageSystem& stages = *window.systems.front();
-  const Index longest = chunks_.longest();
+void Sweeper::follow(const Window& window, Panel values, const std::function<bool(const LaneSteps&, const StepData&)>& step) {
   const Index shortest = chunks_[chunks_.count() - 1].size();
-  for (Index k = 0; k < longest && !stop; ++k) {
-    if (k == shortest) copy(states, finished_);
+  PanelStore finished;
+  for (Index k = 0; k < chunks_.longest(); ++k) {
+    if (k == shortest) copy(values, finished = PanelStore(values.rows, values.width));
     const LaneSteps steps = chunks_.steps_at(k);
-    const StepData data = load(window, k, steps);
-    if (record && k + 1 == longest) check_one_lane(stages, data, states);
+    if (!step(steps, load(window, k, steps))) return;
+  }
+  const LaneSteps last = chunks_.steps_at(chunks_.longest() - 1);
+  const auto long_lanes = static_cast<int>(std::ranges::count_if(last, [](Index own) { return own >= 0; }));
+  for (Index i = 0; i < values.rows && long_lanes < lanes_; ++i) {
+    for (int lane = long_lanes; lane < lanes_; ++lane) values(i, lane) = lane < chunks_.count() ? finished.view()(i, lane) : 0;
+  }
+}
+
+void Sweeper::sweep(const Window& window, Panel states, bool record, const std::atomic<bool>& stop, std::array<double, 2> progress) {
+  const StageSystem& stages = *window.systems.front();
+  const Range first = chunks_[0];
+  follow(window, states, [&](const LaneSteps& steps, const StepData& data) {
+    if (record && steps[0] + 1 == first.last) check_one_lane(stages, data, states);
     if (record) tracker_.before(window, steps, states);
     stepper_.advance(stages, data, states, false);
     if (record) tracker_.after(window, steps, states);
-    if (thread_ == 0) {
-      context_.progress(std::lerp(progress[0], progress[1], static_cast<double>(k + 1) / static_cast<double>(longest)));
-    }
-  }
+    const double done = static_cast<double>(steps[0] + 1 - first.first) / static_cast<double>(first.size());
+    if (thread_ == 0) context_.progress(std::lerp(progress[0], progress[1], done));
+    return !stop;
+  });
   tracker_.finish();
-  const int long_lanes =
-      static_cast<int>(std::ranges::count_if(chunks_.steps_at(longest - 1), [](Index step) { return step >= 0; }));
-  for (Index i = 0; i < states.rows && long_lanes < states.width; ++i) {
-    for (int lane = long_lanes; lane < states.width; ++lane)
-      states(i, lane) = lane < chunks_.count() ? finished_.view()(i, lane) : 0;
-  }
 }
 
 }  // namespace parakutta

@@ -21,6 +21,10 @@ class Sweeper {
   void sweep(const Window& window, Panel states, bool record, const std::atomic<bool>& stop,
              std::array<double, 2> progress);
 
+  /// Calls `step` for one step of all chunks after another, while it returns true. It changes `values`, in which a
+  /// lane keeps what it has at the end of its own chunk, and spare lanes end as zeros.
+  void follow(const Window& window, Panel values, const std::function<bool(const LaneSteps&, const StepData&)>& step);
+
  private:
   StepData load(const Window& window, Index k, const LaneSteps& steps);
   void check_one_lane(const StageSystem& stages, const StepData& data, ConstPanel states);
@@ -32,8 +36,8 @@ class Sweeper {
   StepLoader loader_;
   Stepper stepper_;
   Tracker tracker_;
-  PanelStore finished_;  // The ends of the shorter chunks, while the longer ones go on.
-  PanelStore kept_;      // The signals of the first sweep, if they are few.
+  int lanes_;
+  PanelStore kept_;  // The signals of the first sweep, if they are few.
   Index kept_steps_ = 0;
 };
 

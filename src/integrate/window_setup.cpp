@@ -9,25 +9,34 @@
 namespace parakutta {
 namespace {
 
-/// How far M + τK moves between two sets of values of the variation, relative to the smaller diagonal.
+/// How far M + τK moves between two sets of values of the variation. Entries are set against the smaller diagonal,
+/// which speaks for rough modes. Row sums, in the problem's units, speak for smooth ones, which a film alone may hold.
 class Distance {
  public:
   Distance(const System& system, double step_length)
-      : pattern_(system.variation.pattern),
-        step_length_(step_length),
-        mass_(diagonal(system.mass)),
-        constant_(diagonal(system.variation.constant)) {}
+      : pattern_(system.variation.pattern), ones_(system.size()), sums_(system.size()) {
+    const SparseMatrix constant = weighted_sum(1 / step_length, system.mass, 1, system.variation.constant);
+    pivots_ = diagonal(constant);
+    std::ranges::transform(system.unit, ones_.begin(), [](double unit) { return 1 / unit; });
+    multiply(constant, as_const_panel(ones_), as_panel(sums_));
+  }
 
   double operator()(const std::vector<double>& a, const std::vector<double>& b) const {
+    const auto smaller = [](std::array<double, 2> pair) { return std::min(std::abs(pair[0]), std::abs(pair[1])); };
+    double largest = 0;
     std::vector<double> pivots(pattern_.rows);
     for (Index i = 0; i < pattern_.rows; ++i) {
-      double stiffness = std::abs(constant_[i]);
+      std::array pivot{pivots_[i], pivots_[i]};
+      std::array sum{sums_[i], sums_[i]};
       for (Index k = pattern_.row_start[i]; k < pattern_.row_start[i + 1]; ++k) {
-        if (pattern_.column[k] == i) stiffness = std::min(std::abs(constant_[i] + a[k]), std::abs(constant_[i] + b[k]));
+        const Index j = pattern_.column[k];
+        if (j == i) pivot = {pivot[0] + a[k], pivot[1] + b[k]};
+        sum = {sum[0] + a[k] * ones_[j], sum[1] + b[k] * ones_[j]};
       }
-      pivots[i] = std::abs(mass_[i]) / step_length_ + stiffness;
+      pivots[i] = smaller(pivot);
+      const double size = smaller(sum) + 1e-6 * pivots[i] * ones_[i];
+      if (size > 0) largest = std::max(largest, std::abs(sum[0] - sum[1]) / size);
     }
-    double largest = 0;
     for (Index i = 0; i < pattern_.rows; ++i) {
       for (Index k = pattern_.row_start[i]; k < pattern_.row_start[i + 1]; ++k) {
         const double size = std::sqrt(pivots[i] * pivots[pattern_.column[k]]);
@@ -39,9 +48,9 @@ class Distance {
 
  private:
   const SparseMatrix& pattern_;
-  double step_length_;
-  std::vector<double> mass_;
-  std::vector<double> constant_;
+  std::vector<double> ones_;
+  std::vector<double> pivots_;  // These two are of M / τ and the constant part of K.
+  std::vector<double> sums_;
 };
 
 void fit_to_frozen_stiffness(const Context& context, Window& window) {

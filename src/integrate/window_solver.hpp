@@ -52,7 +52,7 @@ class WindowSolver {
 
 /// The context must outlive each of these.
 std::unique_ptr<WindowSolver> make_sequential(const Context& context);
-std::unique_ptr<WindowSolver> make_chunked(const Context& context, int lanes);
+std::unique_ptr<WindowSolver> make_chunked(const Context& context, Choice choice);
 std::unique_ptr<WindowSolver> make_all_at_once(const Context& context);
 
 }  // namespace parakutta

@@ -10,6 +10,19 @@ HWY_BEFORE_NAMESPACE();
 namespace parakutta::HWY_NAMESPACE {
 namespace {
 
+/// Rows come nearly in order, but in runs too short for the hardware to notice.
+template <int W>
+HWY_INLINE void fetch_ahead(const SparseMatrix& matrix, Index row, const double* state, const double* result, Index stages, Index part) {
+  constexpr Index rows = 48;
+  const Index entry = matrix.row_start[row] + 256;
+  __builtin_prefetch(matrix.value.data() + entry);
+  __builtin_prefetch(matrix.column.data() + entry);
+  PARAKUTTA_UNROLL for (int k = 0; k < (W > 1 ? W : 0); k += 8) {
+    if (state != nullptr) __builtin_prefetch(state + (row + 2 * rows) * W + k, 0, 2);
+    for (Index j = 0; j < stages; ++j) __builtin_prefetch(result + j * part + (row + rows) * W + k, 1, 2);
+  }
+}
+
 template <int W>
 void rhs_rows(const StageRhs& rhs, const double* state, const double* signals, std::span<const std::int32_t> rows,
               double* result) {
@@ -20,6 +33,7 @@ void rhs_rows(const StageRhs& rhs, const double* state, const double* signals, s
   const Index part = rhs.system.size() * W;
   const double* row_sums = rhs.row_sums.data();
   for (const Index row : rows) {
+    fetch_ahead<W>(rhs.system.stiffness, row, state, result, stages, part);
     const P force = state != nullptr ? row_product<W>(rhs.system.stiffness, row, state) : P::zero();
     double* out = result + row * W;
     const Index first = load.row_start[row];

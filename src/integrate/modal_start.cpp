@@ -1,0 +1,149 @@
+#include "integrate/modal_start.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "base/threads.hpp"
+#include "integrate/chebyshev_series.hpp"
+#include "integrate/projected_step.hpp"
+
+namespace parakutta {
+namespace {
+
+/// One step of the scalar equations, φ ← growth φ + forcing s. Row j · nodes + node belongs to signal j.
+struct ScalarStep {
+  ScalarStep(const Context& context, const ChebyshevNodes& nodes, double gamma, double step_length) {
+    const Index signals = context.system.load.columns;
+    const int stages = context.tableau.stages();
+    const SignalLayout layout(context.system, stages);
+    std::vector<Triplet> entries;
+    growth = identity_matrix(signals * nodes.count());
+    for (Index node = 0; node < nodes.count(); ++node) {
+      const double stiffness = (1 - nodes[node]) / 2;
+      const std::vector<double> weights = load_weights(context.tableau, gamma * (1 + nodes[node]) / 2, stiffness, step_length);
+      factors.push_back(1 - stiffness * std::reduce(weights.begin(), weights.end()));
+      for (Index j = 0; j < signals; ++j) {
+        const Index row = j * nodes.count() + node;
+        growth.value[row] = factors.back();
+        for (int i = 0; i < stages; ++i) {
+          entries.push_back({static_cast<std::int32_t>(row), static_cast<std::int32_t>(layout.row(j, i)), weights[i]});
+        }
+      }
+    }
+    forcing = from_triplets(growth.rows, stages * signals, entries);
+  }
+
+  std::vector<double> factors;  ///< R at each node.
+  SparseMatrix growth;
+  SparseMatrix forcing;
+};
+
+/// The series of every φ at the end of every chunk. Source j is signal j, and the last is the initial state.
+class ModalSeries {
+ public:
+  ModalSeries(const Context& context, const Window& window, std::span<Sweeper* const> sweepers, int lanes, double gamma, bool from_zero)
+      : tails(modal_nodes), sources_(context.system.load.columns + 1), lanes_(lanes), terms_(sweepers.size()) {
+    const ChebyshevNodes nodes(modal_nodes);
+    const ScalarStep step(context, nodes, gamma, window.step_length());
+    std::vector<PanelStore> values(sweepers.size(), PanelStore(sources_ * modal_nodes, lanes));
+    parallel_for(context.plan.threads, std::ssize(sweepers), [&](Index part, int) {
+      const Panel forced = values[part].view().slice(0, step.growth.rows);
+      sweepers[part]->follow(window, forced, [&](const LaneSteps&, const StepData& data) {
+        multiply(step.growth, forced, forced);
+        if (data.signals.rows > 0) multiply(step.forcing, data.signals, forced, 1, 1);
+        return true;
+      });
+    });
+
+    // So far each chunk started from zero.
+    std::vector<double> carried(sources_ * modal_nodes);
+    std::fill_n(carried.end() - modal_nodes, modal_nodes, from_zero ? 0 : 1);
+    std::vector<double> sizes(sources_);
+    sizes.back() = 1;
+    for (std::size_t part = 0; part < sweepers.size(); ++part) {
+      const Partition& chunks = sweepers[part]->chunks();
+      for (int lane = 0; lane < chunks.count(); ++lane) {
+        for (Index node = 0; node < modal_nodes; ++node) {
+          const double decay = std::pow(step.factors[node], static_cast<double>(chunks[lane].size()));
+          for (Index row = node; row < std::ssize(carried); row += modal_nodes) {
+            carried[row] = decay * carried[row] + values[part].view()(row, lane);
+          }
+        }
+        for (Index j = 0; j < sources_; ++j) {
+          const ConstPanel own = as_const_panel(carried).part(j, sources_);
+          sizes[j] = std::max(sizes[j], max_abs(own)[0]);
+          tails.add(terms_[part].emplace_back(nodes.series({own.data, modal_nodes})), sizes[j]);
+        }
+      }
+    }
+  }
+
+  /// Term k, from the lanes of the sources to the lanes of one part.
+  [[nodiscard]] DenseMatrix weights(Index k, Index part, int source_lanes) const {
+    DenseMatrix result(source_lanes, lanes_);
+    for (Index i = 0; i < std::ssize(terms_[part]); ++i) result(i % sources_, i / sources_) = terms_[part][i][k];
+    return result;
+  }
+
+  SeriesTails tails;
+
+ private:
+  Index sources_;
+  int lanes_;
+  std::vector<std::vector<std::vector<double>>> terms_;  // By part, and then by lane and source.
+};
+
+}  // namespace
+
+void find_ends_from_modes(const Context& context, const Window& window, std::span<Sweeper* const> sweepers, ConstPanel initial,
+                          double accuracy, std::span<const Panel> ends) {
+  const Index steps = sweepers.back()->chunks().steps().last - sweepers.front()->chunks().steps().first;
+  const SharedStages resolvent = context.cache.resolvent_near(window.step_length() * std::max(0.13 * std::sqrt(steps), 0.2));
+  const ModalSeries series(context, window, sweepers, ends.front().width, resolvent->step_length(), initial.rows == 0);
+
+  const Index rows = context.system.size();
+  const auto signals = static_cast<int>(context.system.load.columns);
+  const int width = signals == 0 ? 1 : static_cast<int>(round_up(signals + 1, lane_group));
+  Stepper euler(rows, width, context.plan.steps, context.tallies[0], context.plan.threads_in_a_step());
+  PanelStore near(rows, width);
+  PanelStore far(rows, width);
+  PanelStore image(rows, width);
+  if (signals > 0) {
+    PanelStore identity(signals, width);
+    for (int j = 0; j < signals; ++j) identity.view()(j, j) = 1;
+    euler.set_tolerance(series.tails.tolerance(0, accuracy));
+    euler.advance(*resolvent, {identity, {}}, near, false);
+  }
+  if (initial.rows > 0) copy_lane(initial, 0, near, signals);
+  copy(near, image);
+
+  // T₀ = I, T₁ = Y and Tₖ₊₁ = 2 Y Tₖ − Tₖ₋₁, where Y Tₖ = 2 image − near.
+  const Index degree = series.tails.degree(accuracy);
+  for (Index k = 0; k <= degree; ++k) {
+    if (k > 0) {
+      euler.set_tolerance(series.tails.tolerance(k, accuracy));
+      euler.advance(*resolvent, {}, image, false);
+      std::swap(near, far);
+    }
+    std::vector<DenseMatrix> weights;
+    for (Index part = 0; part < std::ssize(ends); ++part) weights.push_back(series.weights(k, part, width));
+    parallel_for(context.plan.threads, context.plan.threads, [&](Index thread, int) {
+      for_blocks(Range{0, rows}.piece(thread, context.plan.threads), [&](Range block) {
+        const auto part = [&](Panel panel) { return panel.slice(block.first, block.size()); };
+        if (k > 0) {
+          combine(k == 1 ? -1 : -2, part(far), -1, part(near));
+          combine(k == 1 ? 2 : 4, part(image), 1, part(near));
+          copy(part(near), part(image));
+        }
+        for (std::size_t i = 0; i < ends.size(); ++i) {
+          if (k == 0) fill_zero(part(ends[i]));
+          add_mixed_lanes(part(near), weights[i], part(ends[i]));
+        }
+      });
+    });
+    context.progress(0);
+  }
+}
+
+}  // namespace parakutta
