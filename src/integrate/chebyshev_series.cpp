@@ -8,7 +8,8 @@ namespace parakutta {
 
 ChebyshevNodes::ChebyshevNodes(Index count) : count_(count), cosines_(count * count) {
   std::vector<double> circle(4 * count);
-  for (Index k = 0; k < 4 * count; ++k) circle[k] = std::cos(std::numbers::pi * static_cast<double>(k) / static_cast<double>(2 * count));
+  for (Index k = 0; k < 4 * count; ++k)
+    circle[k] = std::cos(std::numbers::pi * static_cast<double>(k) / static_cast<double>(2 * count));
   for (Index j = 0; j < count; ++j) {
     for (Index k = 0, angle = 0; k < count; ++k) {
       cosines_[j * count + k] = circle[angle];
@@ -43,6 +44,8 @@ Index SeriesTails::degree(double accuracy) const {
   return k;
 }
 
-double SeriesTails::tolerance(Index k, double accuracy) const { return std::clamp(0.03 * accuracy / tails_[k], 1e-12, 0.03); }
+double SeriesTails::tolerance(Index k, double accuracy) const {
+  return std::clamp(0.03 * accuracy / tails_[k], 1e-12, 0.03);
+}
 
 }  // namespace parakutta

@@ -94,6 +94,7 @@ class Chunked final : public WindowSolver {
       });
     }
     std::vector<double> history;
+    double outputs_before = 0;
     for (bool record = chunks == 1 || (modal && ranks_.count() == 1);; record = true) {
       if (record || !modal) sweep(window, record, modal ? 0 : 0.5);
       const ErrorGauge::Verdict gaps = find_gaps(window, initial, record);
@@ -106,9 +107,9 @@ class Chunked final : public WindowSolver {
         const double before = history.empty() ? 1 : history.back();
         history.push_back(gaps.state);
         context_.note_iterations(history);
-        // Once the gaps are down to rounding, another sweep would do nothing for a tiny output.
-        const bool settled =
-            before <= tolerance && (gaps.state <= 1e-14 || (gaps.state > before / 2 && gaps.state <= tolerance / 10));
+        // An output that is no more than rounding gains nothing from further sweeps.
+        const bool settled = before <= tolerance && gaps.state <= tolerance / 10 && gaps.outputs > outputs_before / 2;
+        outputs_before = gaps.outputs;
         if (gaps.state <= tolerance && (gaps.outputs <= 10 * tolerance || settled)) break;
         if (gaps.state > tolerance && gaps.state > 1e-2 * before) polynomial_ = false;
         require_patience(window, history, tolerance, chunks);
@@ -124,8 +125,8 @@ class Chunked final : public WindowSolver {
   void require_patience(const Window& window, const std::vector<double>& history, double tolerance,
                         Index chunks) const {
     const Plan& plan = context_.plan;
-    const bool slow = plan.strategy == Strategy::automatic && history.back() > tolerance;
-    const Index most = plan.max_sweeps.value_or(slow ? sweeps_worth_trying : chunks + 1);
+    const Index worth = (history.back() > tolerance ? 1 : 2) * sweeps_worth_trying;
+    const Index most = plan.max_sweeps.value_or(plan.strategy == Strategy::automatic ? worth : chunks + 1);
     if (std::ssize(history) < most) return;
     throw NotConverged(
         fmt::format("the chunks from t = {} to {} do not meet: their largest gap is {:.2e} after {} checked sweeps, "
@@ -143,7 +144,9 @@ class Chunked final : public WindowSolver {
       ends.push_back(parts_[thread]->ends);
     }
     communicator_.together([&] {
-      if (active_ > 0) find_ends_from_modes(context_, window, sweepers, communicator_.is_root() ? initial : ConstPanel{}, accuracy, ends);
+      if (active_ > 0)
+        find_ends_from_modes(context_, window, sweepers, communicator_.is_root() ? initial : ConstPanel{}, accuracy,
+                             ends);
     });
     pass_ends_on(initial, &Part::starts);
     if (active_ == 0 || communicator_.is_root()) return;
@@ -232,7 +235,8 @@ class Chunked final : public WindowSolver {
       }
     }
     const auto jump = [&](bool needed, std::span<const Placed> sources, std::span<const Placed> targets) {
-      needed = needed && std::ranges::any_of(sources, [](const Placed& source) { return max_abs(source.vectors) != LaneValues{}; });
+      needed = needed && std::ranges::any_of(
+                             sources, [](const Placed& source) { return max_abs(source.vectors) != LaneValues{}; });
       communicator_.together([&] {
         if (needed)
           (polynomial_ ? jump_by_polynomial

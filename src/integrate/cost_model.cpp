@@ -46,7 +46,8 @@ double CostModel::step_seconds(int lanes) const {
   const double solves = solve_seconds(over_shifts(spatial.vector_seconds), over_shifts(spatial.group_seconds), lanes);
   const double iterations = std::max(spatial.iterations, system_.varies() ? 10.0 : 1.0);
   const double krylov = iterates_ ? pass_seconds(stages_ * (2 * entries + 30 * size_), lanes) : 0;
-  return iterations * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) + load_seconds(lanes) + 300 * nano;
+  return iterations * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) + load_seconds(lanes) +
+         300 * nano;
 }
 
 double CostModel::factorization_seconds() const {
@@ -67,8 +68,10 @@ double CostModel::modal_seconds(int lanes, Index steps) const {
   const int width = sources > lane_group ? max_lanes : lane_group;
   const double scalar_step = pass_seconds(sources * modal_nodes * (stages_ + 4), lanes) + load_seconds(lanes);
   const double series = 0.5 * nano * lanes * plan_.threads * sources * modal_nodes * modal_nodes;
-  const double term = resolvent_seconds(width) / (1 + 0.7 * (plan_.spatial.sharing - 1)) + pass_seconds(size_ * width / 2, lanes);
-  return plan_.spatial.prepare_seconds.real + 1e-3 + series + degree * term + static_cast<double>(steps) / (lanes * plan_.threads) * scalar_step;
+  const double term =
+      resolvent_seconds(width) / (1 + 0.7 * (plan_.spatial.sharing - 1)) + pass_seconds(size_ * width / 2, lanes);
+  return plan_.spatial.prepare_seconds.real + 1e-3 + series + degree * term +
+         static_cast<double>(steps) / (lanes * plan_.threads) * scalar_step;
 }
 
 double CostModel::jump_seconds(int lanes, double chunks) const {

@@ -21,7 +21,8 @@ struct ScalarStep {
     growth = identity_matrix(signals * nodes.count());
     for (Index node = 0; node < nodes.count(); ++node) {
       const double stiffness = (1 - nodes[node]) / 2;
-      const std::vector<double> weights = load_weights(context.tableau, gamma * (1 + nodes[node]) / 2, stiffness, step_length);
+      const std::vector<double> weights =
+          load_weights(context.tableau, gamma * (1 + nodes[node]) / 2, stiffness, step_length);
       factors.push_back(1 - stiffness * std::reduce(weights.begin(), weights.end()));
       for (Index j = 0; j < signals; ++j) {
         const Index row = j * nodes.count() + node;
@@ -42,7 +43,8 @@ struct ScalarStep {
 /// The series of every φ at the end of every chunk. Source j is signal j, and the last is the initial state.
 class ModalSeries {
  public:
-  ModalSeries(const Context& context, const Window& window, std::span<Sweeper* const> sweepers, int lanes, double gamma, bool from_zero)
+  ModalSeries(const Context& context, const Window& window, std::span<Sweeper* const> sweepers, int lanes, double gamma,
+              bool from_zero)
       : tails(modal_nodes), sources_(context.system.load.columns + 1), lanes_(lanes), terms_(sweepers.size()) {
     const ChebyshevNodes nodes(modal_nodes);
     const ScalarStep step(context, nodes, gamma, window.step_length());
@@ -96,10 +98,11 @@ class ModalSeries {
 
 }  // namespace
 
-void find_ends_from_modes(const Context& context, const Window& window, std::span<Sweeper* const> sweepers, ConstPanel initial,
-                          double accuracy, std::span<const Panel> ends) {
+void find_ends_from_modes(const Context& context, const Window& window, std::span<Sweeper* const> sweepers,
+                          ConstPanel initial, double accuracy, std::span<const Panel> ends) {
   const Index steps = sweepers.back()->chunks().steps().last - sweepers.front()->chunks().steps().first;
-  const SharedStages resolvent = context.cache.resolvent_near(window.step_length() * std::max(0.13 * std::sqrt(steps), 0.2));
+  const SharedStages resolvent =
+      context.cache.resolvent_near(window.step_length() * std::max(0.13 * std::sqrt(steps), 0.2));
   const ModalSeries series(context, window, sweepers, ends.front().width, resolvent->step_length(), initial.rows == 0);
 
   const Index rows = context.system.size();

@@ -20,7 +20,7 @@ inline bool has_modal_start(const System& system, const Tableau& tableau) {
 
 /// Overwrites `ends`, a panel for each sweeper, with the ends of their chunks, given the state before the first
 /// chunk. An empty state stands for zero. Like a jump, it may be inexact, and does not communicate.
-void find_ends_from_modes(const Context& context, const Window& window, std::span<Sweeper* const> sweepers, ConstPanel initial,
-                          double accuracy, std::span<const Panel> ends);
+void find_ends_from_modes(const Context& context, const Window& window, std::span<Sweeper* const> sweepers,
+                          ConstPanel initial, double accuracy, std::span<const Panel> ends);
 
 }  // namespace parakutta

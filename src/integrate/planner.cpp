@@ -36,7 +36,8 @@ double memory_budget(const Options& options, const Communicator& communicator) {
 
 std::string describe(Choice choice) {
   return choice.lanes == 1 ? std::string(name(choice.strategy))
-                           : fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes, choice.modal ? " from the load's modes" : "");
+                           : fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes,
+                                         choice.modal ? " from the load's modes" : "");
 }
 
 }  // namespace

@@ -6,9 +6,8 @@
 #include <cmath>
 #include <limits>
 
+#include "integrate/singular_mass.hpp"
 #include "parakutta/errors.hpp"
-#include "spatial/analysis.hpp"
-#include "spatial/direct_solver.hpp"
 #include "tableau/interpolation.hpp"
 
 namespace parakutta {
@@ -18,19 +17,6 @@ namespace {
   throw InputError(
       "time.method is gauss, which does not damp errors in algebraic equations, and the mass matrix is singular\n"
       "  use radau-iia or lobatto-iiic");
-}
-
-/// A singular M without zero rows shows only in a factorisation.
-void require_regular_mass(const Problem& problem) {
-  Problem alone;
-  alone.mass = alone.stiffness = problem.mass;
-  System system(alone, 0);
-  system.reorder(analyze(system.mass, Ordering::minimum_degree).order);
-  try {
-    DirectSolver(system.mass, system.mass, system.symmetric, 1, 1).prepare(std::vector<std::complex<double>>{0.0});
-  } catch (const NumericalError&) {
-    refuse_gauss();
-  }
 }
 
 /// A system of its own for one backward Euler step, scaled for the length of that step.
@@ -102,21 +88,14 @@ class AlgebraicPart {
     matrix_ = weighted_sum(1, system_.mass, length(), part);
   }
 
-  /// Meets the algebraic equations for this load. Returns the change, relative to the state.
-  double project(ConstPanel load) {
+  /// Meets the algebraic equations for this load.
+  void project(ConstPanel load) {
     PanelStore rhs = residual(load);
     for (Index i = 0; i < system_.size(); ++i) rhs.view()(i, 0) *= system_.has_mass(i) ? 0 : length();
     const PanelStore change = solve(rhs);
-    const Panel state = euler_.state;
-    double largest = 0;
-    double size = std::numeric_limits<double>::min();
     for (Index i = 0; i < system_.size(); ++i) {
-      if (multiplier_[i] != 0) continue;
-      state(i, 0) += change.view()(i, 0);
-      largest = std::max(largest, system_.unit[i] * std::abs(change.view()(i, 0)));
-      size = std::max({size, largest, system_.unit[i] * std::abs(state(i, 0))});
+      if (multiplier_[i] == 0) euler_.state.view()(i, 0) += change.view()(i, 0);
     }
-    return largest / size;
   }
 
   void find_multipliers(ConstPanel load, ConstPanel rate_of_load) {
@@ -181,6 +160,28 @@ std::array<PanelStore, 2> load_at_start(const System& system, double start, doub
   return result;
 }
 
+/// For algebraic equations that no row shows. A short step meets them, and a second shows how far it also moved on.
+void settle_by_steps(EulerStep& euler, ConstPanel load) {
+  for (const double direction : {1, -1}) {
+    copy(load, euler.stepper.rhs());
+    multiply(euler.system.stiffness, euler.state, euler.stepper.rhs(), -1, 1);
+    euler.stepper.solve(euler.stages, {});
+    combine(direction * euler.stages.step_length(), euler.stepper.slopes(), 1, euler.state);
+  }
+}
+
+std::string describe_change(const Problem& problem, std::span<const double> consistent) {
+  double change = 0;
+  double size = 0;
+  for (std::size_t i = 0; i < problem.initial.size(); ++i) {
+    change = std::max(change, std::abs(consistent[i] - problem.initial[i]));
+    size = std::max({size, std::abs(consistent[i]), std::abs(problem.initial[i])});
+  }
+  if (change <= 1e-8 * size) return {};
+  return fmt::format("the initial state does not satisfy the {}, and was made consistent: it changed by up to {:.2g}",
+                     problem.constraint ? "constraint" : "algebraic equations", change);
+}
+
 bool has_algebraic_rows(const System& system) {
   return std::ranges::adjacent_find(system.mass.row_start) != system.mass.row_start.end();
 }
@@ -196,7 +197,8 @@ void require_suitable_method(const System& system, const Tableau& tableau) {
 Start find_start(const Problem& problem, const System& system, const Redundancy& redundancy, const Options& options,
                  const Plan& plan, double step_length, StageTally& tally) {
   const TimeOptions& time = options.time;
-  if (time.method == Method::gauss && !problem.mass_bounds && plan.spatial.exact) require_regular_mass(problem);
+  const bool hidden = has_hidden_algebraic_equations(problem, plan.spatial.exact);
+  if (hidden && time.method == Method::gauss) refuse_gauss();
   Start start{problem.initial, {}, {}, 0};
   start.initial.resize(system.size());
   start.first = start.initial;
@@ -211,17 +213,20 @@ Start find_start(const Problem& problem, const System& system, const Redundancy&
     start.first = euler.system.to_problem(euler.state);
     std::copy(start.first.begin() + problem.mass.rows, start.first.end(), start.initial.begin() + problem.mass.rows);
     start.factorizations = euler.spatial->factorizations();
-  } else if (has_algebraic_rows(system)) {
-    EulerStep euler(problem, redundancy, plan, short_step(system, step_length), time.start, tally);
+  } else if (hidden || has_algebraic_rows(system)) {
+    const bool by_steps = !has_algebraic_rows(system);
+    EulerStep euler(problem, redundancy, plan, short_step(system, step_length) * (by_steps ? 1e-3 : 1), time.start,
+                    tally);
     const auto [load, rate] = load_at_start(euler.system, time.start, step_length / 16);
-    AlgebraicPart part(euler);
-    if (const double change = part.project(load); change > 1e-8) {
-      start.notice = fmt::format(
-          "the initial state does not satisfy the {}, and was made consistent: it changed by {:.2g} of its size",
-          problem.constraint ? "constraint" : "algebraic equations", change);
+    if (by_steps) {
+      settle_by_steps(euler, load);
+    } else {
+      AlgebraicPart part(euler);
+      part.project(load);
+      part.find_multipliers(load, rate);
     }
-    part.find_multipliers(load, rate);
     start.first = start.initial = euler.system.to_problem(euler.state);
+    start.notice = describe_change(problem, start.initial);
     start.factorizations = euler.spatial->factorizations();
   }
   return start;

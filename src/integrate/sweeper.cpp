@@ -56,7 +56,8 @@ void Sweeper::check_one_lane(const StageSystem& stages, const StepData& data, Co
   Stepper(stages.rows(), 1, settings_, context_.tallies[thread_]).advance(stages, own, state, true);
 }
 
-void Sweeper::follow(const Window& window, Panel values, const std::function<bool(const LaneSteps&, const StepData&)>& step) {
+void Sweeper::follow(const Window& window, Panel values,
+                     const std::function<bool(const LaneSteps&, const StepData&)>& step) {
   const Index shortest = chunks_[chunks_.count() - 1].size();
   PanelStore finished;
   for (Index k = 0; k < chunks_.longest(); ++k) {
@@ -67,11 +68,13 @@ void Sweeper::follow(const Window& window, Panel values, const std::function<boo
   const LaneSteps last = chunks_.steps_at(chunks_.longest() - 1);
   const auto long_lanes = static_cast<int>(std::ranges::count_if(last, [](Index own) { return own >= 0; }));
   for (Index i = 0; i < values.rows && long_lanes < lanes_; ++i) {
-    for (int lane = long_lanes; lane < lanes_; ++lane) values(i, lane) = lane < chunks_.count() ? finished.view()(i, lane) : 0;
+    for (int lane = long_lanes; lane < lanes_; ++lane)
+      values(i, lane) = lane < chunks_.count() ? finished.view()(i, lane) : 0;
   }
 }
 
-void Sweeper::sweep(const Window& window, Panel states, bool record, const std::atomic<bool>& stop, std::array<double, 2> progress) {
+void Sweeper::sweep(const Window& window, Panel states, bool record, const std::atomic<bool>& stop,
+                    std::array<double, 2> progress) {
   const StageSystem& stages = *window.systems.front();
   const Range first = chunks_[0];
   follow(window, states, [&](const LaneSteps& steps, const StepData& data) {

@@ -12,7 +12,8 @@ namespace {
 
 /// Rows come nearly in order, but in runs too short for the hardware to notice.
 template <int W>
-HWY_INLINE void fetch_ahead(const SparseMatrix& matrix, Index row, const double* state, const double* result, Index stages, Index part) {
+HWY_INLINE void fetch_ahead(const SparseMatrix& matrix, Index row, const double* state, const double* result,
+                            Index stages, Index part) {
   constexpr Index rows = 48;
   const Index entry = matrix.row_start[row] + 256;
   __builtin_prefetch(matrix.value.data() + entry);
