@@ -1,0 +1,95 @@
+#include "algebra/kernels.hpp"
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+
+#include "algebra/gmres.hpp"
+#include "support/samples.hpp"
+
+namespace parakutta {
+namespace {
+
+constexpr Index size = 37;
+
+TEST(Kernels, ProductsMatchPlainLoops) {
+  const SparseMatrix a = samples::sparse(size, 1);
+  samples::on_every_target_and_width([&](int width) {
+    const PanelStore x = samples::panel(size, width, 2);
+    const PanelStore before = samples::panel(size, width, 3);
+    const PanelStore values = samples::panel(a.entries(), width, 4);
+    PanelStore shared = before;
+    PanelStore own = before;
+    multiply(a, x, shared, 2, -3);
+    multiply_lanewise(a, values, x, own, 2);
+    for (Index i = 0; i < size; ++i) {
+      for (int lane = 0; lane < width; ++lane) {
+        double shared_sum = 0;
+        double own_sum = 0;
+        for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k) {
+          shared_sum += a.value[k] * x.view()(a.column[k], lane);
+          own_sum += values.view()(k, lane) * x.view()(a.column[k], lane);
+        }
+        ASSERT_NEAR(shared.view()(i, lane), 2 * shared_sum - 3 * before.view()(i, lane), 1e-13);
+        ASSERT_NEAR(own.view()(i, lane), 2 * own_sum + before.view()(i, lane), 1e-13);
+      }
+    }
+  });
+}
+
+TEST(Kernels, SumsMatchPlainLoops) {
+  samples::on_every_target_and_width([&](int width) {
+    const PanelStore x = samples::panel(2 * size, width, 1);
+    DenseMatrix weights(1, 2);
+    weights(0, 0) = 2;
+    weights(0, 1) = -5;
+    PanelStore mixed(size, width);
+    mix_stages(weights, x, mixed);
+    const LaneValues products = dot(x.view().part(0, 2), x.view().part(1, 2));
+    PanelStore scaled = mixed;
+    combine(products, mixed, 0.5, scaled);
+    DenseMatrix reversal(width, width);
+    for (int lane = 0; lane < width; ++lane) reversal(lane, width - 1 - lane) = 1;
+    PanelStore reversed(size, width);
+    add_mixed_lanes(mixed, reversal, reversed);
+    for (int lane = 0; lane < width; ++lane) {
+      double product = 0;
+      for (Index i = 0; i < size; ++i) {
+        const double expected = 2 * x.view()(i, lane) - 5 * x.view()(size + i, lane);
+        product += x.view()(i, lane) * x.view()(size + i, lane);
+        ASSERT_NEAR(mixed.view()(i, lane), expected, 1e-14);
+        ASSERT_NEAR(scaled.view()(i, lane), (products[lane] + 0.5) * expected, 1e-13);
+        ASSERT_NEAR(reversed.view()(i, width - 1 - lane), expected, 1e-14);
+      }
+      ASSERT_NEAR(products[lane], product, 1e-13);
+    }
+  });
+}
+
+TEST(Gmres, ALaneDoesNotFeelTheOthers) {
+  const SparseMatrix a = weighted_sum(1, samples::sparse(size, 1), 4, identity_matrix(size));
+  const Operator matrix = [&](ConstPanel x, Panel y) { multiply(a, x, y); };
+  PanelStore b = samples::panel(size, lane_group, 2);
+  combine(LaneValues{1, 0, 1e-100, 1e100, 1, 1, 1, 1}, b, 0, b);
+  PanelStore x(size, lane_group);
+  const GmresResult result = Gmres(size, lane_group, 5).solve(matrix, copy, b, x, true, {1e-12, 0, 500});
+  ASSERT_TRUE(result.converged);
+  EXPECT_EQ(result.lanes, lane_group - 1);
+
+  const LaneValues sizes = max_abs(b);
+  multiply(a, x, b, -1, 1);
+  for (int lane = 0; lane < lane_group; ++lane) EXPECT_LE(max_abs(b)[lane], 1e-11 * sizes[lane]);
+}
+
+TEST(Gmres, SaysWhenItHasNotConverged) {
+  const SparseMatrix a = samples::sparse(size, 1);
+  PanelStore x(size, 1);
+  const GmresResult result = Gmres(size, 1, 2)
+                                 .solve([&](ConstPanel in, Panel out) { multiply(a, in, out); }, copy,
+                                        samples::panel(size, 1, 2), x, true, {1e-12, 0, 3});
+  EXPECT_FALSE(result.converged);
+  EXPECT_GT(result.residual, 1e-3);
+}
+
+}  // namespace
+}  // namespace parakutta

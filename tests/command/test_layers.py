@@ -1,0 +1,18 @@
+"""The folders of src/ include each other in one direction only."""
+
+import re
+from pathlib import Path
+
+SOURCE = Path(__file__).resolve().parents[2]
+
+
+def test_no_folder_includes_a_later_one():
+    layers = re.search(r"set\(PARAKUTTA_LAYERS ([^)]*)\)", (SOURCE / "cmake/Layers.cmake").read_text())[1].split()
+    assert {folder.name for folder in (SOURCE / "src").iterdir() if folder.is_dir()} == set(layers)
+    for position, layer in enumerate(layers):
+        allowed = {"parakutta", *layers[: position + 1]}
+        if layer in ("formula", "fem"):
+            allowed -= {"spatial", "stage", "integrate"}
+        for file in (SOURCE / "src" / layer).rglob("*.?pp"):
+            included = set(re.findall(r'#include "(\w+)/', file.read_text()))
+            assert included <= allowed, f"{file} includes {included - allowed}"
