@@ -39,8 +39,8 @@ using RowMatrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
 
 std::shared_ptr<RowMatrix> to_eigen(const SparseMatrix& matrix) {
   const std::vector<int> starts(matrix.row_start.begin(), matrix.row_start.end());
-  return std::make_shared<RowMatrix>(Eigen::Map<const RowMatrix>(matrix.rows, matrix.columns, matrix.entries(), starts.data(),
-                                                                 matrix.column.data(), matrix.value.data()));
+  return std::make_shared<RowMatrix>(Eigen::Map<const RowMatrix>(
+      matrix.rows, matrix.columns, matrix.entries(), starts.data(), matrix.column.data(), matrix.value.data()));
 }
 
 void add_products(const SparseMatrix& matrix) {
@@ -51,7 +51,8 @@ void add_products(const SparseMatrix& matrix) {
     Eigen::Map<Eigen::VectorXd>(y->view().data, n).noalias() = *a * Eigen::Map<Eigen::VectorXd>(x->view().data, n);
   });
   for (const int width : {1, lane_group, max_lanes}) {
-    add(fmt::format("product/{}", width), width, 2 * entries * width, static_cast<double>(matrix.bytes() + 16 * n * width),
+    add(fmt::format("product/{}", width), width, 2 * entries * width,
+        static_cast<double>(matrix.bytes() + 16 * n * width),
         [&matrix, x = ones(n, width), y = ones(n, width)] { multiply(matrix, *x, *y); });
   }
 }
@@ -64,7 +65,8 @@ class Cholmod {
     common_.supernodal = kind;
     common_.nmethods = 1;
     common_.method[0].ordering = CHOLMOD_NATURAL;
-    cholmod_sparse* a = cholmod_allocate_sparse(matrix.rows, matrix.rows, matrix.entries(), 1, 1, 1, CHOLMOD_REAL, &common_);
+    cholmod_sparse* a =
+        cholmod_allocate_sparse(matrix.rows, matrix.rows, matrix.entries(), 1, 1, 1, CHOLMOD_REAL, &common_);
     std::ranges::copy(matrix.row_start, static_cast<int*>(a->p));
     std::ranges::copy(matrix.column, static_cast<int*>(a->i));
     std::ranges::copy(matrix.value, static_cast<double*>(a->x));
@@ -81,7 +83,9 @@ class Cholmod {
     cholmod_finish(&common_);
   }
 
-  void solve() { cholmod_solve2(CHOLMOD_A, factor_, dense_[0], nullptr, &dense_[1], nullptr, &dense_[2], &dense_[3], &common_); }
+  void solve() {
+    cholmod_solve2(CHOLMOD_A, factor_, dense_[0], nullptr, &dense_[1], nullptr, &dense_[2], &dense_[3], &common_);
+  }
 
  private:
   cholmod_common common_{};
@@ -112,10 +116,13 @@ void add_steps(const System& system, const StageSystem& stages, double entries, 
   const auto count = static_cast<double>(stages.rows()) / n;
   const double real = static_cast<double>(2 * stages.shifts()) - count;
   for (const int width : {1, lane_group, max_lanes}) {
-    const double flops = width * (4 * entries * (2 * count - real) + 2 * static_cast<double>(system.stiffness.entries()));
-    const double bytes = 16 * entries * count + static_cast<double>(system.stiffness.bytes()) + 8 * width * n * (2 * count + 3);
+    const double flops =
+        width * (4 * entries * (2 * count - real) + 2 * static_cast<double>(system.stiffness.entries()));
+    const double bytes =
+        16 * entries * count + static_cast<double>(system.stiffness.bytes()) + 8 * width * n * (2 * count + 3);
     add(fmt::format("step/{}", width), width, flops, bytes,
-        [&stages, state = ones(system.size(), width), stepper = std::make_shared<Stepper>(stages.rows(), width, StageSettings{}, tally)] {
+        [&stages, state = ones(system.size(), width),
+         stepper = std::make_shared<Stepper>(stages.rows(), width, StageSettings{}, tally)] {
           stepper->advance(stages, {}, *state, false);
         });
   }
