@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <limits>
 
@@ -66,7 +67,9 @@ class AdaptiveSteps final : public StepSource {
     if (next_ == grid_.steps) return std::nullopt;
     // It ends where the step could double.
     const Index wanted = std::min((next_ + window_steps_) / 4 * 4, grid_.steps) - next_;
-    return Window{grid_, {next_, next_ + planner.window_steps(wanted, true)}, true, taken_};
+    const Index steps = planner.window_steps(wanted, true);
+    const auto block = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(std::min(steps, longest_block))));
+    return Window{grid_, {next_, next_ + steps / block * block}, true, taken_, block};
   }
 
   void advance(const Window& window, const Outcome& outcome) override {
@@ -75,7 +78,7 @@ class AdaptiveSteps final : public StepSource {
     taken_ += accepted;
     since_change_ += accepted;
     const bool rejected = outcome.last < window.steps.last;
-    const bool easy = !rejected && outcome.excess < std::exp2(-order_ - 1);
+    const bool easy = !rejected && outcome.excess < std::exp2(-order_ - 0.5);
     if (rejected) {
       shorten(outcome.excess);
     } else if (next_ == grid_.steps) {

@@ -17,7 +17,7 @@ class AllAtOnce final : public WindowSolver {
   explicit AllAtOnce(const Context& context) : context_(context), communicator_(context.communicator), team_(context) {}
 
   void solve(const Window& window, Panel state) override {
-    const Partition ranks(window.steps, communicator_.size(), context_.plan.grain);
+    const Partition ranks(window.steps, communicator_.size(), window.grain);
     const Range own = ranks[communicator_.rank()];
     team_.progress = 0;
     SpaceTimeSystem system(context_, team_, window, ranks);
@@ -108,9 +108,9 @@ class AllAtOnce final : public WindowSolver {
 
   void record(const Window& window, Range own, ConstPanel before, History states) {
     context_.recorder.open(window, own);
-    const Partition threads(own, context_.plan.threads, context_.plan.grain);
+    const Partition threads(own, context_.plan.threads, window.grain);
     parallel_for(context_.plan.threads, threads.count(), [&](Index part, int thread) {
-      const Partition chunks(threads[part], lane_group, context_.plan.grain);
+      const Partition chunks(threads[part], lane_group, window.grain);
       Tracker tracker(context_, lane_group, thread);
       PanelStore state(before.rows, lane_group);
       StepGroup group{nullptr, chunks.steps_at(0), chunks.count()};

@@ -40,8 +40,8 @@ class Chunked final : public WindowSolver {
   }
 
   void solve(const Window& window, Panel state) override {
-    ranks_ = Partition(window.steps, communicator_.size(), context_.plan.grain);
-    communicator_.together([&] { assign(); });
+    ranks_ = Partition(window.steps, communicator_.size(), window.grain);
+    communicator_.together([&] { assign(window); });
     while (!iterate(window, state)) polynomial_ = false;
     if (communicator_.rank() == ranks_.count() - 1) copy_last_end(state);
     communicator_.broadcast({state.data, static_cast<std::size_t>(state.rows)}, ranks_.count() - 1);
@@ -62,12 +62,12 @@ class Chunked final : public WindowSolver {
     PanelStore gaps;
   };
 
-  void assign() {
-    const Partition threads(ranks_[communicator_.rank()], context_.plan.threads, context_.plan.grain);
+  void assign(const Window& window) {
+    const Partition threads(ranks_[communicator_.rank()], context_.plan.threads, window.grain);
     active_ = threads.count();
     while (std::ssize(parts_) < active_) parts_.push_back(std::make_unique<Part>(context_, lanes_, parts_.size()));
     for (int thread = 0; thread < active_; ++thread) {
-      parts_[thread]->sweeper.assign({threads[thread], lanes_, context_.plan.grain});
+      parts_[thread]->sweeper.assign({threads[thread], lanes_, window.grain});
     }
   }
 
@@ -79,7 +79,7 @@ class Chunked final : public WindowSolver {
   bool iterate(const Window& window, ConstPanel initial) {
     const Plan& plan = context_.plan;
     const Index chunks =
-        std::min(window.steps.size() / plan.grain, Index{communicator_.size()} * plan.threads * lanes_);
+        std::min(window.steps.size() / window.grain, Index{communicator_.size()} * plan.threads * lanes_);
     // Gaps add up where nothing damps them.
     const double tolerance = std::max(plan.gap_tolerance * std::min(1.0, 64.0 / static_cast<double>(chunks)),
                                       std::min(plan.gap_tolerance, 1e-11));

@@ -13,10 +13,12 @@ constexpr double least_pieces = 1024;
 /// Differences under this share of the largest unknown are rounding.
 constexpr double rounding = 3e-14;
 
-/// The share of the tolerance that one pair may use. The shares of a run add up to less than ten: they go by time,
-/// but not below a harmonic series, since the error at a jump shrinks no faster than the step.
-double allowed_share(double share_of_time, Index pairs_before) {
-  return std::clamp(2 * share_of_time, 1 / (64 + static_cast<double>(pairs_before)), 1.0);
+/// How many times the tolerance the long steps may be off within one block. The errors of all blocks may add up, so
+/// shares go by time, and a smooth solution has 2ᵖ − 1 times less error than its long steps. But the error at a jump
+/// shrinks no faster than the step, so there is a least share, from a series that grows only as a logarithm.
+double allowed_share(double share_of_time, int order, Index steps_before) {
+  const double by_time = 2 * share_of_time * (std::exp2(std::min(order, 4)) - 1);
+  return std::clamp(by_time, std::min(order, 3) / (32 + static_cast<double>(steps_before) / 4), 2.0);
 }
 
 LaneSteps pairs_of(LaneSteps steps) {
@@ -91,16 +93,14 @@ void ErrorEstimator::predict(const Window& window, const LaneSteps& steps, Const
     data.signals = signals_;
   }
   copy(state, before_);
-  copy(state, predicted_);
+  if ((steps[0] - window.steps.first) % window.grain == 0) copy(state, predicted_);
   stepper_.advance(*window.doubled, data, predicted_, false);
 }
 
 void ErrorEstimator::compare(const Window& window, const LaneSteps& steps, ConstPanel state) {
   const TimeOptions& time = context_.options.time;
-  // Stiffness can lower the order, but with two stages the long step is still off by four times as much.
-  const double richardson = context_.tableau.order >= 3 ? 3 : 1;
-  const double share = richardson * allowed_share(2 * window.step_length() / (time.end - time.start),
-                                                  (window.steps_before + window.steps.size()) / 2);
+  const double block = static_cast<double>(window.grain) * window.step_length();
+  const double share = allowed_share(block / (time.end - time.start), context_.tableau.order, window.steps_before);
   const double relative = share * *time.tolerance;
   const double absolute = share * time.absolute_tolerance.value_or(*time.tolerance);
   const LaneValues sizes = max_abs(state);

@@ -7,7 +7,8 @@
 
 namespace parakutta {
 
-/// Estimates the error of each pair of adaptive steps against one step of twice the length, on the lanes.
+/// Estimates the error of adaptive steps against steps of twice the length, on the lanes. These start afresh with
+/// each block of the window, so that errors which add up are told apart from those which die away.
 ///
 /// Both would miss a jump or a pulse of the load that falls between their stages. So the long step's load is spoiled
 /// once more by its own error of quadrature, measured with a fine rule that has nodes on both ends. For a smooth load
@@ -16,7 +17,7 @@ class ErrorEstimator {
  public:
   ErrorEstimator(const Context& context, int width, int thread, int threads);
 
-  /// Takes the long step from the state before the first steps of some pairs.
+  /// Takes the long step given the state before the first steps of some pairs.
   void predict(const Window& window, const LaneSteps& steps, ConstPanel state);
   /// Compares it with the state after their second steps, and tells the recorder.
   void compare(const Window& window, const LaneSteps& steps, ConstPanel state);

@@ -50,7 +50,7 @@ Plan make_plan(const System& system, const Options& options, SpatialPlan spatial
   plan.spatial = std::move(spatial);
   plan.strategy = options.solver.schur != Schur::automatic ? Strategy::all_at_once : options.solver.strategy;
   plan.threads = threads;
-  plan.grain = options.time.tolerance ? 2 : 1;
+  plan.grain = options.time.tolerance ? longest_block : 1;
   if (plan.strategy == Strategy::chunked && system.varies()) {
     throw InputError(
         "solver.strategy is chunked, which needs the same K in every step, but K depends on time\n"

@@ -7,6 +7,9 @@
 
 namespace parakutta {
 
+/// Adaptive steps are judged in blocks of up to this many.
+inline constexpr Index longest_block = 16;
+
 /// How one window is solved.
 struct Choice {
   Strategy strategy = Strategy::sequential;
@@ -22,7 +25,7 @@ struct Plan {
   Strategy strategy = Strategy::automatic;  ///< As asked for. If it is automatic, it is chosen for each window.
   Schur schur = Schur::automatic;
   int threads = 1;
-  Index grain = 1;  ///< Time is cut only at multiples of this many steps, since adaptive steps come in pairs.
+  Index grain = 1;  ///< The largest that a window has.
 
   StageSettings steps;  ///< For steps whose results count.
 

@@ -74,7 +74,7 @@ void Planner::fit_in_memory(const Options& options, Extent extent) {
   const Index shortest = std::min(extent.steps, plan_.grain * (plan_.strategy == Strategy::all_at_once ? ranks_ : 1));
   const Choice leanest = candidates(true).front();
   plan_.krylov_vectors = most_krylov_vectors;
-  plan_.cached_systems = static_cast<int>(plan_.grain);
+  plan_.cached_systems = options.time.tolerance ? 2 : 1;
   const double least = peak_bytes(leanest, shortest);
   if (least > budget_) {
     const bool asked = options.solver.memory && 0.9 * static_cast<double>(*options.solver.memory) < least;

@@ -36,7 +36,7 @@ class Sequential final : public WindowSolver {
     } catch (const NumericalError&) {
       communicator.together([&] { tracker_.finish(); });
       done = static_cast<Index>(communicator.max(static_cast<double>(done)));
-      context_.recorder.deliver(done - (done - window.steps.first) % context_.plan.grain);
+      context_.recorder.deliver(done - (done - window.steps.first) % std::min<Index>(window.grain, 2));
       throw;
     }
     communicator.broadcast({state.data, static_cast<std::size_t>(state.rows)}, 0);

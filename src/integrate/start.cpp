@@ -151,9 +151,11 @@ std::array<PanelStore, 2> load_at_start(const System& system, double start, doub
   const ConstPanel values = loader.load({start, start + length, 1}, std::array<Index, 1>{0}).signals;
   std::array signals{std::vector<double>(system.load.columns), std::vector<double>(system.load.columns)};
   for (Index j = 0; j < system.load.columns; ++j) {
-    signals[0][j] = values(layout.row(j, 0), 0);
+    const double first = values(layout.row(j, 0), 0);
     for (int i = 1; i < rule.stages(); ++i)
-      signals[1][j] += weights[i] * (values(layout.row(j, i), 0) - signals[0][j]) / length;
+      signals[1][j] += weights[i] * (values(layout.row(j, i), 0) - first) / length;
+    // A Dirichlet value is a sum over the stages, and so is zero only to rounding.
+    signals[0][j] = std::abs(first) > 1e-12 * std::abs(values(layout.row(j, rule.stages() - 1), 0)) ? first : 0;
   }
   std::array result{PanelStore(system.size(), 1), PanelStore(system.size(), 1)};
   for (int k = 0; k < 2; ++k) multiply(system.load, as_const_panel(signals[k]), result[k]);
@@ -217,7 +219,8 @@ Start find_start(const Problem& problem, const System& system, const Redundancy&
     const bool by_steps = !has_algebraic_rows(system);
     EulerStep euler(problem, redundancy, plan, short_step(system, step_length) * (by_steps ? 1e-3 : 1), time.start,
                     tally);
-    const auto [load, rate] = load_at_start(euler.system, time.start, step_length / 16);
+    const auto [load, rate] = load_at_start(euler.system, time.start,
+                                            std::clamp(1e-6 * std::abs(time.start), step_length / 256, step_length));
     if (by_steps) {
       settle_by_steps(euler, load);
     } else {

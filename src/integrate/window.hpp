@@ -22,6 +22,7 @@ struct Window {
   Range steps;
   bool equal = true;
   Index steps_before = 0;  ///< In the whole run.
+  Index grain = 1;         ///< It is cut only at multiples of this many steps: the blocks of the error estimate.
 
   /// Filled in on the ranks that work, before a strategy sees the window.
   std::vector<SharedStages> systems = {};

@@ -65,7 +65,7 @@ void fit_to_frozen_stiffness(const Context& context, Window& window) {
   const std::vector<double> first = values_in(window.steps.first);
   for (bool cut = true; cut;) {
     cut = false;
-    const Partition pieces(window.steps, samples, context.plan.grain);
+    const Partition pieces(window.steps, samples, window.grain);
     for (int k = 0; k < pieces.count() && !cut; ++k) {
       if (distance(first, values_in(pieces[k].last - 1)) <= farthest) continue;
       const Index last = k > 0 ? pieces[k].first : pieces[k].last;

@@ -18,20 +18,54 @@
 namespace parakutta {
 namespace {
 
-/// Whether a solve has a backward error near rounding, and the matrix is not singular to rounding. Two steps of
-/// inverse iteration from a fixed random vector estimate the norm of the inverse.
+/// Of entry k of M + σK, without cancellation.
+double magnitude(const ShiftedMatrix& matrix, Index k) {
+  return std::abs(matrix.mass.value[k]) +
+         (std::abs(matrix.shift.real()) + std::abs(matrix.shift.imag())) * std::abs(matrix.stiffness.value[k]);
+}
+
+/// The roots of the pivots' natural sizes. The matrices are equilibrated for one shift, and others may be far from it.
+std::vector<double> natural_weights(const ShiftedMatrix& matrix) {
+  const SparseMatrix& pattern = matrix.mass;
+  std::vector<double> pivots(pattern.rows);
+  for (Index i = 0; i < pattern.rows; ++i) {
+    for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k) {
+      if (pattern.column[k] == i) pivots[i] = magnitude(matrix, k);
+    }
+  }
+  std::vector<double> weights(pattern.rows);
+  for (Index i = 0; i < pattern.rows; ++i) {
+    double pivot = pivots[i];
+    for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1] && pivots[i] == 0; ++k) {
+      if (pivots[pattern.column[k]] > 0)
+        pivot += magnitude(matrix, k) * magnitude(matrix, k) / pivots[pattern.column[k]];
+    }
+    weights[i] = pivot > 0 ? std::sqrt(pivot) : 1;
+  }
+  return weights;
+}
+
+/// Whether a solve has a backward error near rounding, and the matrix is not singular to rounding, once its rows and
+/// columns are divided by their weights. Two steps of inverse iteration from a fixed random vector estimate the norm
+/// of the inverse.
 bool is_sound(const ShiftedMatrix& matrix, const Factorization& factors) {
   constexpr double largest_backward_error = 1e-13;
   constexpr double largest_condition = 5e14;
   const SparseMatrix& pattern = matrix.mass;
   const Index n = pattern.rows;
+  const std::vector<double> weights = natural_weights(matrix);
   PanelStore solution(2 * n, 1);
   const Panel x = solution;
-  const SplitPanel split{x.part(0, 2), matrix.parts() == 2 ? x.part(1, 2) : Panel{}};
+  const auto solve = [&] {
+    for (Index i = 0; i < 2 * n; ++i) x(i, 0) *= weights[i < n ? i : i - n];
+    factors.solve_in_place({x.part(0, 2), matrix.parts() == 2 ? x.part(1, 2) : Panel{}});
+    for (Index i = 0; i < 2 * n; ++i) x(i, 0) *= weights[i < n ? i : i - n];
+    return max_abs(x)[0];
+  };
   std::minstd_rand random;
   for (Index i = 0; i < n; ++i) x(i, 0) = static_cast<double>(random()) / std::minstd_rand::max() - 0.4;
   const std::vector<double> b(x.data, x.data + n);
-  factors.solve_in_place(split);
+  const double size = solve();
 
   double residual = 0;
   double norm = 0;
@@ -39,17 +73,16 @@ bool is_sound(const ShiftedMatrix& matrix, const Factorization& factors) {
     std::complex<double> difference = b[i];
     double row_sum = 0;
     for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k) {
-      const std::complex<double> value = matrix.value(k);
-      difference -= value * std::complex(x(pattern.column[k], 0), x(n + pattern.column[k], 0));
-      row_sum +=
-          std::abs(matrix.mass.value[k]) + std::abs(value.real() - matrix.mass.value[k]) + std::abs(value.imag());
+      const Index j = pattern.column[k];
+      const double factor = 1 / (weights[i] * weights[j]);
+      difference -= factor * matrix.value(k) * std::complex(x(j, 0), x(n + j, 0));
+      row_sum += factor * magnitude(matrix, k);
     }
     residual = std::max(residual, std::abs(difference.real()) + std::abs(difference.imag()));
     norm = std::max(norm, row_sum);
   }
-  const double size = max_abs(x)[0];
-  factors.solve_in_place(split);
-  return residual <= largest_backward_error * norm * size && norm * max_abs(x)[0] / size < largest_condition;
+  return std::isfinite(size) && residual <= largest_backward_error * norm * size &&
+         norm * solve() / size < largest_condition;
 }
 
 }  // namespace

@@ -75,3 +75,12 @@ def test_a_singular_mass_without_zero_rows(parakutta, write, strategy):
 def test_gauss_is_refused_for_a_singular_mass(parakutta, write, mass):
     model = oracle.Model(np.array(mass), np.eye(2), np.ones((2, 1)), ["t"], np.zeros(2), np.eye(2))
     assert "radau-iia" in parakutta.run(model.write(write), {"time.method": "gauss"}, status=2).stderr
+
+
+def test_adaptive_steps_may_get_very_short_under_a_constraint(parakutta, write):
+    """v₁ = v₂ moves under half of the force, which is switched on."""
+    switch = "if(t^3 > 0.3, 1, 0)"
+    model = oracle.Model(np.eye(2), np.eye(2), np.array([[2.0], [0], [0]]), [switch], np.zeros(2), np.eye(2))
+    model.constraint, model.time = np.array([[1.0, -1]]), {"end": 2, "tolerance": 1e-10}
+    t, v, _ = parakutta.run(model.write(write)).outputs.T
+    np.testing.assert_allclose(v, -np.expm1(np.minimum(0.3 ** (1 / 3) - t, 0)), atol=1e-8, rtol=0)
