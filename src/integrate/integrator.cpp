@@ -73,6 +73,7 @@ Integrator::Integrator(const Problem& problem, const Options& options, Observer&
   validate(options);
   const int threads = choose_threads(options.threads, communicator);
   own.tableau = make_tableau(options.time.method, options.time.stages);
+  const double room = memory_budget(options, communicator) - communicator.max(static_cast<double>(resident_bytes()));
   Plan plan;
   communicator.together([&] {
     own.source = options.time.tolerance ? make_adaptive_steps(problem, own.options) : make_given_steps(own.options);
@@ -81,8 +82,8 @@ Integrator::Integrator(const Problem& problem, const Options& options, Observer&
     System& system = own.system.emplace(problem, length, own.redundancy, options.time.start + length / 2);
     require_suitable_method(system, own.tableau);
     const Index steps = divide_up(own.source->extent().steps, communicator.size());
-    plan = make_plan(system, options, plan_spatial(problem, system, options, threads, steps), threads,
-                     communicator.size());
+    SpatialPlan spatial = plan_spatial(problem, system, own.tableau, options, {steps, threads, room});
+    plan = make_plan(system, options, std::move(spatial), threads, communicator.size());
     if (!plan.spatial.order.empty()) system.reorder(plan.spatial.order);
   });
   release_free_memory();

@@ -16,9 +16,8 @@ constexpr double default_tolerance = 1e-10;
 void set_step_settings(Plan& plan, const Options& options) {
   const SolverOptions& solver = options.solver;
   const bool all_at_once = plan.strategy == Strategy::all_at_once;
-  const bool clustered = plan.spatial.stage == Stage::diagonalize || plan.spatial.stage == Stage::ld;
   const double wanted = std::min(default_tolerance, options.time.tolerance.value_or(1) / 1000);
-  plan.steps = {.restart = clustered ? 10 : 30, .limits = {wanted, rounding_floor, 2000}};
+  plan.steps = {.restart = plan.spatial.restart, .limits = {wanted, rounding_floor, 2000}};
   if (all_at_once) return;  // Then the settings are those of the outer iteration.
   plan.steps.restart = solver.restart.value_or(plan.steps.restart);
   plan.steps.limits.max_iterations = solver.max_iterations.value_or(plan.steps.limits.max_iterations);

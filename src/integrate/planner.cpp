@@ -24,6 +24,14 @@ constexpr double usual_window_seconds = 5;
 /// Chunks of this many steps spend a tenth of their time on jumps.
 constexpr Index efficient_chunk = 128;
 
+std::string describe(Choice choice) {
+  return choice.lanes == 1 ? std::string(name(choice.strategy))
+                           : fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes,
+                                         choice.modal ? " from the load's modes" : "");
+}
+
+}  // namespace
+
 double memory_budget(const Options& options, const Communicator& communicator) {
   const auto resident = static_cast<double>(resident_bytes());
   const double free = static_cast<double>(free_bytes()) / communicator.ranks_on_this_machine();
@@ -33,14 +41,6 @@ double memory_budget(const Options& options, const Communicator& communicator) {
   const double asked = options.solver.memory ? 0.9 * static_cast<double>(*options.solver.memory) : resident + room;
   return communicator.min(std::min(asked, resident + room));
 }
-
-std::string describe(Choice choice) {
-  return choice.lanes == 1 ? std::string(name(choice.strategy))
-                           : fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes,
-                                         choice.modal ? " from the load's modes" : "");
-}
-
-}  // namespace
 
 Planner::Planner(const System& system, const Tableau& tableau, const Options& options, Plan plan, Extent extent,
                  const Observer& observer, const Communicator& communicator)

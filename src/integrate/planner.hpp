@@ -9,6 +9,9 @@
 
 namespace parakutta {
 
+/// The bytes that a rank may hold at its peak. Collective.
+double memory_budget(const Options& options, const Communicator& communicator);
+
 /// Chooses the strategy, the lanes and the length of each window, by the cost model and within the memory budget.
 /// It decides alike on every rank. The system must outlive it.
 class Planner {

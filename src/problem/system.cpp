@@ -99,10 +99,11 @@ void permute(System::Variation& variation, std::span<const std::int32_t> order) 
 
 }  // namespace
 
-System::System(const Problem& problem, double step_length, const Redundancy& redundancy, double time)
+System::System(const Problem& problem, double length, const Redundancy& redundancy, double time)
     : mass(padded(without_zeros(problem.mass), problem.state_size())),
       output(problem.output.rows > 0 ? problem.output : zero_matrix(0, problem.state_size())),
       origin(problem.state_size()),
+      step_length(length),
       first_multiplier(problem.mass.rows) {
   const Index n = problem.state_size();
   if (n == 0) {

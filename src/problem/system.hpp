@@ -48,11 +48,12 @@ struct System {
 
   std::vector<std::int32_t> origin;  ///< x[i] · unit[i] is entry origin[i] of the problem's state.
   std::vector<double> unit;
+  double step_length = 0;         ///< What it is scaled for.
   std::vector<double> row_scale;  ///< Row i is this many times row origin[i] of the problem.
   Index first_multiplier = 0;     ///< The entries of the problem's state from here on are p.
 
   /// Scaled for steps of this length, and frozen at `time`.
-  System(const Problem& problem, double step_length, const Redundancy& redundancy = {}, double time = 0);
+  System(const Problem& problem, double length, const Redundancy& redundancy = {}, double time = 0);
 
   /// Makes unknown order[i] the i-th.
   void reorder(std::span<const std::int32_t> order);

@@ -59,17 +59,17 @@ class ShiftedFlow final : public ShiftedSolver {
 
 }  // namespace
 
-FlowSolver::FlowSolver(const System& system, const Constraint& constraint, double step_length, const BlockSolver& how,
-                       int threads)
+FlowSolver::FlowSolver(const System& system, const Constraint& constraint, const BlockSolver& how, int threads)
     : blocks_(system, constraint,
               std::holds_alternative<Ordering>(how) ? std::optional(std::get<Ordering>(how)) : std::nullopt),
       no_mass_(zero_matrix(constraint.matrix.rows, constraint.matrix.rows)) {
   const PressureOperators& pressure = blocks_.pressure;
   const std::vector<double> ones(no_mass_.rows, 1.0);
   if (const auto* multigrid = std::get_if<Multigrid>(&how)) {
-    velocity_ = std::make_unique<MultigridSolver>(blocks_.mass, blocks_.stiffness, blocks_.unit, step_length,
-                                                  multigrid->cycling);
-    laplacian_ = MultigridSolver(no_mass_, pressure.laplacian, ones, 1, multigrid->cycling).prepare(unit_shift).front();
+    velocity_ = std::make_unique<MultigridSolver>(
+        coarsen(blocks_.mass, blocks_.stiffness, blocks_.unit, system.step_length), multigrid->cycling);
+    laplacian_ =
+        MultigridSolver(coarsen(no_mass_, pressure.laplacian, ones, 1), multigrid->cycling).prepare(unit_shift).front();
     chebyshev_.emplace(pressure.mass, pressure.mass_bounds, multigrid->chebyshev_steps);
   } else {
     velocity_ = std::make_unique<DirectSolver>(blocks_.mass, blocks_.stiffness, system.symmetric, threads, 1);
@@ -82,7 +82,7 @@ FlowSolver::FlowSolver(const System& system, const Constraint& constraint, doubl
   const double volume = std::reduce(shares_.begin(), shares_.end());
   for (double& share : shares_) share /= volume;
   // γ has units. It is the paper's on the paper's scales, and smaller where that would outweigh the Schur complement.
-  gamma_ = 1e-4 * std::min({1.0, lowest_frequency(), 1 / (pressure.viscosity * step_length)});
+  gamma_ = 1e-4 * std::min({1.0, lowest_frequency(), 1 / (pressure.viscosity * system.step_length)});
 }
 
 /// The lowest eigenvalue of M_p⁻¹ K_p but for that of the constant, roughly, by inverse iteration.

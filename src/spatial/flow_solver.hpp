@@ -36,9 +36,8 @@ class FlowSolver final : public SpatialSolver {
   /// Overwrites `result` with about F⁻¹ `residual`. All three panels are of one size.
   using VelocitySolve = std::function<void(ConstPanel residual, Panel result, Panel scratch)>;
 
-  /// The system is the problem's, equilibrated for `step_length`. The constraint has pressure operators.
-  FlowSolver(const System& system, const Constraint& constraint, double step_length, const BlockSolver& how,
-             int threads);
+  /// The constraint is the system's, and has pressure operators.
+  FlowSolver(const System& system, const Constraint& constraint, const BlockSolver& how, int threads);
 
   /// For the whole M + σK. The solvers must not outlive it.
   ShiftedSolvers prepare(std::span<const std::complex<double>> shifts) override;

@@ -34,10 +34,11 @@ std::vector<std::complex<double>> stage_shifts(Stage stage, const Tableau& table
   return stage == Stage::ld ? diagonal_of(lower_factor(tableau)) : decoupling(stage, tableau).shifts;
 }
 
-std::unique_ptr<StagePreconditioner> make_preconditioner(Stage stage, const System& system, const Tableau& tableau,
-                                                         double step_length, ShiftedSolvers solvers) {
+std::unique_ptr<StagePreconditioner> make_preconditioner(Stage stage, const SparseMatrix& stiffness,
+                                                         const Tableau& tableau, double step_length,
+                                                         ShiftedSolvers solvers) {
   if (stage == Stage::ld) {
-    return std::make_unique<TriangularPreconditioner>(system.stiffness, lower_factor(tableau).scaled(step_length),
+    return std::make_unique<TriangularPreconditioner>(stiffness, lower_factor(tableau).scaled(step_length),
                                                       std::move(solvers));
   }
   return std::make_unique<DecoupledPreconditioner>(decoupling(stage, tableau), std::move(solvers));

@@ -5,7 +5,10 @@
 #include <numeric>
 
 #include "algebra/kernels.hpp"
+#include "base/threads.hpp"
 #include "spatial/direct_solver.hpp"
+#include "stage/stage_product.hpp"
+#include "stage/stokes_preconditioner.hpp"
 
 namespace parakutta {
 
@@ -24,8 +27,14 @@ StageSystem::StageSystem(const System& system, const Tableau& tableau, double st
   std::vector<std::complex<double>> shifts = stage_shifts(stage, tableau);
   for (auto& shift : shifts) shift *= step_length;
   shifts_ = std::ssize(shifts);
+  if (auto* flow = dynamic_cast<FlowSolver*>(&spatial)) {
+    preconditioner_ = std::make_unique<StokesPreconditioner>(
+        *flow, tableau, step_length,
+        make_preconditioner(stage, flow->blocks().stiffness, tableau, step_length, flow->velocity().prepare(shifts)));
+    return;
+  }
   const ShiftedSolvers solvers = spatial.prepare(shifts);
-  preconditioner_ = make_preconditioner(stage, system, tableau, step_length, solvers);
+  preconditioner_ = make_preconditioner(stage, system.stiffness, tableau, step_length, solvers);
   if (const auto* direct = dynamic_cast<const DirectSolver*>(&spatial); direct != nullptr && exact_) {
     direct_step_ = DirectStep::create(system, layout_, tableau, step_length, solvers, direct->schedule());
   }
@@ -41,14 +50,24 @@ std::optional<LaneValues> StageSystem::stretch(const StepData& steps) const {
 
 bool StageSystem::is_made_for(const StepData& steps) const { return steps.variation.rows == 0 && !stretch(steps); }
 
-void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, double beta, Panel scratch) const {
+void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, double beta, Panel scratch,
+                        int threads) const {
   const Index stages = std::ssize(weights_);
   mix_stages(scaled_a_, slopes, scratch);
   if (const auto ratios = stretch(steps)) combine(*ratios, scratch, 0, scratch);
+  if (result.width == 1) {
+    parallel_for(threads, threads, [&](Index piece, int) {
+      const Range rows = Range{0, system_.size()}.piece(piece, threads);
+      multiply_stages(system_.stiffness, rows, scratch, result, beta);
+      multiply_stages(system_.mass, rows, slopes, result, 1);
+    });
+  }
   for (Index i = 0; i < stages; ++i) {
     const Panel stage = result.part(i, stages);
-    multiply(system_.stiffness, scratch.part(i, stages), stage, 1, beta);
-    multiply(system_.mass, slopes.part(i, stages), stage, 1, 1);
+    if (result.width > 1) {
+      multiply(system_.stiffness, scratch.part(i, stages), stage, 1, beta);
+      multiply(system_.mass, slopes.part(i, stages), stage, 1, 1);
+    }
     if (steps.variation.rows == 0) continue;
     multiply_lanewise(system_.variation.pattern, steps.variation.part(i, stages), scratch.part(i, stages), stage, 1);
   }

@@ -32,7 +32,7 @@ class StageSystem {
   [[nodiscard]] bool is_made_for(const StepData& steps) const;
 
   /// result = (I ⊗ M + τ A ⊗ K) slopes + beta result, with each lane's own τ, and K at each stage's own time.
-  void apply(const StepData& steps, ConstPanel slopes, Panel result, double beta, Panel scratch) const;
+  void apply(const StepData& steps, ConstPanel slopes, Panel result, double beta, Panel scratch, int threads = 1) const;
 
   /// result = f − 1 ⊗ K state. An empty `state` stands for zero.
   void right_hand_side(const StepData& steps, ConstPanel state, Panel result) const;

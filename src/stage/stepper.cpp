@@ -27,7 +27,7 @@ Gmres& Stepper::gmres() {
 }
 
 Operator Stepper::matrix(const StageSystem& stages, const StepData& steps) {
-  return [this, &stages, &steps](ConstPanel x, Panel y) { stages.apply(steps, x, y, 0, scratch()); };
+  return [this, &stages, &steps](ConstPanel x, Panel y) { stages.apply(steps, x, y, 0, scratch(), threads_); };
 }
 
 Operator Stepper::preconditioner(const StageSystem& stages) {
@@ -100,7 +100,11 @@ void Stepper::advance(const StageSystem& stages, const StepData& steps, Panel st
 
 void Stepper::solve_roughly(const StageSystem& stages, const StepData& steps) {
   if (!iterates(stages, steps)) return preconditioner(stages)(rhs_, slopes_);
-  const GmresResult result = gmres().approximate(matrix(stages, steps), preconditioner(stages), rhs_, slopes_);
+  const Operator perturbed = [&](ConstPanel x, Panel y) {
+    stages.apply(steps, x, y, 0, scratch(), threads_);
+    stages.preconditioner().perturb(x, y);
+  };
+  const GmresResult result = gmres().approximate(perturbed, preconditioner(stages), rhs_, slopes_);
   tally_.systems += result.lanes;
   tally_.iterations += result.lane_iterations;
 }

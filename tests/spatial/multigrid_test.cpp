@@ -102,7 +102,7 @@ TEST(Multigrid, OneHierarchyServesEveryShiftOnEveryMesh) {
   for (const int cells : {4, 16, 128}) {
     Plate plate(cells, 1000);
     plate.equilibrate_for(0.01);
-    MultigridSolver multigrid(plate.mass, plate.stiffness, plate.unit, 0.01, paper_cycling);
+    MultigridSolver multigrid(coarsen(plate.mass, plate.stiffness, plate.unit, 0.01), paper_cycling);
     const std::vector<Complex> shifts{0, 1e-7, 1e-4, 0.01, 1e6, {1e-5, 1e-5}, {0.003, -0.01}, {50, 200}};
     const ShiftedSolvers solvers = multigrid.prepare(shifts);
     for (std::size_t k = 0; k < shifts.size(); ++k) {
@@ -114,7 +114,7 @@ TEST(Multigrid, OneHierarchyServesEveryShiftOnEveryMesh) {
 
 TEST(Multigrid, EveryWidthAndTargetGivesTheScalarAnswer) {
   const Plate plate(24, 1);
-  MultigridSolver multigrid(plate.mass, plate.stiffness, plate.unit, 1, {1, 1});
+  MultigridSolver multigrid(coarsen(plate.mass, plate.stiffness, plate.unit, 1), {1, 1});
   for (const Complex shift : {Complex(0.5), Complex(0.2, 0.3)}) {
     const auto solver = multigrid.prepare(std::array{shift}).front();
     const Index rows = (shift.imag() == 0 ? 1 : 2) * plate.size();

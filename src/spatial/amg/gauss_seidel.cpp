@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iterator>
+#include <utility>
 
 #include "parakutta/errors.hpp"
 #include "spatial/amg/sweep_kernels.hpp"

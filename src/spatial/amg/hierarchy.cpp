@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "problem/equilibrate.hpp"
 
@@ -27,10 +28,11 @@ class RowSum {
     }
   }
 
-  /// Passes each column and its value to `take` in ascending order, and starts again from zero.
+  void sort() { std::ranges::sort(used_); }
+
+  /// Passes each column and its value to `take`, and starts again from zero.
   template <class Take>
   void drain(const Take& take) {
-    std::ranges::sort(used_);
     for (const std::int32_t j : used_) {
       take(j, std::exchange(value_[j], 0));
       is_used_[j] = 0;
@@ -53,6 +55,7 @@ SparseMatrix galerkin_product(const SparseMatrix& r, const SparseMatrix& a, cons
   for (Index i = 0; i < r.rows; ++i) {
     for (Index k = r.row_start[i]; k < r.row_start[i + 1]; ++k) fine.add(r.value[k], a, r.column[k]);
     fine.drain([&](std::int32_t j, double value) { coarse.add(value, p, j); });
+    coarse.sort();
     coarse.drain([&](std::int32_t j, double value) {
       result.column.push_back(j);
       result.value.push_back(value);
@@ -74,18 +77,26 @@ SparseMatrix unscaled_matrix(const SparseMatrix& mass, const SparseMatrix& stiff
   return result;
 }
 
-Hierarchy::Level::Level(const SparseMatrix& level_mass, const SparseMatrix& level_stiffness,
-                        std::span<const double> unit)
-    : mass(level_mass), stiffness(level_stiffness), lower(mass, stiffness, false), upper(mass, stiffness, true) {
-  const std::vector<double> rates = diagonal(stiffness);
+double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> unit) {
+  const std::vector<double> pivots = diagonal(stiffness);
+  double rate = 0;
   for (Index i = 0; i < mass.rows; ++i) {
     double lumped = 0;
     for (Index k = mass.row_start[i]; k < mass.row_start[i + 1]; ++k) {
       lumped += std::abs(mass.value[k]) * unit[i] / unit[mass.column[k]];
     }
-    fastest_rate = std::max(fastest_rate, std::abs(rates[i]) / lumped);
+    rate = std::max(rate, std::abs(pivots[i]) / lumped);
   }
+  return rate;
 }
+
+Hierarchy::Level::Level(const SparseMatrix& level_mass, const SparseMatrix& level_stiffness,
+                        std::span<const double> unit)
+    : mass(level_mass),
+      stiffness(level_stiffness),
+      lower(mass, stiffness, false),
+      upper(mass, stiffness, true),
+      rate(fastest_rate(mass, stiffness, unit)) {}
 
 Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit,
                      double step_length, std::vector<SparseMatrix> interpolations) {

@@ -12,6 +12,12 @@ namespace parakutta {
 SparseMatrix unscaled_matrix(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> unit,
                              double shift);
 
+/// The largest ratio of a diagonal entry of K to the lumped mass of its row, as it was before equilibration.
+double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> unit);
+
+/// Whether M + σK needs no coarser level: at this bound, a sweep takes five sixths off even a constant error.
+inline bool mass_prevails(std::complex<double> shift, double rate) { return std::abs(shift) * rate <= 2; }
+
 /// The Galerkin matrices PᵀMP and PᵀKP of every level, kept apart so that one coarsening serves every shift.
 class Hierarchy {
  public:
@@ -20,9 +26,7 @@ class Hierarchy {
     const SparseMatrix& stiffness;
     SweepPattern lower;
     SweepPattern upper;
-    /// The largest ratio of a diagonal entry of K to the lumped mass of its row. Where |σ| times this is small,
-    /// M + σK has no smooth error that a coarser level would have to remove.
-    double fastest_rate = 0;
+    double rate;                 ///< Its `fastest_rate`.
     SparseMatrix interpolation;  ///< From the next level. Both are empty on the last.
     SparseMatrix restriction;
 

@@ -7,16 +7,22 @@
 
 namespace parakutta {
 
-/// Algebraic multigrid for M + σK: hypre coarsens once, and every shift gets V-cycles on that hierarchy.
+/// Has hypre coarsen. M and K are equilibrated for `step_length`, with x[i] · unit[i] the original unknown, and must
+/// outlive the result.
+std::shared_ptr<const Hierarchy> coarsen(const SparseMatrix& mass, const SparseMatrix& stiffness,
+                                         std::span<const double> unit, double step_length);
+
+/// The share of an error that these cycles leave, once its easy parts are gone. It may be infinite.
+double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::complex<double> shift, Cycling cycling);
+
+/// Algebraic multigrid for M + σK: every shift gets V-cycles on the one hierarchy.
 class MultigridSolver final : public SpatialSolver {
  public:
-  /// M and K are equilibrated for `step_length`, with x[i] · unit[i] the original unknown, and must outlive it.
-  MultigridSolver(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> unit,
-                  double step_length, Cycling cycling);
+  MultigridSolver(std::shared_ptr<const Hierarchy> hierarchy, Cycling cycling)
+      : hierarchy_(std::move(hierarchy)), cycling_(cycling) {}
 
   ShiftedSolvers prepare(std::span<const std::complex<double>> shifts) override;
 
-  [[nodiscard]] const Hierarchy& hierarchy() const { return *hierarchy_; }
   [[nodiscard]] bool is_exact() const override { return false; }
   [[nodiscard]] Index factorizations() const override { return 0; }
 

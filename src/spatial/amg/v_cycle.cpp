@@ -31,11 +31,9 @@ void transfer(const SparseMatrix& a, SplitPanel x, SplitPanel y, double beta) {
 }  // namespace
 
 Index cycle_depth(const Hierarchy& hierarchy, std::complex<double> shift) {
-  // At this ratio, a sweep takes five sixths off even a constant error.
-  constexpr double largest_ratio = 2;
   const auto& levels = hierarchy.levels();
   Index depth = 1;
-  while (depth < std::ssize(levels) && !(std::abs(shift) * levels[depth - 1].fastest_rate <= largest_ratio)) ++depth;
+  while (depth < std::ssize(levels) && !mass_prevails(shift, levels[depth - 1].rate)) ++depth;
   return depth;
 }
 
