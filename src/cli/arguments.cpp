@@ -14,7 +14,7 @@ namespace parakutta {
 namespace {
 
 void require_known_command(std::string_view word) {
-  constexpr std::array<std::string_view, 4> commands{"run", "check", "tableau", "converge"};
+  constexpr std::array<std::string_view, 5> commands{"run", "check", "tableau", "spectrum", "converge"};
   if (word.starts_with('-') || std::ranges::find(commands, word) != commands.end()) return;
   throw InputError(fmt::format("{} is not a command\n  this version has {}, as in: parakutta run CASE.toml",
                                in_quotes(word), join_words(commands, "and")));
@@ -36,8 +36,9 @@ Arguments parse_arguments(int count, const char* const* words) {
   CLI::App* const run = app.add_subcommand("run", "Integrate a case; under mpirun, on all ranks");
   CLI::App* const check = app.add_subcommand("check", "Validate a case, and print its sizes, the plan and the memory");
   CLI::App* const tableau = app.add_subcommand("tableau", "Print a Butcher tableau");
+  CLI::App* const spectrum = app.add_subcommand("spectrum", "Write the eigenvalues of the preconditioned stage matrix");
   CLI::App* const converge = app.add_subcommand("converge", "Halve the step again and again, and print the order");
-  for (CLI::App* const command : {run, check, converge}) {
+  for (CLI::App* const command : {run, check, spectrum, converge}) {
     command->add_option("case", file, "The case file")->required()->type_name("CASE.toml");
     command->add_option("--set", arguments.request.overrides, "Override a key, as in time.steps=64")
         ->type_name("KEY=VALUE")
@@ -47,7 +48,9 @@ Arguments parse_arguments(int count, const char* const* words) {
                      "For each rank (OMP_NUM_THREADS, else its share of the cores)")
         ->type_name("N");
   }
-  run->add_option("--out", folder, "The folder for the results (results/NAME)")->type_name("DIR");
+  for (CLI::App* const command : {run, spectrum}) {
+    command->add_option("--out", folder, "The folder for the results (results/NAME)")->type_name("DIR");
+  }
   run->add_flag("--quiet", arguments.quiet, "Print no progress and no summary");
   run->add_flag("--resume", arguments.request.resume, "Go on from the checkpoint in the folder");
   converge->add_option("--levels", arguments.levels, "How many times to halve the step (3)")->type_name("N");
@@ -72,6 +75,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   if (run->parsed()) arguments.command = Command::run;
   if (check->parsed()) arguments.command = Command::check;
   if (tableau->parsed()) arguments.command = Command::tableau;
+  if (spectrum->parsed()) arguments.command = Command::spectrum;
   if (converge->parsed()) arguments.command = Command::converge;
   arguments.request.file = file;
   arguments.request.folder = folder;

@@ -7,7 +7,7 @@
 namespace parakutta {
 
 struct Arguments {
-  enum class Command { print, run, check, tableau, converge };
+  enum class Command { print, run, check, tableau, spectrum, converge };
 
   Command command = Command::print;
   std::string text;  ///< What `print` prints: the help or the version.

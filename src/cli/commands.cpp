@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "api/case_run.hpp"
+#include "api/spectrum.hpp"
 #include "api/step_study.hpp"
 #include "base/memory.hpp"
 #include "cli/exit_status.hpp"
@@ -141,6 +142,7 @@ std::string execute(const Arguments& arguments, const Communicator& communicator
   if (arguments.command == Command::print) return arguments.text;
   if (arguments.command == Command::run) return run_case(arguments, communicator);
   if (arguments.command == Command::check) return check_case(arguments, communicator);
+  if (arguments.command == Command::spectrum) return write_spectrum(arguments.request, communicator);
   if (arguments.command == Command::converge) return converge_case(arguments, communicator);
   const Tableau tableau = requested_tableau(arguments);
   return arguments.json ? tableau_json(tableau) : tableau_text(tableau);

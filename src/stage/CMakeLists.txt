@@ -1,1 +1,1 @@
-parakutta_layer(stage USES spatial LIBRARIES parakutta::highway)
+parakutta_layer(stage USES spatial LIBRARIES parakutta::highway LAPACK::LAPACK)

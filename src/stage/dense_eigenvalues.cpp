@@ -1,0 +1,59 @@
+#include "stage/dense_eigenvalues.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "parakutta/errors.hpp"
+
+using Complex = std::complex<double>;
+
+// The last two arguments of the eigenvalue routines are the lengths of Fortran's strings.
+extern "C" {
+void dgeev_(const char* left, const char* right, const int* n, double* a, const int* lda, double* real,
+            double* imaginary, double* vl, const int* ldvl, double* vr, const int* ldvr, double* work, const int* lwork,
+            int* info, std::size_t, std::size_t);
+void zgeev_(const char* left, const char* right, const int* n, Complex* a, const int* lda, Complex* values, Complex* vl,
+            const int* ldvl, Complex* vr, const int* ldvr, Complex* work, const int* lwork, double* real_work,
+            int* info, std::size_t, std::size_t);
+void zgesv_(const int* n, const int* columns, Complex* a, const int* lda, int* pivots, Complex* b, const int* ldb,
+            int* info);
+}
+
+namespace parakutta {
+
+std::vector<Complex> dense_eigenvalues(std::vector<Complex> matrix, Index size) {
+  if (!std::ranges::all_of(matrix, [](Complex z) { return std::isfinite(z.real() + z.imag()); })) {
+    throw NumericalError("the preconditioned matrix has entries that are not finite");
+  }
+  const int n = static_cast<int>(size);
+  const int one = 1;
+  const int work_size = 128 * n;  // Room for the blocked algorithms.
+  int info = 0;
+  std::vector<Complex> values(n);
+  std::vector<double> parts(2 * size);
+  if (std::ranges::all_of(matrix, [](Complex z) { return z.imag() == 0; })) {
+    std::vector<double> real(matrix.size());
+    std::ranges::transform(matrix, real.begin(), [](Complex z) { return z.real(); });
+    std::vector<double> work(work_size);
+    dgeev_("N", "N", &n, real.data(), &n, parts.data(), parts.data() + n, nullptr, &one, nullptr, &one, work.data(),
+           &work_size, &info, 1, 1);
+    for (int i = 0; i < n; ++i) values[i] = {parts[i], parts[n + i]};
+  } else {
+    std::vector<Complex> work(work_size);
+    zgeev_("N", "N", &n, matrix.data(), &n, values.data(), nullptr, &one, nullptr, &one, work.data(), &work_size,
+           parts.data(), &info, 1, 1);
+  }
+  if (info != 0) throw NumericalError("the QR algorithm did not find all eigenvalues");
+  return values;
+}
+
+std::vector<Complex> dense_solve(std::vector<Complex> a, std::vector<Complex> b, Index size) {
+  const int n = static_cast<int>(size);
+  int info = 0;
+  std::vector<int> pivots(n);
+  zgesv_(&n, &n, a.data(), &n, pivots.data(), b.data(), &n, &info);
+  if (info != 0) throw NumericalError("the stage preconditioner is singular\n  change time.steps or solver.stage");
+  return b;
+}
+
+}  // namespace parakutta
