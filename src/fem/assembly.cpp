@@ -75,26 +75,24 @@ ElementMap::Need need_of(Form form) {
   return form == Form::corner_diffusion ? ElementMap::Need::corner_gradients : ElementMap::Need::gradients;
 }
 
+/// Bisects without branches, which on an irregular mesh could not be predicted. The entry must exist.
+Index find_entry(const SparseMatrix& pattern, std::int32_t row, std::int32_t column) {
+  Index first = pattern.row_start[row];
+  for (Index size = pattern.row_start[row + 1] - first; size > 1; size -= size / 2) {
+    first += size / 2 * static_cast<Index>(pattern.column[first + size / 2] <= column);
+  }
+  return first;
+}
+
 /// Calls add(entry, value) for the element's share of each entry of the pattern.
 template <class Add>
 void scatter(Form form, const ElementMap& element, const Weights& weights, const SparseMatrix& pattern,
              const Add& add) {
   LocalMatrix local;
-  const auto [rows, count] = integrate(form, element, std::span(weights).first(element.size()), local);
+  const auto [rows, columns] = integrate(form, element, std::span(weights).first(element.size()), local);
   const auto nodes = element.nodes();
-  // With the columns in ascending order, one pass along a row finds them all.
-  std::array<int, max_element_nodes> order;
-  for (int j = 0; j < count; ++j) {
-    int rank = 0;
-    for (int k = 0; k < count; ++k) rank += nodes[k] < nodes[j] || (nodes[k] == nodes[j] && k < j) ? 1 : 0;
-    order[rank] = j;
-  }
   for (int i = 0; i < rows; ++i) {
-    Index entry = pattern.row_start[nodes[i]];
-    for (int k = 0; k < count; ++k) {
-      while (pattern.column[entry] < nodes[order[k]]) ++entry;
-      add(entry, local[i][order[k]]);
-    }
+    for (int j = 0; j < columns; ++j) add(find_entry(pattern, nodes[i], nodes[j]), local[i][j]);
   }
 }
 

@@ -49,6 +49,7 @@ void require_room_to_assemble(const std::string& origin, double rows, double ent
   constexpr double max_rows = 5e8;
   // Mass and stiffness are held with and without the Dirichlet nodes, beside their pattern and one passing copy.
   const double bytes = 6 * (12 * entries + 8 * rows) + 100 * rows;
+  if (bytes < 1e7) return;  // Asking the system would take longer than assembling.
   const double room = static_cast<double>(std::min(free_bytes(), mappable_bytes()));
   if (bytes > room) {
     throw InputError(

@@ -60,6 +60,32 @@ void require_matching_faces(const Mesh& mesh) {
   }
 }
 
+/// Sorts the cells along a Z-order curve. Gmsh lists them in no order, and assembly would then wait on memory.
+void gather_neighbours(Mesh& mesh) {
+  constexpr int bits = 10;
+  const std::array<Bounds, 3> box = mesh.extent();
+  std::vector<std::uint32_t> place_of(mesh.size());
+  for (int d = 0; d < mesh.dimension; ++d) {
+    for (Index node = 0; node < mesh.size(); ++node) {
+      const double share = (mesh.points[node][d] - box[d].least) / (box[d].most - box[d].least);
+      const auto step = share > 0 ? static_cast<std::uint32_t>(share * ((1 << bits) - 1)) : 0;
+      for (int bit = 0; bit < bits; ++bit) place_of[node] |= (step >> bit & 1) << (3 * bit + d);
+    }
+  }
+  for (const int b : mesh.cell_blocks()) {
+    ElementBlock& block = mesh.blocks[b];
+    std::vector<std::uint64_t> order(block.size());
+    for (std::uint32_t e = 0; e < order.size(); ++e) order[e] = std::uint64_t{place_of[block.element(e)[0]]} << 32 | e;
+    std::sort(order.begin(), order.end());
+    std::vector<std::int32_t> sorted;
+    sorted.reserve(block.nodes.size());
+    for (const std::uint64_t entry : order) {
+      for (const std::int32_t node : block.element(static_cast<std::uint32_t>(entry))) sorted.push_back(node);
+    }
+    block.nodes = std::move(sorted);
+  }
+}
+
 void orient_cells(Mesh& mesh) {
   for (const int b : mesh.cell_blocks()) {
     ElementBlock& block = mesh.blocks[b];
@@ -299,6 +325,7 @@ Mesh import_mesh(MeshListing listing, int degree) {
   CurvedNodes curved = strip_to_corners(mesh);
   mesh.curved = !curved.nodes.empty();
   require_matching_faces(mesh);
+  gather_neighbours(mesh);
   orient_cells(mesh);
   for (const Shape shape : all_shapes) {
     if (reference_cell(shape).dimension == mesh.dimension) merge_copies(mesh, shape);

@@ -11,6 +11,7 @@
 #include "formula/parser.hpp"
 #include "formula/sampler.hpp"
 #include "formula/separation.hpp"
+#include "formula/switches.hpp"
 
 namespace parakutta {
 namespace {
@@ -96,6 +97,18 @@ TEST(Derivative, IsOneSidedAtAKink) {
   EXPECT_EQ(slope("abs(t - 1)", 1, 1 - 1e-9), -1);
   EXPECT_EQ(slope("mod(t, 1)^2", 1, 1 - 1e-9), 2);
   EXPECT_EQ(slope("mod(t, 1)^2", 1, 1 + 1e-9), 0);
+}
+
+TEST(Switches, AreTheFirstTimesOfEachBranch) {
+  const auto find = [](const char* text) { return find_switches(parse_formula(text), {0, 25}); };
+  using Times = std::vector<double>;
+  EXPECT_EQ(find("x * if(t > 7.3, 1, 0) * (t < 7.300001)").times, (Times{std::nextafter(7.3, 8), 7.300001}));
+  EXPECT_EQ(find("mod(t, 10) < 2^-20").times, (Times{0x1p-20, 10, 10 + 0x1p-20, 20, 20 + 0x1p-20}));
+  EXPECT_EQ(find("min(t, 1) + abs(t - 2) + (x > 1) * sin(t)").times, (Times{1, 2}));
+  EXPECT_EQ(find("sin(t) >= 0").times.size(), 7);
+  EXPECT_TRUE(find("max(x, t)").is_complete);
+  EXPECT_FALSE(find("x < t").is_complete);
+  EXPECT_FALSE(find("floor(1e9 * t)").is_complete);
 }
 
 TEST(Separation, FindsTheProductsAndKeepsTheValue) {
