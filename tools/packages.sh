@@ -10,6 +10,8 @@ test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy chrom
 test_packages+=(python3-dev python3-pip python3-venv git dpkg-dev file man-db) # For the tests of the packages.
 benchmark_packages=(libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib)
 benchmark_packages+=(python3-dev python3-venv) # For the benchmark of the Python package.
+test_packages+=(gmsh python3-meshio) # To write meshes and to read fields back.
+benchmark_packages+=(gmsh)
 fuzz_packages=(clang libclang-rt-dev libomp-dev)
 lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv)
 

@@ -1,0 +1,107 @@
+"""[stokes], against flows that are known in closed form and the laws that any flow obeys."""
+
+import numpy as np
+import pytest
+from mesh_cases import REFUSED, TIGHT, observed_order, toml, unit_box
+
+STRATEGIES = ["sequential", "chunked", "all-at-once"]
+
+
+@pytest.fixture
+def solve(parakutta, write):
+    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
+
+
+def known_flow(mesh, velocity, pressure, source, **tables):
+    stokes = {"initial": velocity, "source": source, "exact_velocity": velocity, "exact_pressure": pressure}
+    return toml(mesh=mesh, stokes=stokes, boundary=[{"on": "all", "value": velocity}], **tables)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_poiseuille_flow_stays_exact(solve, strategy):
+    profile = ["4*y*(1 - y)", 0]
+    case = toml(
+        mesh={"box": [[0, 3], [0, 1]], "cells": [6, 3]},
+        stokes={"viscosity": 0.5, "initial": profile, "exact_velocity": profile, "exact_pressure": "4*(3 - x)"},
+        boundary=[{"on": ["xmin", "ymin", "ymax"], "value": profile}],
+        probe=[{"name": "p", "at": [1, 0.25]}],
+    )
+    run = solve(case, {"solver.strategy": strategy, "time.steps": 20})
+    assert run.header == ["t", "p.x", "p.y", "p.p"]
+    np.testing.assert_allclose(run.outputs[:, 1:], [[0.75, 0, 8]] * 21, atol=1e-5)
+    assert max(run.report["errors"].values()) < 1e-5
+
+
+def test_an_enclosed_flow_has_a_pressure_of_zero_mean(solve):
+    probes = [{"name": "corner", "at": [1, 1]}, {"name": "mean", "mean": "domain"}]
+    run = solve(known_flow(unit_box(2, 3), ["t*y^2", "t*x"], "7 + x", ["y^2 - 2*t + 1", "x"], probe=probes), TIGHT)
+    assert max(run.report["errors"].values()) < 1e-8
+    np.testing.assert_allclose(run.column("corner.p"), 0.5, atol=1e-6)
+    np.testing.assert_allclose(run.column("mean.p"), 0, atol=1e-12)
+    np.testing.assert_allclose(run.final[2 * 7**2 :], np.tile(np.linspace(-0.5, 0.5, 4), 4), atol=1e-8)
+
+
+def test_order_in_three_dimensions(solve):
+    velocity = ["exp(-t) * sin(2*y + z)", "exp(-t) * cos(2*z + x)", "exp(-t) * sin(2*x - y)"]
+    source = [f"4*{component} + 2*t*cos(2*(x + y + z))" for component in velocity]
+    errors = [
+        solve(known_flow(unit_box(3, cells), velocity, "t*sin(2*(x + y + z))", source)).report["errors"]
+        for cells in (3, 6)
+    ]
+    for norm in ("velocity_h1", "pressure_l2"):
+        assert observed_order(errors[0][norm], errors[1][norm]) > 1.8
+
+
+def test_a_flux_that_only_interpolation_causes_is_spread_evenly(solve):
+    # As much leaves as enters, but the nodes see 5% more enter. Held in one corner, that would break the symmetry.
+    boundary = [
+        {"on": "all", "value": [0, 0]},
+        {"on": "xmin", "value": ["pi/2 * sin(pi*y) * (1 + t)", 0]},
+        {"on": "xmax", "value": ["6*y*(1 - y) * (1 + t)", 0]},
+    ]
+    probes = [{"name": "low", "at": [2.9, 0.2]}, {"name": "high", "at": [2.9, 0.8]}]
+    case = toml(mesh={"box": [[0, 3], [0, 1]], "cells": [6, 1]}, stokes={}, boundary=boundary, probe=probes)
+    run = solve(case, {"time.euler_start": 0.01, **TIGHT})
+    np.testing.assert_allclose(run.column("low.x"), run.column("high.x"), atol=1e-8)
+    np.testing.assert_allclose(run.column("low.y"), -run.column("high.y"), atol=1e-8)
+
+
+def test_cavity_under_every_strategy(parakutta, shared):
+    small = {"mesh.cells": [8, 8], "time.steps": 32, "output.fields": 0}
+    choices = [{}, {}, {"solver.stage": "svd", "solver.schur": "mgrit"}]
+    runs = [
+        parakutta.run(shared / "cases/cavity.toml", {**small, "solver.strategy": strategy, **choice})
+        for strategy, choice in zip(STRATEGIES, choices, strict=True)
+    ]
+    assert runs[0].column("centre.x")[-1] == pytest.approx(-0.2052, abs=2e-3)  # The steady Stokes cavity.
+    for run in runs[1:]:
+        np.testing.assert_allclose(run.outputs[:, :3], runs[0].outputs[:, :3], atol=1e-6)
+
+
+def test_as_much_leaves_the_cylinder_channel_as_enters(solve, shared):
+    case = toml(
+        mesh={"file": str(shared / "data/meshes/irksome_coarse-circle.msh")},
+        stokes={"viscosity": 0.01},
+        boundary=[{"on": [1, 3, 5], "value": [0, 0]}, {"on": 4, "value": ["6 * t * y*(0.41 - y) / 0.41^2", 0]}],
+        probe=[{"name": "in", "mean": 4}, {"name": "out", "mean": 2}],
+    )
+    run = solve(case)
+    np.testing.assert_allclose(run.column("in.x"), run.column("t"), atol=1e-12)
+    np.testing.assert_allclose(run.column("out.x"), run.column("t"), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"boundary": [{"on": "all", "value": ["2*x", 0]}]}, ["net flux of 2 out of"]),
+        ({"boundary": [{"on": "all", "value": [0, "-y * (t > 0.4) * (t < 0.5)"]}]}, ["net flux of 1 into", "t = 0.4"]),
+        ({"boundary": [{"on": "all", "value": [0, 0, 0]}]}, ["3 components", "2 dimensions"]),
+        ({"boundary": [{"on": "all", "flux": 1}]}, ["flux is an unknown key"]),
+        ({"stokes": {"viscosity": 0}}, ["stokes.viscosity", "positive"]),
+        ({"mesh": unit_box(1, 4)}, ["2 or 3 dimensions"]),
+        ({"mesh": unit_box(2, 1), "boundary": [{"on": "all", "value": 0}]}, ["use more cells"]),
+    ],
+)
+def test_refusals(solve, tables, words):
+    run = solve(toml(**{"mesh": unit_box(2, 3), "stokes": {}, **tables}), **REFUSED)
+    assert all(word in run.stderr for word in ["case.toml:", *words]), run.stderr
