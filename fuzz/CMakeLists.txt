@@ -32,3 +32,7 @@ endfunction()
 
 parakutta_fuzzer(matrix_market io/matrix_market*)
 parakutta_fuzzer(table io/signal_table io/table_dialect)
+parakutta_fuzzer(formula formula/*)
+target_link_libraries(fuzz_formula PRIVATE parakutta::highway)
+parakutta_fuzzer(gmsh io/gmsh* fem/assembly fem/element_map fem/entity fem/mesh* fem/quadrature fem/shape
+                 fem/untangle formula/formula formula/operation)
