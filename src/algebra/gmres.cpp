@@ -22,6 +22,10 @@ double worst_ratio(const LaneValues& values, const LaneValues& sizes) {
   return worst;
 }
 
+void add_to(LaneValues& sums, const LaneValues& values) {
+  std::ranges::transform(sums, values, sums.begin(), std::plus());
+}
+
 }  // namespace
 
 double Gmres::Recurrence::extend(double below) {
@@ -64,24 +68,59 @@ void Gmres::claim_memory() {
                [&](Index j, int) { fill_zero(j < restart_ ? directions_[j] : basis_[j - restart_]); });
 }
 
-LaneValues Gmres::inner(ConstPanel x, ConstPanel y) const {
-  LaneValues sum{};
-  if (threads_ == 1) {
-    sum = dot(x, y);
-  } else {
-    std::vector<LaneValues> parts(threads_);
-    parallel_for(threads_, threads_, [&](Index part, int) {
-      const Range rows = Range{0, x.rows}.piece(part, threads_);
-      parts[part] = dot(x.slice(rows.first, rows.size()), y.slice(rows.first, rows.size()));
-    });
-    for (const LaneValues& part : parts) std::ranges::transform(sum, part, sum.begin(), std::plus());
+std::vector<LaneValues> Gmres::reduce(Index rows, Index count,
+                                      const std::function<void(Range, std::span<LaneValues>)>& body) const {
+  const Index block = 2048 / width_;
+  const int threads = rows > 4 * block ? threads_ : 1;
+  std::vector<LaneValues> sums(threads * count);
+  parallel_for(threads, threads, [&](Index part, int) {
+    const Range own = Range{0, rows}.piece(part, threads);
+    for (Index first = own.first; first < own.last; first += block) {
+      body({first, std::min(first + block, own.last)}, std::span(sums).subspan(part * count, count));
+    }
+  });
+  for (Index k = count; k < std::ssize(sums); ++k) add_to(sums[k % count], sums[k]);
+  sums.resize(count);
+  if (communicator_ != nullptr && count > 0) communicator_->sum({sums.front().data(), sums.size() * max_lanes});
+  return sums;
+}
+
+std::vector<LaneValues> Gmres::sweep(std::span<const LaneValues> weights, std::span<const PanelStore> terms, Panel y,
+                                     std::span<const PanelStore> others) const {
+  return reduce(y.rows, std::ssize(others), [&](Range block, std::span<LaneValues> sums) {
+    const Panel own = y.slice(block.first, block.size());
+    for (std::size_t i = 0; i < weights.size(); ++i)
+      combine(weights[i], terms[i].view().slice(block.first, own.rows), 1, own);
+    for (std::size_t i = 0; i < others.size(); ++i)
+      add_to(sums[i], dot(others[i].view().slice(block.first, own.rows), own));
+  });
+}
+
+// Classical Gram–Schmidt reads the basis fewer times than the modified kind, and its messages do not grow with the
+// basis. Two passes make it as accurate. Returns the lengths of what is left.
+LaneValues Gmres::orthogonalize(int last, int passes) {
+  const std::span<const PanelStore> basis = std::span(basis_).first(last + 1);
+  const Panel next = basis_[last + 1];
+  std::vector<LaneValues> overlaps = sweep({}, {}, next, basis);
+  for (int pass = 0; pass < passes; ++pass) {
+    for (int i = 0; i <= last; ++i) {
+      for (int lane = 0; lane < width_; ++lane) {
+        double& entry = lanes_[lane].triangle(i, last);
+        if (lanes_[lane].active) entry = (pass == 0 ? 0 : entry) + overlaps[i][lane];
+        overlaps[i][lane] = -overlaps[i][lane];
+      }
+    }
+    overlaps = sweep(overlaps, basis, next, pass + 1 < passes ? basis : std::span(basis_).subspan(last + 1, 1));
   }
-  if (communicator_ != nullptr) communicator_->sum(std::span(sum).first(width_));
-  return sum;
+  for (double& value : overlaps.front()) value = std::sqrt(value);
+  return overlaps.front();
 }
 
 LaneValues Gmres::norm(ConstPanel x) const {
-  LaneValues result = inner(x, x);
+  LaneValues result = reduce(x.rows, 1, [&](Range block, std::span<LaneValues> sums) {
+                        const ConstPanel own = x.slice(block.first, block.size());
+                        add_to(sums.front(), dot(own, own));
+                      }).front();
   for (double& value : result) value = std::sqrt(value);
   return result;
 }
@@ -102,7 +141,7 @@ void Gmres::update(double alpha, ConstPanel x, double beta, Panel y) const {
 
 // The residual is in basis_[0]. A lane that has met its target gets zero basis vectors from then on.
 GmresResult Gmres::cycle(const Operator& matrix, const Operator& preconditioner, const LaneValues& norms,
-                         const LaneValues& targets, int length, Panel x,
+                         const LaneValues& targets, int length, int passes, Panel x,
                          const std::function<void(const LaneValues&)>& report) {
   LaneValues estimates = norms;
   LaneValues lengths = norms;
@@ -117,17 +156,8 @@ GmresResult Gmres::cycle(const Operator& matrix, const Operator& preconditioner,
     for (int lane = 0; lane < width_; ++lane) lengths[lane] = lanes_[lane].active ? 1 / lengths[lane] : 0;
     update(lengths, basis_[j], 0, basis_[j]);
     preconditioner(basis_[j], directions_[j]);
-    const Panel next = basis_[j + 1];
-    matrix(directions_[j], next);
-    for (int i = 0; i <= j; ++i) {
-      LaneValues overlap = inner(basis_[i], next);
-      for (int lane = 0; lane < width_; ++lane) {
-        if (lanes_[lane].active) lanes_[lane].triangle(i, j) = overlap[lane];
-        overlap[lane] = -overlap[lane];
-      }
-      update(overlap, basis_[i], 1, next);
-    }
-    lengths = norm(next);
+    matrix(directions_[j], basis_[j + 1]);
+    lengths = orthogonalize(j, passes);
     for (int lane = 0; lane < width_; ++lane) {
       if (!lanes_[lane].active) continue;
       ++result.lane_iterations;
@@ -137,11 +167,11 @@ GmresResult Gmres::cycle(const Operator& matrix, const Operator& preconditioner,
     if (report) report(estimates);
   }
   for (Recurrence& lane : lanes_) lane.back_substitute();
-  for (int j = 0; j < result.iterations; ++j) {
-    LaneValues weights{};
-    for (int lane = 0; lane < width_; ++lane) weights[lane] = j < lanes_[lane].size ? lanes_[lane].rhs[j] : 0;
-    update(weights, directions_[j], 1, x);
+  std::vector<LaneValues> weights(result.iterations);
+  for (int lane = 0; lane < width_; ++lane) {
+    for (int j = 0; j < lanes_[lane].size; ++j) weights[j][lane] = lanes_[lane].rhs[j];
   }
+  sweep(weights, directions_, x, {});
   return result;
 }
 
@@ -173,7 +203,7 @@ GmresResult Gmres::solve(const Operator& matrix, const Operator& preconditioner,
       return result;
     }
     const int length = std::min(restart_, limits.max_iterations - result.iterations);
-    const GmresResult done = cycle(matrix, preconditioner, norms, targets, length, x, report);
+    const GmresResult done = cycle(matrix, preconditioner, norms, targets, length, 2, x, report);
     result.lanes = std::max(result.lanes, done.lanes);
     result.iterations += done.iterations;
     result.lane_iterations += done.lane_iterations;
@@ -187,7 +217,7 @@ GmresResult Gmres::approximate(const Operator& matrix, const Operator& precondit
   const LaneValues norms = norm(b);
   LaneValues targets = norms;
   for (double& target : targets) target *= rounding;
-  return cycle(matrix, preconditioner, norms, targets, restart_, x, {});
+  return cycle(matrix, preconditioner, norms, targets, restart_, 1, x, {});
 }
 
 }  // namespace parakutta

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <span>
 #include <vector>
 
 #include "algebra/kernels.hpp"
@@ -69,9 +70,16 @@ class Gmres {
   };
 
   GmresResult cycle(const Operator& matrix, const Operator& preconditioner, const LaneValues& norms,
-                    const LaneValues& targets, int length, Panel x,
+                    const LaneValues& targets, int length, int passes, Panel x,
                     const std::function<void(const LaneValues&)>& report);
-  LaneValues inner(ConstPanel x, ConstPanel y) const;
+  LaneValues orthogonalize(int last, int passes);
+  /// One pass over memory, by blocks that stay in cache. It adds the weighted `terms` to y, and returns the inner
+  /// products of the result with `others`.
+  std::vector<LaneValues> sweep(std::span<const LaneValues> weights, std::span<const PanelStore> terms, Panel y,
+                                std::span<const PanelStore> others) const;
+  /// The sums, over all threads and ranks, of what the body adds up for each block of rows.
+  [[nodiscard]] std::vector<LaneValues> reduce(
+      Index rows, Index count, const std::function<void(Range block, std::span<LaneValues> sums)>& body) const;
   LaneValues norm(ConstPanel x) const;
   void update(const LaneValues& alpha, ConstPanel x, double beta, Panel y) const;
   void update(double alpha, ConstPanel x, double beta, Panel y) const;

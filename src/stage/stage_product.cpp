@@ -3,34 +3,62 @@
 #include <algorithm>
 #include <array>
 
-#include "base/assert.hpp"
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "stage/stage_product.cpp"
+#include <hwy/foreach_target.h>
 
-namespace parakutta {
+#include "algebra/pack-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace parakutta::HWY_NAMESPACE {
 namespace {
 
-template <int Stages>
+template <int W, int Stages>
 void multiply_group(const SparseMatrix& a, Range rows, const double* x, double* y, double beta) {
-  const Index n = a.rows;
+  using P = Pack<W>;
+  const Index part = a.rows * W;
   const std::int32_t* column = a.column.data();
   const double* value = a.value.data();
   for (Index i = rows.first; i < rows.last; ++i) {
-    std::array<double, Stages> sum{};
+    P sum[Stages];
+    PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s] = P::zero();
     for (Index k = a.row_start[i], last = a.row_start[i + 1]; k < last; ++k) {
-      for (int s = 0; s < Stages; ++s) sum[s] += value[k] * x[s * n + column[k]];
+      const double* row = x + Index{column[k]} * W;
+      PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s].add_product(P::all(value[k]), P::load(row + s * part));
     }
-    for (int s = 0; s < Stages; ++s) y[s * n + i] = beta == 0 ? sum[s] : sum[s] + beta * y[s * n + i];
+    PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) {
+      if (beta != 0) sum[s].add_product(P::all(beta), P::load(y + s * part + i * W));
+      sum[s].store(y + s * part + i * W);
+    }
   }
 }
 
-}  // namespace
-
-void multiply_stages(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
-  constexpr std::array kernels{multiply_group<1>, multiply_group<2>, multiply_group<3>, multiply_group<4>};
-  PARAKUTTA_ASSERT(a.rows == a.columns && x.width == 1 && y.width == 1 && x.rows == y.rows);
+template <int W>
+void multiply_groups(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
+  constexpr std::array kernels{multiply_group<W, 1>, multiply_group<W, 2>, multiply_group<W, 3>, multiply_group<W, 4>};
   for (Index first = 0; first < x.rows; first += std::ssize(kernels) * a.rows) {
     const Index stages = std::min(std::ssize(kernels), (x.rows - first) / a.rows);
     kernels[stages - 1](a, rows, x.row(first), y.row(first), beta);
   }
 }
 
+void stage_product_kernel(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
+  PARAKUTTA_FOR_WIDTH(x.width, multiply_groups, a, rows, x, y, beta);
+}
+
+}  // namespace
+}  // namespace parakutta::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace parakutta {
+
+HWY_EXPORT(stage_product_kernel);
+
+void multiply_stages(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
+  PARAKUTTA_ASSERT(a.rows == a.columns && x.width == y.width && x.rows == y.rows);
+  HWY_DYNAMIC_DISPATCH(stage_product_kernel)(a, rows, x, y, beta);
+}
+
 }  // namespace parakutta
+#endif

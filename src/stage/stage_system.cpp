@@ -55,21 +55,18 @@ void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, 
   const Index stages = std::ssize(weights_);
   mix_stages(scaled_a_, slopes, scratch);
   if (const auto ratios = stretch(steps)) combine(*ratios, scratch, 0, scratch);
-  if (result.width == 1) {
-    parallel_for(threads, threads, [&](Index piece, int) {
-      const Range rows = Range{0, system_.size()}.piece(piece, threads);
+  parallel_for(threads, threads, [&](Index piece, int) {
+    constexpr Index block = 256;  // Rows of the result that stay in cache between the two products.
+    const Range own = Range{0, system_.size()}.piece(piece, threads);
+    for (Index first = own.first; first < own.last; first += block) {
+      const Range rows{first, std::min(first + block, own.last)};
       multiply_stages(system_.stiffness, rows, scratch, result, beta);
       multiply_stages(system_.mass, rows, slopes, result, 1);
-    });
-  }
-  for (Index i = 0; i < stages; ++i) {
-    const Panel stage = result.part(i, stages);
-    if (result.width > 1) {
-      multiply(system_.stiffness, scratch.part(i, stages), stage, 1, beta);
-      multiply(system_.mass, slopes.part(i, stages), stage, 1, 1);
     }
-    if (steps.variation.rows == 0) continue;
-    multiply_lanewise(system_.variation.pattern, steps.variation.part(i, stages), scratch.part(i, stages), stage, 1);
+  });
+  for (Index i = 0; i < stages && steps.variation.rows > 0; ++i) {
+    multiply_lanewise(system_.variation.pattern, steps.variation.part(i, stages), scratch.part(i, stages),
+                      result.part(i, stages), 1);
   }
 }
 

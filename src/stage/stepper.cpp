@@ -22,7 +22,7 @@ bool Stepper::iterates(const StageSystem& stages, const StepData& steps) const {
 }
 
 Gmres& Stepper::gmres() {
-  if (!gmres_) gmres_.emplace(rhs().rows, rhs().width, settings_.restart).claim_memory();
+  if (!gmres_) gmres_.emplace(rhs().rows, rhs().width, settings_.restart, threads_).claim_memory();
   return *gmres_;
 }
 
