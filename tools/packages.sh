@@ -13,7 +13,7 @@ benchmark_packages+=(python3-dev python3-venv) # For the benchmark of the Python
 test_packages+=(gmsh python3-meshio) # To write meshes and to read fields back.
 benchmark_packages+=(gmsh)
 fuzz_packages=(clang libclang-rt-dev libomp-dev)
-lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv)
+lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv pkg-config libbenchmark-dev petsc-dev libsundials-dev)
 
 # Installs those of its arguments that are missing. Without apt it names them and leaves the check to CMake.
 install_packages() {
