@@ -45,30 +45,34 @@ class AllAtOnce final : public WindowSolver {
     const Plan& plan = context_.plan;
     const Operator matrix = [&](ConstPanel x, Panel y) { system.apply(x, y); };
     const Operator preconditioner = [&](ConstPanel x, Panel y) { system.precondition(x, y); };
-    GmresLimits limits = plan.outer;
     std::vector<double> history;
     const auto monitor = [&](double residual) {
       history.push_back(residual);
       team_.progress = std::clamp(std::log(residual) / std::log(plan.outer.tolerance), team_.progress, 1.0);
     };
+    GmresLimits limits = plan.outer;
     fill_zero(solution_);
     for (bool first = true;; first = false) {
+      limits.max_iterations = plan.outer.max_iterations - static_cast<int>(history.size());
       const GmresResult result = gmres_->solve(matrix, preconditioner, rhs_, solution_, first, limits, monitor);
       team_.rethrow();
       context_.note_iterations(history);
       if (!std::isfinite(result.residual)) {
         throw NumericalError("the all-at-once iteration does not stay finite\n  set solver.strategy to sequential");
       }
-      const double excess = result.converged && plan.error_tolerance
-                                ? estimate_error(window, own, system, result) / *plan.error_tolerance
-                                : 0;
-      if (result.converged && excess > 1) {
-        limits = {result.residual * std::min(0.1, 0.3 / excess), limits.floor,
-                  plan.outer.max_iterations - static_cast<int>(history.size())};
-        continue;
+      bool converged = result.converged;
+      if (plan.error_tolerance) {
+        const double rounding = rounding_residual(window, own, system);
+        converged = result.residual <= rounding;
+        if (!converged && result.converged) {
+          const double excess = estimate_error(window, own, system) / *plan.error_tolerance;
+          converged = excess <= 1;
+          limits.tolerance = std::max(rounding, result.residual * std::min(0.1, 0.3 / excess));
+          if (!converged) continue;
+        }
       }
       context_.report.residual = std::max(context_.report.residual, result.residual);
-      if (result.converged) return;
+      if (converged) return;
       throw NotConverged(
           fmt::format("FGMRES on the steps from t = {} to {} did not converge: the relative residual is {:.2e} after "
                       "{} iterations, "
@@ -80,10 +84,23 @@ class AllAtOnce final : public WindowSolver {
     }
   }
 
-  /// The preconditioned residual stands for the error. Zero if the residual is as small as rounding lets it be.
-  double estimate_error(const Window& window, Range own, SpaceTimeSystem& system, const GmresResult& result) {
-    const auto norm = [&](ConstPanel x) { return std::sqrt(communicator_.sum(dot(x, x)[0])); };
-    if (result.residual * norm(rhs_) <= 2 * context_.plan.outer.floor * norm(solution_)) return 0;
+  /// The relative residual that rounding alone leaves. The rows are of the size of k and of u / τ. A solution that has
+  /// grown so large that this is no longer small gets no allowance.
+  double rounding_residual(const Window& window, Range own, const SpaceTimeSystem& system) const {
+    constexpr double largest = 1e-8;
+    const Index size = context_.system.size();
+    std::array<double, 2> squares{0, dot(rhs_, rhs_)[0]};
+    for (Index step = own.first; step < own.last; ++step) {
+      const ConstPanel slopes{system.slopes(solution_)(step), context_.tableau.stages() * size, 1};
+      const ConstPanel state{system.states(solution_)(step), size, 1};
+      squares[0] += dot(slopes, slopes)[0] + dot(state, state)[0] / std::pow(window.grid.length(step), 2);
+    }
+    communicator_.sum(squares);
+    return squares[1] == 0 ? 0 : std::min(largest, rounding_floor * std::sqrt(squares[0] / squares[1]));
+  }
+
+  /// The preconditioned residual stands for the error.
+  double estimate_error(const Window& window, Range own, SpaceTimeSystem& system) {
     system.precondition(gmres_->residual(), gmres_->spare());
     const Partition threads(own, context_.plan.threads, 1);
     std::vector<ErrorGauge> gauges(std::max(threads.count(), 1), ErrorGauge(context_.system));

@@ -7,9 +7,6 @@
 namespace parakutta {
 namespace {
 
-/// The residual that rounding leaves in an equilibrated system, relative to the solution.
-constexpr double rounding_floor = 4e-15;
-
 /// Outputs of real models have been seen to be off by 1600 times the residual, and they must be right to 1e-6.
 constexpr double default_tolerance = 1e-10;
 
@@ -37,8 +34,7 @@ void set_all_at_once_settings(Plan& plan, const System& system, const Options& o
                      !system.varies() && options.time.points.empty();
   plan.inner.restart = solver.inner_iterations.value_or(5);
   plan.outer_restart = solver.restart.value_or(exact ? 3 : 10);
-  plan.outer = {solver.tolerance.value_or(plan.steps.limits.tolerance), solver.tolerance ? 0 : rounding_floor,
-                solver.max_iterations.value_or(500)};
+  plan.outer = {solver.tolerance.value_or(plan.steps.limits.tolerance), 0, solver.max_iterations.value_or(500)};
   if (!solver.tolerance) plan.error_tolerance = std::min(2e-8, options.time.tolerance.value_or(1) / 10);
 }
 

@@ -7,6 +7,9 @@
 
 namespace parakutta {
 
+/// The residual that rounding leaves in an equilibrated system, relative to the solution.
+inline constexpr double rounding_floor = 4e-15;
+
 /// Adaptive steps are judged in blocks of up to this many.
 inline constexpr Index longest_block = 16;
 

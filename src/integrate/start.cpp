@@ -28,7 +28,7 @@ class EulerStep {
         tableau(make_tableau(Method::radau_iia, 1)),
         spatial(make_spatial_solver(plan.spatial, problem, system, plan.threads)),
         stages(system, tableau, length, plan.spatial.stage, *spatial),
-        stepper(system.size(), 1, {30, {std::min(plan.steps.limits.tolerance, 1e-10), 4e-15, 2000}}, tally),
+        stepper(system.size(), 1, {30, {std::min(plan.steps.limits.tolerance, 1e-10), rounding_floor, 2000}}, tally),
         state(system.size(), 1) {
     system.from_problem(problem.initial, state);
   }
@@ -126,7 +126,7 @@ class AlgebraicPart {
     const Operator preconditioner = [&](ConstPanel x, Panel y) {
       euler_.stages.preconditioner().apply(x, y, euler_.stepper.scratch(), 1);
     };
-    if (!gmres_.solve(matrix, preconditioner, rhs, result, true, {1e-12, 4e-15, 1000}).converged) {
+    if (!gmres_.solve(matrix, preconditioner, rhs, result, true, {1e-12, rounding_floor, 1000}).converged) {
       throw InputError(
           "the initial state cannot be made to satisfy the algebraic equations, whose index may be above two\n"
           "  set time.euler_start to a short time, which takes one backward Euler step first");

@@ -71,6 +71,34 @@ def test_a_tiny_part_beside_a_large_one(parakutta, write, strategy, kind):
     oracle.assert_close(parakutta.run(model.write(write), {"solver.strategy": strategy}), model.step_by_step(), 1e-6)
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+@pytest.mark.parametrize("settings", [{"solver.strategy": "chunked"}, {**PAPER, "solver.schur": "mgrit"}])
+def test_the_unit_of_time_does_not_matter(parakutta, write, settings, unit):
+    model = oracle.random_model(8)
+    expected = model.step_by_step()
+    model.mass *= unit
+    model.time["end"] = unit
+    model.signals = [signal.replace("*t", f"*t/{unit}") for signal in model.signals]
+    oracle.assert_close(parakutta.run(model.write(write), settings), expected)
+
+
+@pytest.mark.parametrize("strategy", ["chunked", "all-at-once"])
+def test_outputs_that_the_heat_has_not_reached(parakutta, write, strategy):
+    n = 200
+    stiffness = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    model = oracle.Model(
+        np.eye(n),
+        stiffness,
+        np.eye(n, 1),
+        ["sin(t)"],
+        np.zeros(n),
+        np.eye(n),
+        time={"end": 9, "steps": 40, "stages": 1},
+    )
+    run = parakutta.run(model.write(write), {"solver.strategy": strategy})
+    np.testing.assert_allclose(run.outputs[:, 1:], model.step_by_step(), atol=1e-10, rtol=0)
+
+
 @pytest.mark.parametrize("strategy", [*oracle.STRATEGIES, "auto"])
 def test_a_symmetric_system_that_grows(parakutta, write, strategy):
     model = oracle.random_model(4, steps=200, signals=20)
