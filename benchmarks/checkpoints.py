@@ -1,0 +1,27 @@
+"""What checkpoints cost."""
+
+import functools
+
+import harness
+
+
+def cost() -> None:
+    """The steel rail with 50,000 steps. Writing includes the rows, so its share bounds that of the checkpoints."""
+    case = harness.shared("cases/rail.toml")
+    intervals = {"none": 1e9, "600 s (default)": 600, "1 s": 1}
+    best = harness.race(
+        {
+            name: functools.partial(harness.run_case, case, {"time.steps": 50_000, "output.checkpoint": seconds})
+            for name, seconds in intervals.items()
+        }
+    )
+    rows: list[list[object]] = []
+    for name, run in best.items():
+        seconds = run.report["seconds"]
+        share = 100 * seconds["write"] / seconds["total"]
+        rows.append([name, run.report["solver"]["windows"], seconds["total"], seconds["write"], share])
+    harness.table(["interval", "windows", "seconds", "of which writing", "per cent"], rows)
+
+
+if __name__ == "__main__":
+    harness.main(cost)
