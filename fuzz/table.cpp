@@ -23,6 +23,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
           PARAKUTTA_ASSERT(std::ranges::all_of(values, [](double value) { return std::isfinite(value); }));
         }
       }
+      PARAKUTTA_ASSERT(std::ranges::includes(times, table.corners()));
       table.require_span(0, 1);
     } catch (const InputError& error) {
       PARAKUTTA_ASSERT(std::string_view(error.what()).starts_with("input:"));

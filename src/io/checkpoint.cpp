@@ -16,7 +16,7 @@ constexpr std::string_view signature = "parakutta state\n";
 constexpr Index format = 1;
 constexpr Index word = 8;
 
-class Writer {
+class FieldWriter {
  public:
   std::string bytes{signature};
 
@@ -35,9 +35,9 @@ class Writer {
   void append(const void* data, Index count) { bytes += std::string_view(static_cast<const char*>(data), count); }
 };
 
-class Reader {
+class FieldReader {
  public:
-  Reader(std::string_view bytes, const std::string& name) : rest_(bytes), name_(name) {}
+  FieldReader(std::string_view bytes, const std::string& name) : rest_(bytes), name_(name) {}
 
   [[noreturn]] void fail(std::string_view cause) const {
     throw InputError(
@@ -74,7 +74,7 @@ class Reader {
 }  // namespace
 
 std::string encode_checkpoint(const Checkpoint& checkpoint) {
-  Writer writer;
+  FieldWriter writer;
   writer.bytes.reserve(word * checkpoint.milestone.state.size() + (1 << 16));
   writer.integer(format);
   writer.integer(std::ssize(checkpoint.fingerprint));
@@ -97,11 +97,11 @@ std::string encode_checkpoint(const Checkpoint& checkpoint) {
 }
 
 Checkpoint decode_checkpoint(std::string_view bytes, const std::string& name) {
-  Reader reader(bytes, name);
+  FieldReader reader(bytes, name);
   if (reader.take(std::ssize(signature)) != signature) reader.fail("it does not start as a checkpoint does");
   const Index version = reader.integer();
   const std::size_t checked = bytes.size() - word;
-  if (Reader(bytes.substr(checked), name).integer() != checksum_of(bytes.substr(0, checked)).crc) {
+  if (FieldReader(bytes.substr(checked), name).integer() != checksum_of(bytes.substr(0, checked)).crc) {
     reader.fail("its checksum does not match, so it was cut short or altered");
   }
   if (version != format) {

@@ -3,8 +3,6 @@
 #include <fmt/core.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-
-#define ZLIB_CONST
 #include <zlib.h>
 
 #include <algorithm>
@@ -61,7 +59,7 @@ std::string gunzip(std::string_view packed, const std::string& name) {
   std::string block(block_bytes, '\0');
   while (true) {
     const auto offered = static_cast<uInt>(std::min(packed.size(), block_bytes));
-    stream.next_in = reinterpret_cast<const Bytef*>(packed.data());
+    stream.next_in = reinterpret_cast<Bytef*>(const_cast<char*>(packed.data()));  // zlib only reads it.
     stream.avail_in = offered;
     stream.next_out = reinterpret_cast<Bytef*>(block.data());
     stream.avail_out = block_bytes;

@@ -47,15 +47,16 @@ SignalTable::SignalTable(std::string_view bytes, std::string name, Index signals
   const std::string decoded = decode_text(bytes);
   TableDialect dialect(decoded);
   std::string_view text = decoded;
-  std::string_view last_skipped;
   Index margin = 0;
   for (Index row = 1; !text.empty(); ++row) {
     const std::string_view line = take_line(text);
     const auto cells = dialect.cells(line);
     if (cells.empty()) continue;
     if (times_.empty()) {
-      last_skipped = line;
-      if (!dialect.starts_data(cells)) continue;
+      if (!dialect.starts_data(cells)) {
+        heading_ = line;
+        continue;
+      }
       margin = std::ranges::find_if_not(cells, &std::string_view::empty) - cells.begin();
       first_row_ = row;
     }
@@ -79,7 +80,7 @@ SignalTable::SignalTable(std::string_view bytes, std::string name, Index signals
   }
   if (times_.empty()) {
     throw InputError(fmt::format("{}: has no row of numbers{}\n  every row needs a time, as a plain number, and {}",
-                                 name_, last_skipped.empty() ? "" : "; its last line is " + in_quotes(last_skipped),
+                                 name_, heading_.empty() ? "" : "; its last line is " + in_quotes(heading_),
                                  counted(signals, "value")));
   }
   if (const auto doubt = dialect.doubt()) {
@@ -96,9 +97,11 @@ void SignalTable::fail(Index row, std::string_view complaint) const {
 void SignalTable::require_span(double start, double end) const {
   const double rounding = 1e-10 * (end - start);
   if (times_.front() > start + rounding) {
-    fail(first_row_, fmt::format("the table starts at t = {}, after the run does at {}\n"
-                                 "  add a row for the start, or raise time.start",
-                                 times_.front(), start));
+    fail(first_row_,
+         fmt::format("the table starts at t = {}, after the run does at {}{}\n"
+                     "  add a row for the start, or raise time.start",
+                     times_.front(), start,
+                     heading_.empty() ? "" : fmt::format("; {} above it was taken for a header", in_quotes(heading_))));
   }
   if (times_.back() < end - rounding) {
     fail(last_row_, fmt::format("the table ends at t = {}, before the run does at {}\n"

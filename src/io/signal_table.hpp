@@ -30,6 +30,7 @@ class SignalTable {
   [[noreturn]] void fail(Index row, std::string_view complaint) const;
 
   std::string name_;
+  std::string heading_;  // The last line above the numbers.
   Index signals_;
   Index first_row_ = 0;
   Index last_row_ = 0;

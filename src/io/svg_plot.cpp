@@ -19,10 +19,10 @@ constexpr double top = 10;
 constexpr double bottom = height - 38;
 
 /// Maps an interval of values to pixels.
-class Axis {
+class PlotAxis {
  public:
   /// `margin` is the share of the interval that is added at each end.
-  Axis(double low, double high, double margin, double first_pixel, double last_pixel)
+  PlotAxis(double low, double high, double margin, double first_pixel, double last_pixel)
       : first_pixel_(first_pixel), last_pixel_(last_pixel) {
     const double size = std::max(std::abs(low), std::abs(high));
     const bool is_flat = high - low <= std::max(1e-12 * size, 1e-300);
@@ -83,8 +83,8 @@ std::string svg_plot(std::span<const std::array<double, 2>> points, const PlotSt
   const auto [x_low, x_high] = std::ranges::minmax(xs);
   const auto [y_low, y_high] = std::ranges::minmax(ys);
   const bool history = style.is_iteration_history;
-  const Axis across(x_low, x_high, history ? 0.03 : 0, left, right);
-  const Axis up(history ? std::floor(y_low) : y_low, history ? std::floor(y_high) + 1 : y_high, 0.04, bottom, top);
+  const PlotAxis across(x_low, x_high, history ? 0.03 : 0, left, right);
+  const PlotAxis up(history ? std::floor(y_low) : y_low, history ? std::floor(y_high) + 1 : y_high, 0.04, bottom, top);
 
   std::string svg = fmt::format(R"(<svg viewBox="0 0 {} {}" role="img">)", width, height);
   for (const auto& [value, text] : across.ticks(history ? 1 : 0)) {

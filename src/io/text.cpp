@@ -1,11 +1,10 @@
 #include "io/text.hpp"
 
 #include <fast_float/fast_float.h>
-#include <fmt/core.h>
+#include <fmt/compile.h>
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <cmath>
 #include <numeric>
 
@@ -188,11 +187,7 @@ std::optional<double> parse_number(std::string_view word) {
 
 void append_number(std::string& text, double value) {
   std::array<char, 32> digits{};
-  const bool is_whole = std::abs(value) < 1e15 && value == std::floor(value);
-  char* const first = digits.data();
-  char* const last = first + digits.size();
-  text.append(first, is_whole ? std::to_chars(first, last, value, std::chars_format::fixed).ptr
-                              : std::to_chars(first, last, value).ptr);
+  text.append(digits.data(), fmt::format_to(digits.data(), FMT_COMPILE("{}"), value) - digits.data());
 }
 
 std::string_view take_line(std::string_view& text) {

@@ -18,7 +18,7 @@ import pytest
 import scipy.sparse
 
 FORMAT_1 = Path(__file__).parent / "checkpoint-format-1"
-OFTEN = {"output.checkpoint": 0.01}
+ALWAYS = {"output.checkpoint": 0}
 
 
 @pytest.fixture
@@ -63,25 +63,28 @@ def first_curve(run):
     return np.array(re.findall(r"[\d.]+", points), float)
 
 
-def stop_by_full_disk(parakutta, case, settings, size=100_000):
-    run = parakutta.run(case, {**OFTEN, **settings}, out="out", status=1, limits={resource.RLIMIT_FSIZE: size})
+def stop_by_full_disk(parakutta, case, settings, size=10_000):
+    run = parakutta.run(case, {**ALWAYS, **settings}, out="out", status=1, limits={resource.RLIMIT_FSIZE: size})
     run.assert_says("outputs.csv: cannot be written")
     return run
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(parakutta, rod, tmp_path):
+    """Every other kill waits for a draft of a checkpoint. A limit on the size of files keeps a run from getting away."""
     unbroken = parakutta.run(rod)
     rows, draft = tmp_path / "out/outputs.csv", tmp_path / "out/checkpoint.bin.partial"
+    whole = size_of(unbroken.folder / "outputs.csv")
     generator = random.Random(6)
-    sizes = sorted(generator.uniform(0.1, 0.6) * size_of(unbroken.folder / "outputs.csv") for _ in range(6))
-    for kill, size in enumerate(sizes):
+    for kill, size in enumerate(sorted(generator.uniform(0.1, 0.6) * whole for _ in range(6))):
         draft.unlink(missing_ok=True)
-        resume = ["--resume"] if kill else []
-        with parakutta.start("run", rod, "--out", "out", *parakutta.flags(OFTEN, 1), *resume) as process:
-            assert wait_until(lambda size=size: size_of(rows) > size, process), process.stderr.read()
+        flags = [*parakutta.flags({"output.checkpoint": 0.005}, 1), *(["--resume"] if kill else [])]
+        limits = {resource.RLIMIT_FSIZE: whole * 9 // 10}
+        with parakutta.start("run", rod, "--out", "out", *flags, limits=limits) as process:
+            wait_until(lambda size=size: size_of(rows) > size, process)
             if kill % 2:
                 wait_until(lambda size=size: draft.exists() or size_of(rows) > 1.2 * size, process)
             process.kill()
+            assert process.wait() in (-signal.SIGKILL, 1), process.stderr.read()
     run = parakutta.run(rod, {"solver.strategy": "sequential"}, "--resume", out="out", ranks=2)
     assert resumed_steps(run) > 0
     assert_same_results(run, unbroken)
@@ -90,11 +93,11 @@ def test_kills_at_random_moments_lose_and_double_nothing(parakutta, rod, tmp_pat
 
 def test_a_kill_while_a_checkpoint_is_written_leaves_the_last_one(parakutta, rod, tmp_path):
     """The draft is a pipe, which holds the writer up for good."""
-    settings = {"time.steps": 20000}
+    settings = {"time.steps": 400}
     checkpoint = stop_by_full_disk(parakutta, rod, settings).files["checkpoint.bin"]
     draft = tmp_path / "out/checkpoint.bin.partial"
     os.mkfifo(draft)
-    flags = parakutta.flags({**OFTEN, **settings}, None)
+    flags = parakutta.flags({**ALWAYS, **settings}, None)
     with parakutta.start("run", rod, "--out", "out", "--resume", *flags) as process:
         with open(draft, "rb") as pipe:
             assert pipe.read(16) == b"parakutta state\n"
@@ -123,14 +126,14 @@ def test_a_signal_writes_a_checkpoint_and_stops(parakutta, rod, tmp_path, number
 @pytest.mark.parametrize(
     "settings",
     [
-        {"time.steps": 20000, "time.euler_start": 1e-3},
-        {"time.steps": 20000, "output.times": [k / 3 for k in range(3001)]},
-        {"time.points": [k * k / 9000 for k in range(1, 3001)]},
+        {"time.steps": 400, "time.euler_start": 1e-3},
+        {"time.steps": 400, "output.times": [k * 10 / 3 for k in range(301)]},
+        {"time.points": [k * k / 90 for k in range(1, 301)]},
     ],
     ids=["euler start", "output times", "points"],
 )
 def test_a_full_disk_leaves_a_whole_checkpoint(parakutta, rod, settings):
-    stop_by_full_disk(parakutta, rod, {**settings, "solver.strategy": "sequential"}, 180_000)
+    stop_by_full_disk(parakutta, rod, {**settings, "solver.strategy": "sequential"})
     run = parakutta.run(rod, settings, "--resume", out="out")
     assert resumed_steps(run) > 0
     assert_same_results(run, parakutta.run(rod, settings))
@@ -138,7 +141,7 @@ def test_a_full_disk_leaves_a_whole_checkpoint(parakutta, rod, settings):
 
 def test_an_adaptive_run_resumes(parakutta, scalar_case):
     case = scalar_case(end=200, time="tolerance = 1e-9")
-    stop_by_full_disk(parakutta, case, {"output.checkpoint": 0}, 10_000)
+    stop_by_full_disk(parakutta, case, {})
     run = parakutta.run(case, {}, "--resume", out="out")
     t, y = run.outputs.T
     assert resumed_steps(run) > 0 and len(t) == run.report["steps"] + 1 and (np.diff(t) > 0).all()
@@ -150,7 +153,7 @@ def test_fields_and_errors_go_on(parakutta, write):
     heat = '[mesh]\nbox = [[0, 1]]\ncells = [8]\n[heat]\ninitial = "sin(pi*x)"\nexact = "exp(-pi^2*t) * sin(pi*x)"\n'
     rest = '[[boundary]]\non = "all"\nvalue = 0\n[[probe]]\nname = "u"\nat = [0.5]\n[time]\nend = 1\nsteps = 400\n'
     case = write("heat.toml", heat + rest)
-    stop_by_full_disk(parakutta, case, {"output.checkpoint": 0}, 7000)
+    stop_by_full_disk(parakutta, case, {}, 7000)
     run, unbroken = parakutta.run(case, {}, "--resume", out="out"), parakutta.run(case)
     assert resumed_steps(run) > 100
     assert_same_results(run, unbroken)
@@ -163,7 +166,7 @@ def test_fields_and_errors_go_on(parakutta, write):
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_a_numerical_failure_keeps_the_rows_and_a_report(parakutta, scalar_case, ranks):
     case = scalar_case('signal = "sqrt(0.75 - t)"', time="steps = 100")
-    run = parakutta.run(case, {"output.checkpoint": 0}, status=3, ranks=ranks)
+    run = parakutta.run(case, ALWAYS, status=3, ranks=ranks)
     assert run.stderr.count("case.toml:6: load 1 signal") == 1
     assert 0.75 < float(re.search(r"at t = ([\d.]+)", run.stderr)[1]) <= 1
     assert not run.report["converged"] and "Not converged" in (run.folder / "report.html").read_text()

@@ -60,8 +60,8 @@ def test_report_json(parakutta, scalar_case):
 
 
 def test_numbers_read_back_exactly(parakutta, write, scalar_case):
+    write("zero.mtx", [[0]])
     for value in [0.1 + 0.2, -1e-300, 2.0**70, 123456789.0]:
-        write("zero.mtx", [[0]])
         run = parakutta.run(scalar_case("signal = 0"), {"system.initial": value, "system.stiffness": "zero.mtx"})
         assert run.outputs[0, 1] == value
 

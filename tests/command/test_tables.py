@@ -62,6 +62,7 @@ FAULTS = {
     "extra column": ("0,1,1,1\n2,1,1,1\n", "row 1: has 4 cells"),
     "ends early": ("0,1,1\n1.5,1,1\n", "row 2: the table ends at t = 1.5"),
     "starts late": ("0.5,1,1\n2,1,1\n", "row 1: the table starts at t = 0.5"),
+    "error in the first time": ("n/a,1,1\n1,1,1\n2,1,1\n", '"n/a,1,1" above it was taken for a header'),
     "text": ("0,1,1\n1,#N/A,1\n2,1,1\n", 'row 2: value 1 is "#N/A"'),
     "error in the time": ("0,1,1\n#NAME?,5,5\n2,1,1\n", 'row 2: the time is "#NAME?"'),
     "not finite": ("0,1,1\n1,inf,1\n2,1,1\n", "not finite"),
