@@ -72,11 +72,11 @@ def cavity() -> None:
 
 
 def growth() -> None:
-    """Memory and the time of a step, for plain stepping with multigrid on ever finer cubes."""
-    steps = 3
+    """Memory and the time of a step, for plain stepping with multigrid on ever finer cubes, in steps of 1/32."""
+    steps = 2
     rows = []
     for cells in (48, 69, 101):
-        settings = {**cube(cells, steps), "solver.strategy": "sequential"}
+        settings = {**cube(cells, steps), "time.end": steps / 32, "solver.strategy": "sequential"}
         report = harness.run_case(harness.shared("cases/moving-source.toml"), settings).report
         n, memory, step = report["unknowns"]["space"], report["peak_memory_bytes"], report["seconds"]["solve"] / steps
         rows.append([n, report["iterations"]["stage_mean"], memory / 2**30, memory / n, step, 1e6 * step / n])

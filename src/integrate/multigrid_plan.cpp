@@ -12,8 +12,8 @@
 namespace parakutta {
 namespace {
 
-constexpr double nano = 1e-9;
-constexpr double word = sizeof(double);
+constexpr double nanosecond = 1e-9;
+constexpr double double_bytes = sizeof(double);
 
 /// The entries of all levels over those of the finest. It lies between 1.2 and 1.8 for finite elements.
 constexpr double complexity = 1.5;
@@ -68,14 +68,15 @@ SpatialPlan multigrid_plan(const Problem& problem, const System& system, const T
   const bool descends = problem.constraint || needs_coarse_levels(system, tableau, plan.stage);
   const double entries = descends ? complexity * finest : finest;
   const double passes = plan.cycling.cycles * (2 * plan.cycling.sweeps + (descends ? 1 : 0));
-  plan.setup_seconds = 0.1 + 1000 * nano * finest;
-  plan.prepare_seconds = {10 * nano * entries, 14 * nano * entries};
-  plan.vector_seconds = {nano * passes * (2.2 * entries + 8 * n), nano * passes * (3.5 * entries + 12 * n)};
-  plan.group_seconds = {nano * passes * (2.8 * entries + 25 * n), nano * passes * (5.5 * entries + 55 * n)};
+  plan.setup_seconds = 0.1 + 1000 * nanosecond * finest;
+  plan.prepare_seconds = {30 * nanosecond * n, 50 * nanosecond * n};
+  plan.vector_seconds = {nanosecond * passes * (2.2 * entries + 8 * n), nanosecond * passes * (3.5 * entries + 12 * n)};
+  plan.group_seconds = {nanosecond * passes * (2.8 * entries + 25 * n), nanosecond * passes * (5.5 * entries + 55 * n)};
   plan.sharing = finest > 20'000 ? threads : 1;
-  plan.common_bytes = (4 * complexity + 24 * (complexity - 1)) * finest + 150 * n;
-  plan.shift_bytes = {word * (entries + 3 * n), 2 * word * (entries + 3 * n)};
-  plan.lane_bytes = (is_papers ? 1 : 2) * 3.2 * word * n;
+  plan.common_bytes = 20 * complexity * finest + 200 * n;
+  plan.shift_bytes = {3 * double_bytes * n, 6 * double_bytes * n};
+  plan.prepare_bytes = {8 * finest, 8 * finest};  // What coarsening holds for a while.
+  plan.lane_bytes = (is_papers ? 1 : 2) * 3.2 * double_bytes * n;
   plan.reason = fmt::format("Spatial solves are by algebraic multigrid, with {} V({},{}) for each.",
                             plan.cycling.cycles, plan.cycling.sweeps, plan.cycling.sweeps);
   if (!problem.constraint) return plan;
@@ -94,6 +95,7 @@ bool try_multigrid(SpatialPlan& plan, const System& system, const Tableau& table
     worst = std::max(worst, contraction(plan.hierarchy, system.step_length * shift, plan.cycling));
   }
   plan.setup_seconds = plan.common_bytes = 0;
+  plan.prepare_bytes = {};
   expect_contraction(plan, tableau.stages(), worst);
   plan.reason += fmt::format(" On trial, that left {:.2g} of the error.", worst);
   return worst < 1;
@@ -113,7 +115,7 @@ void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages) {
   plan.iterations = 27 + 1.5 * stage_iterations(plan.stage, stages);
   plan.restart = plan.stage == Stage::diagonalize ? 20 : 30;
   plan.common_bytes += 12 * entries + 200 * n;
-  plan.lane_bytes += 3 * stages * word * n;
+  plan.lane_bytes += 3 * stages * double_bytes * n;
   plan.reason += " The pressures are preconditioned by the block commutator.";
 }
 

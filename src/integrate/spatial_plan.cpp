@@ -131,7 +131,7 @@ struct Contest {
 
   /// Whether multigrid converges on trial. A flow is taken on trust, and so is what cannot be held in memory.
   [[nodiscard]] bool passes_trial(SpatialPlan& plan) const {
-    if (problem.constraint || plan.common_bytes + plan.shift_bytes.complex > workload.free_bytes) return true;
+    if (problem.constraint || 2 * plan.common_bytes > workload.free_bytes) return true;
     return try_multigrid(plan, system, tableau);
   }
 
@@ -188,8 +188,7 @@ std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, cons
   if (plan.kind == Spatial::direct) {
     return std::make_unique<DirectSolver>(system.mass, system.stiffness, system.symmetric, threads, plan.sharing);
   }
-  const bool is_coarsened =
-      plan.hierarchy && &plan.hierarchy->levels().front().mass == &system.mass && !system.varies();
+  const bool is_coarsened = plan.hierarchy && &plan.hierarchy->mass() == &system.mass && !system.varies();
   return std::make_unique<MultigridSolver>(
       is_coarsened ? plan.hierarchy : coarsen(system.mass, system.stiffness, system.unit, system.step_length),
       plan.cycling);

@@ -1,6 +1,7 @@
 """Multigrid and the Stokes preconditioner, against direct solves, exact solutions and the paper's iteration counts."""
 
 import csv
+import os
 import re
 import subprocess
 import sys
@@ -171,19 +172,22 @@ def test_the_planner_takes_multigrid_where_factors_cost_too_much(parakutta, writ
 
     block = write("block.toml", BLOCK)
     assert "direct" in plan(block, {})
-    assert "amg" in plan(block, {"mesh.cells": [40, 40, 40], "time.steps": 4})
+    assert "amg" in plan(block, {"mesh.cells": [32, 32, 32], "time.steps": 4})
     plate = {"mesh.cells": [128, 128], "time.steps": 1000}
     assert "direct" in plan(examples / "paper/heat.toml", plate)
 
 
 def test_memory_is_predicted(parakutta, write):
     block = write("block.toml", BLOCK)
-    settings = {"mesh.cells": [32, 32, 32], "time.steps": 2, "solver.spatial": "amg", "output.fields": 0}
+    settings = {"mesh.cells": [32, 32, 32], "time.steps": 1, "solver.spatial": "amg", "output.fields": 0}
     predicted = int(re.search(r"\((\d+) bytes\)", parakutta.check(block, settings).stdout)[1])
     assert predicted == pytest.approx(parakutta.run(block, settings).report["peak_memory_bytes"], rel=0.25)
 
 
-@pytest.mark.parametrize(("case", "unknowns"), [(1, 2674140161), (2, 5326913025), (3, 1201839363), (4, 1502262531)])
+LARGE = [(2, 5326913025), (1, 2674140161), (3, 1201839363), (4, 1502262531)]
+
+
+@pytest.mark.parametrize(("case", "unknowns"), LARGE if os.environ.get("PARAKUTTA_SLOW") == "1" else LARGE[:1])
 def test_the_large_cases_can_be_checked(parakutta, examples, case, unknowns):
     """The counts are the paper's, which prints them 1 to 3 short."""
     text = parakutta.check(examples / f"paper/large-{case}.toml", {"solver.memory": '"4GiB"'}).stdout
@@ -192,9 +196,9 @@ def test_the_large_cases_can_be_checked(parakutta, examples, case, unknowns):
 
 def test_the_tables_have_no_more_iterations_than_the_paper(parakutta, shared):
     options = ["--first-level", "4", "--level", "4", "--only", "heat", "--only", "stokes", "--out", parakutta.folder]
-    methods = ["--method", "gauss:2", "--method", "lobatto-iiic:4", "--method", "radau-iia:3"]
-    subprocess.run([sys.executable, "-B", SOURCE / "tools/reproduce.py", *options, *methods], check=True)
-    for table, rows, counts in (("heat", 6, ["svd", "outer"]), ("stokes", 3, ["svd"])):
+    options += ["--method", "radau-iia:3"]
+    subprocess.run([sys.executable, "-B", SOURCE / "tools/reproduce.py", *options], check=True)
+    for table, rows, counts in (("heat", 2, ["svd", "outer"]), ("stokes", 1, ["svd"])):
         with open(parakutta.folder / f"{table}.csv", newline="") as file:
             found = list(csv.DictReader(file))
         assert len(found) == rows

@@ -55,7 +55,9 @@ def test_stage_matrix_of_a_system_without_symmetry(parakutta, write, stage):
     assert_same_points(spectrum(parakutta, case, {"solver.stage": stage}), expected, 1e-4 if stage == "ld" else 1e-10)
 
 
-@pytest.mark.parametrize(("method", "stages"), [("gauss", 3), ("lobatto-iiic", 4), ("lobatto-iiic", 5), ("radau-iia", 3)])
+@pytest.mark.parametrize(
+    ("method", "stages"), [("gauss", 3), ("lobatto-iiic", 4), ("lobatto-iiic", 5), ("radau-iia", 3)]
+)
 @pytest.mark.parametrize("steps", [10, 10000])
 def test_theorem_and_lemma(parakutta, examples, method, stages, steps):
     u, _, vt = np.linalg.svd(butcher(parakutta, method, stages))

@@ -3,10 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <iterator>
-#include <utility>
+#include <span>
 
 #include "parakutta/errors.hpp"
-#include "spatial/amg/sweep_kernels.hpp"
 
 namespace parakutta {
 namespace {
@@ -19,69 +18,69 @@ std::span<const std::int32_t> beside_diagonal(const SparseMatrix& matrix, Index 
                   : std::span(first, std::lower_bound(first, last, i));
 }
 
-void put(std::complex<double> value, int parts, Buffer& values, Index position) {
-  values.data()[parts * position] = value.real();
-  if (parts == 2) values.data()[2 * position + 1] = value.imag();
+SweepTriangle sweep_triangle(const SparseMatrix& mass, const SparseMatrix& stiffness, bool is_upper) {
+  SweepTriangle result{is_upper, std::vector<Index>(mass.rows + 1), {}, {}};
+  std::vector<std::int32_t>& column = result.column;
+  column.reserve(std::max(mass.entries(), stiffness.entries()) / 2);
+  for (Index turn = 0; turn < mass.rows; ++turn) {
+    const Index i = result.row(turn);
+    std::ranges::set_union(beside_diagonal(mass, i, is_upper), beside_diagonal(stiffness, i, is_upper),
+                           std::back_inserter(column));
+    if (is_upper) std::reverse(column.begin() + result.row_start[turn], column.end());
+    result.row_start[turn + 1] = std::ssize(column);
+  }
+
+  result.values = Buffer(2 * std::ssize(column));
+  std::vector<Index> place(mass.rows);
+  for (Index turn = 0; turn < mass.rows; ++turn) {
+    for (Index k = result.row_start[turn]; k < result.row_start[turn + 1]; ++k) place[column[k]] = k;
+    for (const int part : {0, 1}) {
+      const SparseMatrix& matrix = part == 0 ? mass : stiffness;
+      for (const std::int32_t& j : beside_diagonal(matrix, result.row(turn), is_upper)) {
+        result.values.data()[2 * place[j] + part] = matrix.value[&j - matrix.column.data()];
+      }
+    }
+  }
+  return result;
 }
 
 }  // namespace
 
-SweepPattern::SweepPattern(const SparseMatrix& mass, const SparseMatrix& stiffness, bool is_upper)
-    : backward(is_upper), row_start(mass.rows + 1) {
-  column.reserve(std::max(mass.entries(), stiffness.entries()) / 2);
-  for (Index turn = 0; turn < rows(); ++turn) {
-    std::ranges::set_union(beside_diagonal(mass, row(turn), is_upper), beside_diagonal(stiffness, row(turn), is_upper),
-                           std::back_inserter(column));
-    if (backward) std::reverse(column.begin() + row_start[turn], column.end());
-    row_start[turn + 1] = std::ssize(column);
-  }
-}
+Splitting::Splitting(const SparseMatrix& mass, const SparseMatrix& stiffness)
+    : lower(sweep_triangle(mass, stiffness, false)),
+      upper(sweep_triangle(mass, stiffness, true)),
+      mass_diagonal(diagonal(mass)),
+      stiffness_diagonal(diagonal(stiffness)) {}
 
-GaussSeidel::GaussSeidel(const SparseMatrix& mass, const SparseMatrix& stiffness, const SweepPattern& lower,
-                         const SweepPattern& upper, std::complex<double> shift)
-    : lower_(lower), upper_(upper) {
-  const int parts = shift.imag() == 0 ? 1 : 2;
-  const Index n = mass.rows;
-  lower_values_ = Buffer(parts * lower.row_start.back());
-  upper_values_ = Buffer(parts * upper.row_start.back());
-  diagonal_ = Buffer(parts * n);
-  inverse_diagonal_ = Buffer(parts * n);
-
-  std::vector<std::complex<double>> row(n);
-  const auto move_out = [&](const SweepPattern& pattern, Index turn, Buffer& values) {
-    for (Index k = pattern.row_start[turn]; k < pattern.row_start[turn + 1]; ++k) {
-      put(std::exchange(row[pattern.column[k]], 0), parts, values, k);
-    }
+GaussSeidel::GaussSeidel(const Splitting& splitting, std::complex<double> shift)
+    : lower_(splitting.lower), upper_(splitting.upper), shift_(shift) {
+  const auto append = [&](std::complex<double> value, std::vector<double>& values) {
+    values.push_back(value.real());
+    if (shift.imag() != 0) values.push_back(value.imag());
   };
-  for (Index i = 0; i < n; ++i) {
-    for (Index k = mass.row_start[i]; k < mass.row_start[i + 1]; ++k) row[mass.column[k]] = mass.value[k];
-    for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1]; ++k) {
-      row[stiffness.column[k]] += shift * stiffness.value[k];
-    }
-    move_out(lower, i, lower_values_);
-    move_out(upper, n - 1 - i, upper_values_);
-    const std::complex<double> pivot = std::exchange(row[i], 0);
+  for (Index i = 0; i < splitting.rows(); ++i) {
+    const std::complex<double> pivot = splitting.mass_diagonal[i] + shift * splitting.stiffness_diagonal[i];
     if (!std::isnormal(std::norm(pivot))) {
       throw NumericalError(
           "multigrid met a zero on the diagonal of M + σK, so that matrix is singular or indefinite\n"
           "  set solver.spatial = \"direct\"");
     }
-    put(pivot, parts, diagonal_, i);
-    put(1.0 / pivot, parts, inverse_diagonal_, i);
+    append(pivot, diagonal_);
+    append(1.0 / pivot, inverse_diagonal_);
   }
 }
 
 void GaussSeidel::sweep(SplitPanel b, SplitPanel x, SplitPanel remainder, bool x_is_zero) const {
-  relax(lower_, lower_values_.data(), inverse_diagonal_.data(), b, x_is_zero ? b : remainder, x, remainder);
-  relax(upper_, upper_values_.data(), inverse_diagonal_.data(), b, remainder, x, remainder);
+  relax(lower_, shift_, inverse_diagonal_.data(), b, x_is_zero ? b : remainder, x, remainder);
+  relax(upper_, shift_, inverse_diagonal_.data(), b, remainder, x, remainder);
 }
 
 void GaussSeidel::find_remainder(SplitPanel b, SplitPanel x, SplitPanel remainder) const {
-  subtract_triangle(upper_, upper_values_.data(), nullptr, b, x, remainder);
+  subtract_triangle(upper_, shift_, nullptr, b, x, remainder);
 }
 
 void GaussSeidel::find_residual(SplitPanel x, SplitPanel remainder) const {
-  subtract_triangle(lower_, lower_values_.data(), diagonal_.data(), remainder, x, remainder);
+  subtract_triangle(lower_, shift_, diagonal_.data(), remainder, x, remainder);
 }
 
 }  // namespace parakutta

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "base/memory.hpp"
 #include "problem/equilibrate.hpp"
 
 namespace parakutta {
@@ -90,32 +91,25 @@ double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std
   return rate;
 }
 
-Hierarchy::Level::Level(const SparseMatrix& level_mass, const SparseMatrix& level_stiffness,
-                        std::span<const double> unit)
-    : mass(level_mass),
-      stiffness(level_stiffness),
-      lower(mass, stiffness, false),
-      upper(mass, stiffness, true),
-      rate(fastest_rate(mass, stiffness, unit)) {}
-
 Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit,
-                     double step_length, std::vector<SparseMatrix> interpolations) {
-  levels_.reserve(interpolations.size() + 1);
-  levels_.emplace_back(mass, stiffness, unit);
+                     double step_length, std::vector<SparseMatrix> interpolations)
+    : mass_(mass), stiffness_(stiffness) {
+  levels_.push_back({{mass, stiffness}, fastest_rate(mass, stiffness, unit)});
   for (SparseMatrix& p : interpolations) {
-    Level& fine = levels_.back();
     scale(p, reciprocals(unit), {});
-    const SparseMatrix r = transpose(p);
-    SparseMatrix& coarse_mass = coarse_matrices_.emplace_back(galerkin_product(r, fine.mass, p));
-    SparseMatrix& coarse_stiffness = coarse_matrices_.emplace_back(galerkin_product(r, fine.stiffness, p));
-    unit = equilibrate(coarse_mass, coarse_stiffness, step_length, true).column;
-    scale(coarse_mass, unit, unit);
-    scale(coarse_stiffness, unit, unit);
+    SparseMatrix r = transpose(p);
+    coarse_mass_ = galerkin_product(r, coarsest_mass(), p);
+    coarse_stiffness_ = galerkin_product(r, coarsest_stiffness(), p);
+    unit = equilibrate(coarse_mass_, coarse_stiffness_, step_length, true).column;
+    scale(coarse_mass_, unit, unit);
+    scale(coarse_stiffness_, unit, unit);
     scale(p, {}, unit);
-    fine.restriction = transpose(p);
-    fine.interpolation = std::move(p);
-    levels_.emplace_back(coarse_mass, coarse_stiffness, unit);
+    scale(r, unit, {});
+    levels_.back().interpolation = std::move(p);
+    levels_.back().restriction = std::move(r);
+    levels_.push_back({{coarse_mass_, coarse_stiffness_}, fastest_rate(coarse_mass_, coarse_stiffness_, unit)});
   }
+  release_free_memory();
 }
 
 }  // namespace parakutta

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <deque>
 #include <span>
 #include <vector>
 
@@ -22,28 +21,30 @@ inline bool mass_prevails(std::complex<double> shift, double rate) { return std:
 class Hierarchy {
  public:
   struct Level {
-    const SparseMatrix& mass;
-    const SparseMatrix& stiffness;
-    SweepPattern lower;
-    SweepPattern upper;
-    double rate;                 ///< Its `fastest_rate`.
-    SparseMatrix interpolation;  ///< From the next level. Both are empty on the last.
-    SparseMatrix restriction;
-
-    Level(const SparseMatrix& level_mass, const SparseMatrix& level_stiffness, std::span<const double> unit);
+    Splitting splitting;
+    double rate = 0;                  ///< Its `fastest_rate`.
+    SparseMatrix interpolation = {};  ///< From the next level. Both are empty on the last.
+    SparseMatrix restriction = {};
   };
 
   /// M and K are equilibrated for `step_length` and must outlive it; the interpolations are for `unscaled_matrix`.
   Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit, double step_length,
             std::vector<SparseMatrix> interpolations);
-  Hierarchy(const Hierarchy&) = delete;
-  Hierarchy& operator=(const Hierarchy&) = delete;
 
   /// Finest first.
   [[nodiscard]] const std::vector<Level>& levels() const { return levels_; }
+  [[nodiscard]] const SparseMatrix& mass() const { return mass_; }
+  [[nodiscard]] const SparseMatrix& stiffness() const { return stiffness_; }
+  [[nodiscard]] const SparseMatrix& coarsest_mass() const { return levels_.size() > 1 ? coarse_mass_ : mass_; }
+  [[nodiscard]] const SparseMatrix& coarsest_stiffness() const {
+    return levels_.size() > 1 ? coarse_stiffness_ : stiffness_;
+  }
 
  private:
-  std::deque<SparseMatrix> coarse_matrices_;
+  const SparseMatrix& mass_;
+  const SparseMatrix& stiffness_;
+  SparseMatrix coarse_mass_;
+  SparseMatrix coarse_stiffness_;
   std::vector<Level> levels_;
 };
 

@@ -27,9 +27,10 @@ std::shared_ptr<const Hierarchy> coarsen(const SparseMatrix& mass, const SparseM
 double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::complex<double> shift, Cycling cycling) {
   constexpr int rounds = 4;
   const VCycle cycle(hierarchy, shift, cycling, std::make_shared<ScratchPool>());
-  const Hierarchy::Level& level = hierarchy->levels().front();
+  const SparseMatrix& mass = hierarchy->mass();
+  const SparseMatrix& stiffness = hierarchy->stiffness();
   const Index parts = shift.imag() == 0 ? 1 : 2;
-  PanelStore store(2 * parts * level.mass.rows, 1);
+  PanelStore store(2 * parts * mass.rows, 1);
   const Panel error = store.view().part(0, 2);
   const Panel found = store.view().part(1, 2);
   std::minstd_rand random;
@@ -38,10 +39,10 @@ double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::compl
   for (int round = 0; round < rounds && share > 1e-12; ++round) {
     const double before = dot(error, error)[0];
     for (Index i = 0; i < parts; ++i) {
-      multiply(level.mass, error.part(i, parts), found.part(i, parts));
-      multiply(level.stiffness, error.part(i, parts), found.part(i, parts), shift.real(), 1);
+      multiply(mass, error.part(i, parts), found.part(i, parts));
+      multiply(stiffness, error.part(i, parts), found.part(i, parts), shift.real(), 1);
       if (parts == 1) break;
-      multiply(level.stiffness, error.part(1 - i, 2), found.part(i, 2), i == 0 ? -shift.imag() : shift.imag(), 1);
+      multiply(stiffness, error.part(1 - i, 2), found.part(i, 2), i == 0 ? -shift.imag() : shift.imag(), 1);
     }
     cycle.solve_in_place({found.part(0, parts), parts == 2 ? found.part(1, 2) : Panel{}});
     combine(-1, found, 1, error);
@@ -52,11 +53,7 @@ double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::compl
 
 ShiftedSolvers MultigridSolver::prepare(std::span<const std::complex<double>> shifts) {
   ShiftedSolvers result;
-  for (const auto shift : shifts) {
-    const Index first = std::ranges::find(shifts, shift) - shifts.begin();
-    result.push_back(first < std::ssize(result) ? result[first]
-                                                : std::make_shared<VCycle>(hierarchy_, shift, cycling_, pool_));
-  }
+  for (const auto shift : shifts) result.push_back(std::make_shared<VCycle>(hierarchy_, shift, cycling_, pool_));
   return result;
 }
 

@@ -26,10 +26,13 @@ struct Row {
     real.store(to.real.data + i * W);
     if constexpr (Parts == 2) imaginary.store(to.imaginary.data + i * W);
   }
+  HWY_INLINE void add_multiple(double factor, const Row& x) {
+    real.add_product(Pack<W>::all(factor), x.real);
+    if constexpr (Parts == 2) imaginary.add_product(Pack<W>::all(factor), x.imaginary);
+  }
   HWY_INLINE void add_product(const double* number, const Row& x) {
-    real.add_product(Pack<W>::all(number[0]), x.real);
+    add_multiple(number[0], x);
     if constexpr (Parts == 2) {
-      imaginary.add_product(Pack<W>::all(number[0]), x.imaginary);
       real.subtract_product(Pack<W>::all(number[1]), x.imaginary);
       imaginary.add_product(Pack<W>::all(number[1]), x.real);
     }
@@ -43,22 +46,30 @@ struct Row {
 };
 
 template <int W, int Parts>
-HWY_INLINE Row<W, Parts> triangle_row(const std::int32_t* column, const double* values, Index first, Index last,
-                                      const SplitPanel& x) {
-  auto sum = Row<W, Parts>::zero();
-  for (Index k = first; k < last; ++k) sum.add_product(values + Parts * k, Row<W, Parts>::load(x, column[k]));
-  return sum;
+HWY_INLINE Row<W, Parts> triangle_row(const std::int32_t* column, const double* values, const double* shift,
+                                      Index first, Index last, const SplitPanel& x) {
+  auto with_mass = Row<W, Parts>::zero();
+  auto with_stiffness = Row<W, Parts>::zero();
+  for (Index k = first; k < last; ++k) {
+    const auto neighbour = Row<W, Parts>::load(x, column[k]);
+    with_mass.add_multiple(values[2 * k], neighbour);
+    with_stiffness.add_multiple(values[2 * k + 1], neighbour);
+  }
+  with_mass.add_product(shift, with_stiffness);
+  return with_mass;
 }
 
 template <int W, int Parts>
-void relax_rows(const SweepPattern& pattern, const double* values, const double* inverse_diagonal, const SplitPanel b,
-                const SplitPanel given, const SplitPanel x, const SplitPanel remainder) {
+void relax_rows(const SweepTriangle& triangle, std::complex<double> shift, const double* inverse_diagonal,
+                const SplitPanel b, const SplitPanel given, const SplitPanel x, const SplitPanel remainder) {
   using R = Row<W, Parts>;
-  const Index* start = pattern.row_start.data();
-  const std::int32_t* column = pattern.column.data();
-  const Index stride = pattern.backward ? -1 : 1;
-  for (Index turn = 0, rows = pattern.rows(), i = pattern.row(0); turn < rows; ++turn, i += stride) {
-    const R sum = triangle_row<W, Parts>(column, values, start[turn], start[turn + 1], x);
+  const Index* start = triangle.row_start.data();
+  const std::int32_t* column = triangle.column.data();
+  const double* values = triangle.values.data();
+  const double sigma[] = {shift.real(), shift.imag()};
+  const Index stride = triangle.backward ? -1 : 1;
+  for (Index turn = 0, rows = triangle.rows(), i = triangle.row(0); turn < rows; ++turn, i += stride) {
+    const R sum = triangle_row<W, Parts>(column, values, sigma, start[turn], start[turn + 1], x);
     R solution = R::zero();
     solution.add_product(inverse_diagonal + Parts * i, R::load(given, i).minus(sum));
     solution.store(x, i);
@@ -67,14 +78,16 @@ void relax_rows(const SweepPattern& pattern, const double* values, const double*
 }
 
 template <int W, int Parts>
-void subtract_rows(const SweepPattern& pattern, const double* values, const double* diagonal, const SplitPanel given,
-                   const SplitPanel x, const SplitPanel result) {
+void subtract_rows(const SweepTriangle& triangle, std::complex<double> shift, const double* diagonal,
+                   const SplitPanel given, const SplitPanel x, const SplitPanel result) {
   using R = Row<W, Parts>;
-  const Index* start = pattern.row_start.data();
-  const std::int32_t* column = pattern.column.data();
-  const Index stride = pattern.backward ? -1 : 1;
-  for (Index turn = 0, rows = pattern.rows(), i = pattern.row(0); turn < rows; ++turn, i += stride) {
-    R sum = triangle_row<W, Parts>(column, values, start[turn], start[turn + 1], x);
+  const Index* start = triangle.row_start.data();
+  const std::int32_t* column = triangle.column.data();
+  const double* values = triangle.values.data();
+  const double sigma[] = {shift.real(), shift.imag()};
+  const Index stride = triangle.backward ? -1 : 1;
+  for (Index turn = 0, rows = triangle.rows(), i = triangle.row(0); turn < rows; ++turn, i += stride) {
+    R sum = triangle_row<W, Parts>(column, values, sigma, start[turn], start[turn + 1], x);
     if (diagonal != nullptr) sum.add_product(diagonal + Parts * i, R::load(x, i));
     R::load(given, i).minus(sum).store(result, i);
   }
@@ -90,15 +103,15 @@ void subtract_width(bool is_complex, const Arguments&... arguments) {
   is_complex ? subtract_rows<W, 2>(arguments...) : subtract_rows<W, 1>(arguments...);
 }
 
-void relax_kernel(const SweepPattern& pattern, const double* values, const double* inverse_diagonal, SplitPanel b,
-                  SplitPanel given, SplitPanel x, SplitPanel remainder) {
-  PARAKUTTA_FOR_WIDTH(x.real.width, relax_width, x.is_complex(), pattern, values, inverse_diagonal, b, given, x,
+void relax_kernel(const SweepTriangle& triangle, std::complex<double> shift, const double* inverse_diagonal,
+                  SplitPanel b, SplitPanel given, SplitPanel x, SplitPanel remainder) {
+  PARAKUTTA_FOR_WIDTH(x.real.width, relax_width, x.is_complex(), triangle, shift, inverse_diagonal, b, given, x,
                       remainder);
 }
 
-void subtract_kernel(const SweepPattern& pattern, const double* values, const double* diagonal, SplitPanel given,
-                     SplitPanel x, SplitPanel result) {
-  PARAKUTTA_FOR_WIDTH(x.real.width, subtract_width, x.is_complex(), pattern, values, diagonal, given, x, result);
+void subtract_kernel(const SweepTriangle& triangle, std::complex<double> shift, const double* diagonal,
+                     SplitPanel given, SplitPanel x, SplitPanel result) {
+  PARAKUTTA_FOR_WIDTH(x.real.width, subtract_width, x.is_complex(), triangle, shift, diagonal, given, x, result);
 }
 
 }  // namespace
@@ -111,14 +124,14 @@ namespace parakutta {
 HWY_EXPORT(relax_kernel);
 HWY_EXPORT(subtract_kernel);
 
-void relax(const SweepPattern& pattern, const double* values, const double* inverse_diagonal, SplitPanel b,
+void relax(const SweepTriangle& triangle, std::complex<double> shift, const double* inverse_diagonal, SplitPanel b,
            SplitPanel given, SplitPanel x, SplitPanel remainder) {
-  HWY_DYNAMIC_DISPATCH(relax_kernel)(pattern, values, inverse_diagonal, b, given, x, remainder);
+  HWY_DYNAMIC_DISPATCH(relax_kernel)(triangle, shift, inverse_diagonal, b, given, x, remainder);
 }
 
-void subtract_triangle(const SweepPattern& pattern, const double* values, const double* diagonal, SplitPanel given,
-                       SplitPanel x, SplitPanel result) {
-  HWY_DYNAMIC_DISPATCH(subtract_kernel)(pattern, values, diagonal, given, x, result);
+void subtract_triangle(const SweepTriangle& triangle, std::complex<double> shift, const double* diagonal,
+                       SplitPanel given, SplitPanel x, SplitPanel result) {
+  HWY_DYNAMIC_DISPATCH(subtract_kernel)(triangle, shift, diagonal, given, x, result);
 }
 
 }  // namespace parakutta

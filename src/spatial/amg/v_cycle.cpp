@@ -45,11 +45,12 @@ VCycle::VCycle(std::shared_ptr<const Hierarchy> hierarchy, std::complex<double> 
       depth_(cycle_depth(*hierarchy_, shift)) {
   for (Index l = 0; l < depth_; ++l) {
     const Hierarchy::Level& level = hierarchy_->levels()[l];
-    if (l > 0) scratch_rows_ += 3 * level.mass.rows;
-    if (l + 1 == depth_ && level.mass.rows <= BoomerAmg::coarsest_size) {
-      coarsest_ = DirectSolver(level.mass, level.stiffness, false, 1, 1).prepare(std::array{shift}).front();
+    if (l > 0) scratch_rows_ += 3 * level.splitting.rows();
+    if (l + 1 == std::ssize(hierarchy_->levels()) && level.splitting.rows() <= BoomerAmg::coarsest_size) {
+      DirectSolver direct(hierarchy_->coarsest_mass(), hierarchy_->coarsest_stiffness(), false, 1, 1);
+      coarsest_ = direct.prepare(std::array{shift}).front();
     } else {
-      smoothers_.emplace_back(level.mass, level.stiffness, level.lower, level.upper, shift);
+      smoothers_.emplace_back(level.splitting, shift);
     }
   }
 }
