@@ -116,12 +116,38 @@ LaneValues Gmres::orthogonalize(int last, int passes) {
   return overlaps.front();
 }
 
+// A solution that decays for long passes through sizes whose squares underflow. Such lanes are scaled first.
 LaneValues Gmres::norm(ConstPanel x) const {
-  LaneValues result = reduce(x.rows, 1, [&](Range block, std::span<LaneValues> sums) {
-                        const ConstPanel own = x.slice(block.first, block.size());
-                        add_to(sums.front(), dot(own, own));
-                      }).front();
-  for (double& value : result) value = std::sqrt(value);
+  const auto lengths = [&](const LaneValues* factors) {
+    const auto add_squares = [&](Range block, std::span<LaneValues> sums) {
+      ConstPanel own = x.slice(block.first, block.size());
+      PanelStore scaled;
+      if (factors != nullptr) {
+        combine(*factors, own, 0, scaled = PanelStore(own.rows, width_));
+        own = scaled;
+      }
+      add_to(sums.front(), dot(own, own));
+    };
+    LaneValues result = reduce(x.rows, 1, add_squares).front();
+    for (double& value : result) value = std::sqrt(value);
+    return result;
+  };
+  LaneValues result = lengths(nullptr);
+  const auto is_safe = [](double length) { return length > 1e-130 && length < 1e150; };
+  if (std::all_of(result.begin(), result.begin() + width_, is_safe)) return result;
+
+  LaneValues largest = max_abs(x);
+  if (communicator_ != nullptr) communicator_->max(largest);
+  LaneValues factors{};
+  for (int lane = 0; lane < width_; ++lane) {
+    // Nearer to underflow, a residual is noise, and counts as zero.
+    if (!is_safe(result[lane]) && largest[lane] > 1e-290) factors[lane] = 1 / largest[lane];
+  }
+  if (factors == LaneValues{}) return result;
+  const LaneValues scaled = lengths(&factors);
+  for (int lane = 0; lane < width_; ++lane) {
+    if (factors[lane] != 0) result[lane] = largest[lane] * scaled[lane];
+  }
   return result;
 }
 

@@ -11,24 +11,15 @@
 
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
+#include "spatial/amg/hierarchy.hpp"
 
 namespace parakutta {
 namespace {
 
 constexpr Index expected_steps = 1024;
+constexpr int kept_lengths = 40;  // Each pulse of a load may climb the whole ladder of steps again.
 constexpr Index most_steps = Index{1} << 52;
 constexpr Index shortest_window = 4;
-
-/// An upper estimate of the fastest rate of decay.
-double fastest_rate(const Problem& problem) {
-  const std::vector<double> mass = diagonal(problem.mass);
-  const std::vector<double> stiffness = diagonal(problem.stiffness);
-  double rate = 0;
-  for (std::size_t i = 0; i < mass.size(); ++i) {
-    if (mass[i] != 0) rate = std::max(rate, 4 * std::abs(stiffness[i] / mass[i]));
-  }
-  return rate;
-}
 
 class AdaptiveSteps final : public StepSource {
  public:
@@ -44,12 +35,14 @@ class AdaptiveSteps final : public StepSource {
     }
     ends_.push_back(end);
     // Gauss would carry an unresolved initial layer along unnoticed, since long and short steps both keep it.
-    const double rate = options.time.method == Method::gauss ? fastest_rate(problem) : 0;
+    const std::vector<double> ones(problem.mass.rows, 1);
+    const double rate =
+        options.time.method == Method::gauss ? 4 * fastest_rate(problem.mass, problem.stiffness, ones) : 0;
     enter(0, std::max(std::min(usual_length(), 1 / rate), apart));
   }
 
   [[nodiscard]] double usual_length() const override { return (ends_.back() - ends_.front()) / expected_steps; }
-  [[nodiscard]] Planner::Extent extent() const override { return {expected_steps, expected_steps, 16}; }
+  [[nodiscard]] Planner::Extent extent() const override { return {expected_steps, expected_steps, kept_lengths}; }
 
   void resume(const Milestone& milestone) override {
     const Index segment = std::ranges::upper_bound(ends_, milestone.time) - ends_.begin() - 1;

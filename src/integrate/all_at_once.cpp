@@ -96,7 +96,8 @@ class AllAtOnce final : public WindowSolver {
       squares[0] += dot(slopes, slopes)[0] + dot(state, state)[0] / std::pow(window.grid.length(step), 2);
     }
     communicator_.sum(squares);
-    return squares[1] == 0 ? 0 : std::min(largest, rounding_floor * std::sqrt(squares[0] / squares[1]));
+    const double ratio = squares[0] / squares[1];
+    return std::min(largest, rounding_floor * (std::isnormal(ratio) ? std::sqrt(ratio) : 1));
   }
 
   /// The preconditioned residual stands for the error.

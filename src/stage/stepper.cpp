@@ -60,8 +60,8 @@ void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps
   throw NumericalError(
       fmt::format("GMRES on the stage system did not converge: the relative residual is {:.2e} after {} iterations, "
                   "and should be {:.2e}\n"
-                  "  try solver.stage = \"diagonalize\", or a larger solver.restart, solver.max_iterations or "
-                  "solver.tolerance",
+                  "  try solver.stage = \"diagonalize\" with solver.spatial = \"direct\", or a larger solver.restart, "
+                  "solver.max_iterations or solver.tolerance",
                   result.residual, result.iterations, settings_.limits.tolerance));
 }
 
