@@ -67,7 +67,7 @@ def vector(name: str, value: Any) -> Array:
     array = real_array(name, value, "a vector of real numbers")
     if sum(length != 1 for length in array.shape) > 1:
         raise InputError(f"{name} has the shape {array.shape}, but must be a vector")
-    return np.require(array.ravel(), requirements="CA")
+    return np.require(array.ravel(), requirements=["C", "A"])
 
 
 def times(name: str, value: Any) -> Array:
