@@ -13,3 +13,13 @@ foreach(source IN LISTS sources)
     target_link_libraries(benchmark_${name} PRIVATE $<TARGET_NAME_IF_EXISTS:${layer}>)
   endforeach()
 endforeach()
+
+# Only the peers need PETSc and SUNDIALS. Without them, the other topics still run.
+find_package(PkgConfig QUIET)
+if(PKG_CONFIG_FOUND)
+  pkg_check_modules(PETSC QUIET IMPORTED_TARGET petsc)
+endif()
+if(PETSC_FOUND)
+  target_link_libraries(benchmark_peer_petsc PRIVATE PkgConfig::PETSC MPI::MPI_CXX)
+endif()
+target_link_libraries(benchmark_peer_sundials PRIVATE sundials_ida sundials_nvecserial sundials_sunlinsolklu)

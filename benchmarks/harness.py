@@ -70,12 +70,12 @@ def read_rows(path: Path) -> list[list[float]]:
         return [[float(value) for value in row] for row in list(csv.reader(file))[1:]]
 
 
-def execute(*words: object, ranks: int = 1, env: Mapping[str, str] | None = None) -> str:
+def execute(*words: object, ranks: int = 1, env: Mapping[str, str] | None = None, timeout: float | None = None) -> str:
     """Runs a command, under mpirun for several ranks, and returns its standard output. Raises if it fails."""
     launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, *map(str, words)]
     return subprocess.run(
-        command, env={**os.environ, **(env or {})}, stdout=subprocess.PIPE, text=True, check=True
+        command, env={**os.environ, **(env or {})}, stdout=subprocess.PIPE, text=True, check=True, timeout=timeout
     ).stdout
 
 
