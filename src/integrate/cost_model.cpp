@@ -155,7 +155,8 @@ double CostModel::all_at_once_bytes(Index steps) const {
 double CostModel::work_bytes(Choice choice, Index steps) const {
   if (choice.strategy == Strategy::chunked) return chunked_bytes(choice.lanes, steps);
   if (choice.strategy == Strategy::all_at_once) return all_at_once_bytes(steps);
-  const double loads = 3 * plan_.threads * lane_group * load_rows_ * word;
+  const double loads =
+      3 * StepLoader::batches(static_cast<Index>(load_rows_), plan_.threads) * lane_group * load_rows_ * word;
   return (1 + extra_steppers_) * (stepper_bytes(1, plan_.steps.restart, stages_) + loads);
 }
 

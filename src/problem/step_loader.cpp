@@ -15,6 +15,8 @@ namespace {
 
 /// Below this many signals, threads cost more than they gain.
 constexpr Index few_signals = 256;
+/// Above this many, the memory of a batch for each thread matters more than their time.
+constexpr Index very_many_signals = Index{1} << 20;
 
 Index step_in_lane(std::span<const Index> steps, int lane) {
   if (lane < std::ssize(steps) && steps[lane] >= 0) return steps[lane];
@@ -43,6 +45,10 @@ Index StepLoader::rows(const System& system, int stages) {
   return stages * (system.load.columns + system.variation.pattern.entries());
 }
 
+int StepLoader::batches(Index rows, int threads) {
+  return rows > few_signals && rows <= very_many_signals ? threads : 1;
+}
+
 StepLoader::StepLoader(const System& system, const Tableau& tableau, int width, double& seconds, int threads)
     : system_(system),
       tableau_(tableau),
@@ -51,7 +57,7 @@ StepLoader::StepLoader(const System& system, const Tableau& tableau, int width, 
       signal_rows_(tableau.stages() * system.load.columns) {
   const Index all_rows = rows(system, tableau.stages());
   const int lanes = std::max(width, lane_group);
-  batches_.resize(width == 1 && all_rows > few_signals ? threads : 1);
+  batches_.resize(width == 1 ? batches(all_rows, threads) : 1);
   for (Batch& batch : batches_) {
     Index most_factors = 0;
     for (const Load& term : system.variation.terms) {
@@ -128,8 +134,8 @@ void StepLoader::evaluate(Batch& batch, const TimeGrid& grid, std::span<const In
 void StepLoader::look_ahead(const TimeGrid& grid, Range steps) {
   ahead_steps_ = {};
   const Index all_rows = rows(system_, tableau_.stages());
-  const Index batches = divide_up(steps.size(), lane_group);
-  parallel_for(static_cast<int>(batches), batches, [&](Index batch, int) {
+  const Index count = divide_up(steps.size(), lane_group);
+  parallel_for(static_cast<int>(count), count, [&](Index batch, int) {
     std::array<Index, lane_group> own{};
     std::array<double*, lane_group> targets{};
     for (int lane = 0; lane < lane_group; ++lane) {

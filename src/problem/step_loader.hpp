@@ -47,6 +47,8 @@ class StepLoader {
 
   /// The numbers that it holds for each lane.
   static Index rows(const System& system, int stages);
+  /// The groups of lanes that one of width 1 evaluates at once.
+  static int batches(Index rows, int threads);
 
   /// Spare lanes are as in `lengths_of`. The result lives until the next call.
   StepData load(const TimeGrid& grid, std::span<const Index> steps, bool with_signals = true);
