@@ -11,7 +11,6 @@
 namespace parakutta {
 namespace {
 
-constexpr double nano = 1e-9;
 constexpr double word = sizeof(double);
 
 }  // namespace

@@ -11,7 +11,7 @@ namespace {
 constexpr double least_pieces = 1024;
 
 /// Differences under this share of the largest unknown are rounding.
-constexpr double rounding = 3e-14;
+constexpr double noise_share = 3e-14;
 
 /// How many times the tolerance the long steps may be off within one block. The errors of all blocks may add up, so
 /// shares go by time, and a smooth solution has 2ᵖ − 1 times less error than its long steps. But the error at a jump
@@ -110,7 +110,7 @@ void ErrorEstimator::compare(const Window& window, const LaneSteps& steps, Const
     if (differential_[i] == 0) continue;
     const double least = absolute / context_.system.unit[i];
     for (int lane = 0; lane < state.width; ++lane) {
-      const double allowed = least + relative * std::abs(state(i, lane)) + rounding * sizes[lane];
+      const double allowed = least + relative * std::abs(state(i, lane)) + noise_share * sizes[lane];
       excess[lane] = std::max(excess[lane], std::abs(state(i, lane) - predicted(i, lane)) / allowed);
     }
   }

@@ -16,8 +16,6 @@
 namespace parakutta {
 namespace {
 
-constexpr double nano = 1e-9;
-
 SpatialPlan direct_plan(const SparseMatrix& pattern, bool symmetric, Analysis analysis, int threads) {
   const auto n = static_cast<double>(pattern.rows);
   const double entries = analysis.entries;

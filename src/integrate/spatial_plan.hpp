@@ -12,6 +12,8 @@
 
 namespace parakutta {
 
+inline constexpr double nano = 1e-9;
+
 /// How M + σK is solved, and what that costs. Seconds are nominal: a model of one core, used for its ratios.
 struct SpatialPlan {
   /// For a real shift, and for a complex one.

@@ -10,19 +10,19 @@
 namespace parakutta {
 namespace {
 
-constexpr Index size = 37;
+constexpr Index height = 37;
 
 TEST(Kernels, ProductsMatchPlainLoops) {
-  const SparseMatrix a = samples::sparse(size, 1);
+  const SparseMatrix a = samples::sparse(height, 1);
   samples::on_every_target_and_width([&](int width) {
-    const PanelStore x = samples::panel(size, width, 2);
-    const PanelStore before = samples::panel(size, width, 3);
+    const PanelStore x = samples::panel(height, width, 2);
+    const PanelStore before = samples::panel(height, width, 3);
     const PanelStore values = samples::panel(a.entries(), width, 4);
     PanelStore shared = before;
     PanelStore own = before;
     multiply(a, x, shared, 2, -3);
     multiply_lanewise(a, values, x, own, 2);
-    for (Index i = 0; i < size; ++i) {
+    for (Index i = 0; i < height; ++i) {
       for (int lane = 0; lane < width; ++lane) {
         double shared_sum = 0;
         double own_sum = 0;
@@ -39,24 +39,24 @@ TEST(Kernels, ProductsMatchPlainLoops) {
 
 TEST(Kernels, SumsMatchPlainLoops) {
   samples::on_every_target_and_width([&](int width) {
-    const PanelStore x = samples::panel(2 * size, width, 1);
+    const PanelStore x = samples::panel(2 * height, width, 1);
     DenseMatrix weights(1, 2);
     weights(0, 0) = 2;
     weights(0, 1) = -5;
-    PanelStore mixed(size, width);
+    PanelStore mixed(height, width);
     mix_stages(weights, x, mixed);
     const LaneValues products = dot(x.view().part(0, 2), x.view().part(1, 2));
     PanelStore scaled = mixed;
     combine(products, mixed, 0.5, scaled);
     DenseMatrix reversal(width, width);
     for (int lane = 0; lane < width; ++lane) reversal(lane, width - 1 - lane) = 1;
-    PanelStore reversed(size, width);
+    PanelStore reversed(height, width);
     add_mixed_lanes(mixed, reversal, reversed);
     for (int lane = 0; lane < width; ++lane) {
       double product = 0;
-      for (Index i = 0; i < size; ++i) {
-        const double expected = 2 * x.view()(i, lane) - 5 * x.view()(size + i, lane);
-        product += x.view()(i, lane) * x.view()(size + i, lane);
+      for (Index i = 0; i < height; ++i) {
+        const double expected = 2 * x.view()(i, lane) - 5 * x.view()(height + i, lane);
+        product += x.view()(i, lane) * x.view()(height + i, lane);
         ASSERT_NEAR(mixed.view()(i, lane), expected, 1e-14);
         ASSERT_NEAR(scaled.view()(i, lane), (products[lane] + 0.5) * expected, 1e-13);
         ASSERT_NEAR(reversed.view()(i, width - 1 - lane), expected, 1e-14);
@@ -67,12 +67,12 @@ TEST(Kernels, SumsMatchPlainLoops) {
 }
 
 TEST(Gmres, ALaneDoesNotFeelTheOthers) {
-  const SparseMatrix a = weighted_sum(1, samples::sparse(size, 1), 4, identity_matrix(size));
+  const SparseMatrix a = weighted_sum(1, samples::sparse(height, 1), 4, identity_matrix(height));
   const Operator matrix = [&](ConstPanel x, Panel y) { multiply(a, x, y); };
-  PanelStore b = samples::panel(size, lane_group, 2);
+  PanelStore b = samples::panel(height, lane_group, 2);
   combine(LaneValues{1, 0, 1e-100, 1e100, 1, 1, 1, 1}, b, 0, b);
-  PanelStore x(size, lane_group);
-  const GmresResult result = Gmres(size, lane_group, 5).solve(matrix, copy, b, x, true, {1e-12, 0, 500});
+  PanelStore x(height, lane_group);
+  const GmresResult result = Gmres(height, lane_group, 5).solve(matrix, copy, b, x, true, {1e-12, 0, 500});
   ASSERT_TRUE(result.converged);
   EXPECT_EQ(result.lanes, lane_group - 1);
 
@@ -82,11 +82,11 @@ TEST(Gmres, ALaneDoesNotFeelTheOthers) {
 }
 
 TEST(Gmres, SaysWhenItHasNotConverged) {
-  const SparseMatrix a = samples::sparse(size, 1);
-  PanelStore x(size, 1);
-  const GmresResult result = Gmres(size, 1, 2)
+  const SparseMatrix a = samples::sparse(height, 1);
+  PanelStore x(height, 1);
+  const GmresResult result = Gmres(height, 1, 2)
                                  .solve([&](ConstPanel in, Panel out) { multiply(a, in, out); }, copy,
-                                        samples::panel(size, 1, 2), x, true, {1e-12, 0, 3});
+                                        samples::panel(height, 1, 2), x, true, {1e-12, 0, 3});
   EXPECT_FALSE(result.converged);
   EXPECT_GT(result.residual, 1e-3);
 }
