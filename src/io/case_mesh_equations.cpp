@@ -38,7 +38,7 @@ std::vector<Datum> read_data(const Setting& key, std::optional<int> directions, 
 
 Datum read_scalar(const Setting& key) { return read_data(key, std::nullopt)[0]; }
 
-std::vector<Datum> read_initial(const Setting& equation, std::optional<int> directions) {
+std::vector<Datum> read_initial_data(const Setting& equation, std::optional<int> directions) {
   const auto initial = equation.find("initial");
   return initial ? read_data(*initial, directions) : std::vector<Datum>(directions.value_or(1));
 }
@@ -132,7 +132,7 @@ Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups)
   heat.capacity = cells.read("capacity", 1, variable::position)[0];
   heat.conductivity = cells.read("conductivity", 1, space_and_time)[0];
   heat.supply = cells.read("source", 0, space_and_time)[0];
-  heat.initial = read_initial(table, std::nullopt)[0];
+  heat.initial = read_initial_data(table, std::nullopt)[0];
   if (const auto exact = table.find("exact")) heat.exact = read_scalar(*exact).formula;
   for (const Entry& entry : read_boundaries(root, {"on", "value", "flux", "film", "ambient"}, mesh, groups)) {
     add_condition(entry, heat);
@@ -148,7 +148,7 @@ Stokes read_stokes(const Setting& root, const Mesh& mesh, const GroupFinder& gro
   Stokes stokes;
   stokes.viscosity = cells.read("viscosity", 1, variable::position)[0];
   stokes.source = cells.read("source", 0, space_and_time, mesh.dimension);
-  stokes.initial = read_initial(table, mesh.dimension);
+  stokes.initial = read_initial_data(table, mesh.dimension);
   if (const auto exact = table.find("exact_velocity")) {
     for (const Datum& component : read_data(*exact, mesh.dimension)) stokes.exact_velocity.push_back(component.formula);
   }

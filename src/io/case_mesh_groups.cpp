@@ -16,7 +16,7 @@ constexpr std::array entity_names{"point", "curve", "surface", "volume"};
 std::string gmsh_name(const Group& group) { return fmt::format("{} {}", entity_names[group.dimension], group.number); }
 
 /// As `"inlet" (curve 3)`, or whichever part the group has.
-std::string label(const Group& group) {
+std::string group_label(const Group& group) {
   if (group.name.empty()) return gmsh_name(group);
   return in_quotes(group.name) + (group.number == 0 ? "" : fmt::format(" ({})", gmsh_name(group)));
 }
@@ -104,7 +104,7 @@ std::vector<int> GroupFinder::blocks_of_one(const Setting& name, Use use) const 
     for (const int block : mesh_.blocks_of(i)) result.push_back(block);
     if (group.detached == 0) continue;
     notices_.push_back(fmt::format("{}: the group {} is used without its {} that no cell touches", name.place(),
-                                   label(group), counted(group.detached, "element")));
+                                   group_label(group), counted(group.detached, "element")));
   }
   if (result.empty()) fail(name, "that group has no elements on the cells of the mesh", use);
   return result;
@@ -123,7 +123,7 @@ void GroupFinder::fail(const Setting& name, const std::string& cause, Use use) c
   (use == Use::cells || use == Use::any ? suitable : others).emplace_back("\"domain\"");
   for (int i = 0; i < std::ssize(mesh_.groups); ++i) {
     std::vector<std::string>& list = suits(i, use) ? suitable : others;
-    if (list.size() <= most_listed) list.push_back(list.size() < most_listed ? label(mesh_.groups[i]) : "...");
+    if (list.size() <= most_listed) list.push_back(list.size() < most_listed ? group_label(mesh_.groups[i]) : "...");
   }
   name.fail(fmt::format("is {}, but {}\n  it may name {}{}{}", name.shown(), cause, fmt::join(suitable, ", "),
                         others.empty() ? "" : "\n  the groups of other dimensions are ", fmt::join(others, ", ")));
@@ -140,7 +140,7 @@ std::vector<std::string> describe_mesh(const Mesh& mesh) {
                                              counted(mesh.size(), "node"), mesh.degree,
                                              mesh.curved ? ", with second-order geometry" : "")};
   for (std::size_t i = 0; i < mesh.groups.size(); ++i) {
-    lines.push_back(fmt::format("group {}: {}", label(mesh.groups[i]), sizes(mesh, blocks_of[i], measures)));
+    lines.push_back(fmt::format("group {}: {}", group_label(mesh.groups[i]), sizes(mesh, blocks_of[i], measures)));
   }
   return lines;
 }

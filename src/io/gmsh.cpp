@@ -13,9 +13,9 @@ namespace {
 
 constexpr std::string_view newer_format = "save it again with Mesh.MshFileVersion = 4.1 (gmsh -format msh41), or 2.2";
 
-class Reader {
+class MshReader {
  public:
-  Reader(std::string_view bytes, const std::string& name) : in_(bytes, name), contents_(in_) {}
+  MshReader(std::string_view bytes, const std::string& name) : in_(bytes, name), contents_(in_) {}
 
   MeshListing read() {
     read_format();
@@ -241,7 +241,7 @@ MeshListing read_gmsh(std::string_view bytes, const std::string& name, std::vect
   if (bytes.starts_with(byte_order_mark)) bytes.remove_prefix(byte_order_mark.size());
   std::string decoded;
   if (!bytes.starts_with("$Mesh") && has_wide_characters(bytes)) bytes = decoded = decode_text(bytes);
-  Reader reader(bytes, name);
+  MshReader reader(bytes, name);
   MeshListing listing = reader.read();
   if (reader.is_periodic()) notices.push_back(name + ": $Periodic is ignored; the matching sides are not joined");
   listing.origin = name;
