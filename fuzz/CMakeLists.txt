@@ -36,3 +36,6 @@ parakutta_fuzzer(formula formula/*)
 target_link_libraries(fuzz_formula PRIVATE parakutta::highway)
 parakutta_fuzzer(gmsh io/gmsh* fem/assembly fem/element_map fem/entity fem/mesh* fem/quadrature fem/shape
                  fem/untangle formula/formula formula/operation)
+# Optimised and instrumented, Highway's elementary functions take Clang minutes to compile.
+set_source_files_properties(../src/formula/elementwise.cpp PROPERTIES
+                            COMPILE_OPTIONS "-O0;-fno-sanitize=all;-DHWY_COMPILE_ONLY_STATIC")
