@@ -6,12 +6,13 @@ import harness
 
 
 def cost() -> None:
-    """The steel rail with 50,000 steps. Writing includes the rows, so its share bounds that of the checkpoints."""
+    """The steel rail with 50,000 steps. It writes one row, so that nearly all writing is for checkpoints."""
     case = harness.shared("cases/rail.toml")
+    settings = {"time.steps": 50_000, "time.end": 4500, "output.times": [4500]}
     intervals = {"none": 1e9, "600 s (default)": 600, "1 s": 1}
     best = harness.race(
         {
-            name: functools.partial(harness.run_case, case, {"time.steps": 50_000, "output.checkpoint": seconds})
+            name: functools.partial(harness.run_case, case, {**settings, "output.checkpoint": seconds})
             for name, seconds in intervals.items()
         }
     )

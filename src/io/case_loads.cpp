@@ -8,6 +8,7 @@
 #include <numbers>
 
 #include "formula/signal.hpp"
+#include "formula/switches.hpp"
 #include "io/case_matrix.hpp"
 #include "io/input_file.hpp"
 #include "io/signal_table.hpp"
@@ -17,14 +18,15 @@
 namespace parakutta {
 namespace {
 
-Signal read_formulas(const Setting& load, const Setting& signal, const CaseMatrix& input) {
-  const std::vector<Setting> entries = signal.items();
+std::vector<Setting> one_for_each_column(const Setting& load, const CaseMatrix& input) {
+  const Setting signal = load.at("signal", "give a formula in t for each column of the matrix, or a table");
+  std::vector<Setting> entries = signal.items();
   if (std::ssize(entries) != input.matrix.columns) {
     load.fail(fmt::format("has {}, but {} has {}\n  give one signal for each column; 0 switches a column off",
                           counted(std::ssize(entries), "signal"), input.file_name(),
                           counted(input.matrix.columns, "column")));
   }
-  return read_formula_signal(entries);
+  return entries;
 }
 
 Signal read_table(const Setting& key, Index signals, const TimeOptions& time, std::vector<double>& corners) {
@@ -43,10 +45,7 @@ Signal read_table(const Setting& key, Index signals, const TimeOptions& time, st
 Signal read_signal(const Setting& load, const CaseMatrix& input, const TimeOptions& time,
                    std::vector<double>& corners) {
   const auto table = load.find("table");
-  if (!table) {
-    return read_formulas(load, load.at("signal", "give a formula in t for each column of the matrix, or a table"),
-                         input);
-  }
+  if (!table) return read_formula_signal(one_for_each_column(load, input), time, corners);
   if (load.find("signal")) table->fail("cannot be given as well as signal\n  keep one, or make two loads");
   return read_table(*table, input.matrix.columns, time, corners);
 }
@@ -103,10 +102,15 @@ std::optional<std::string> find_imbalance(const SparseMatrix& constraint, const 
   return std::nullopt;
 }
 
-Signal read_formula_signal(const std::vector<Setting>& entries) {
+Signal read_formula_signal(const std::vector<Setting>& entries, const TimeOptions& time, std::vector<double>& corners) {
   std::vector<Formula> formulas;
   formulas.reserve(entries.size());
-  for (const Setting& entry : entries) formulas.push_back(entry.formula(variable::t));
+  for (const Setting& entry : entries) {
+    formulas.push_back(entry.formula(variable::t));
+    if (!time.tolerance) continue;
+    const Switches switches = find_switches(formulas.back(), {time.start, time.end});
+    corners.insert(corners.end(), switches.times.begin(), switches.times.end());
+  }
   return with_finite_values(make_signal(formulas), [entries](Index j) {
     return fmt::format("{}: {}, {},", entries[j].place(), entries[j].name(), entries[j].shown());
   });

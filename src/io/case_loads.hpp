@@ -12,7 +12,8 @@ namespace parakutta {
 void read_loads(const Setting& root, const TimeOptions& time, int threads, Case& into);
 
 /// The signal of these formulas in t. A value that is not finite is blamed on its formula.
-Signal read_formula_signal(const std::vector<Setting>& entries);
+/// For adaptive steps, the times at which a formula changes its branch are added to the corners.
+Signal read_formula_signal(const std::vector<Setting>& entries, const TimeOptions& time, std::vector<double>& corners);
 
 /// Puts empty rows above and below the matrix, so that it starts at row `first` of `rows`.
 SparseMatrix embed_rows(SparseMatrix matrix, Index first, Index rows);

@@ -28,7 +28,7 @@ VaryingStiffness vary(const std::vector<SparseMatrix>& matrices, Signal scales) 
 }
 
 /// K is `sign` times the sum of the terms, each a file or a table with `matrix` and `scale`.
-void read_terms(const Setting& terms, double sign, const MatrixReader& read, Problem& into) {
+void read_terms(const Setting& terms, double sign, const TimeOptions& time, const MatrixReader& read, Problem& into) {
   Index size = 0;
   std::optional<SparseMatrix> constant;
   std::vector<SparseMatrix> varying;
@@ -55,12 +55,12 @@ void read_terms(const Setting& terms, double sign, const MatrixReader& read, Pro
   if (!std::ranges::all_of(into.stiffness.value, [](double value) { return std::isfinite(value); })) {
     terms.fail("has entries that are not finite once they are scaled\n  change the scales or the units");
   }
-  if (!varying.empty()) into.varying_stiffness = vary(varying, read_formula_signal(varying_scales));
+  if (!varying.empty()) into.varying_stiffness = vary(varying, read_formula_signal(varying_scales, time, into.corners));
 }
 
 }  // namespace
 
-void read_stiffness(const Setting& system, const MatrixReader& read, Problem& into) {
+void read_stiffness(const Setting& system, const TimeOptions& time, const MatrixReader& read, Problem& into) {
   const auto dynamics = system.find("dynamics");
   if (dynamics && system.find("stiffness")) {
     dynamics->fail("is −K, so it cannot be given as well as stiffness\n  keep one of them");
@@ -68,7 +68,7 @@ void read_stiffness(const Setting& system, const MatrixReader& read, Problem& in
   const Setting terms =
       dynamics ? *dynamics
                : system.at("stiffness", "give stiffness, the K of M u' + K u = f, or dynamics, which is −K");
-  read_terms(terms, dynamics ? -1 : 1, read, into);
+  read_terms(terms, dynamics ? -1 : 1, time, read, into);
 }
 
 }  // namespace parakutta

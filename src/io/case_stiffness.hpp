@@ -1,11 +1,12 @@
 #pragma once
 
 #include "io/case_matrix.hpp"
+#include "parakutta/options.hpp"
 #include "problem/problem.hpp"
 
 namespace parakutta {
 
 /// Reads `stiffness` or `dynamics` of `[system]` into the constant and the varying part of K. Throws InputError.
-void read_stiffness(const Setting& system, const MatrixReader& read, Problem& into);
+void read_stiffness(const Setting& system, const TimeOptions& time, const MatrixReader& read, Problem& into);
 
 }  // namespace parakutta

@@ -51,7 +51,7 @@ Case read_system_case(const Setting& root, const TimeOptions& time, int threads)
   Problem& problem = result.problem;
   const MatrixReader read{threads, result.description};
 
-  read_stiffness(system, read, problem);
+  read_stiffness(system, time, read, problem);
   const Index size = problem.stiffness.rows;
   if (const auto key = system.find("mass")) {
     CaseMatrix mass = read(*key);

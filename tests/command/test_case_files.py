@@ -104,6 +104,12 @@ def test_set_replaces_the_way_of_stepping(parakutta, scalar_case, in_file, given
         assert list(run.column("t")[1:]) == (STEPPINGS["points"] if given == "points" else list(np.arange(1, 17) / 16))
 
 
+def test_adaptive_steps_find_short_pulses_in_signals_and_scales(parakutta, scalar_case):
+    case = scalar_case('signal = "100 * (t > 70) * (t < 70.01)"', end=100, time="tolerance = 1e-8")
+    run = parakutta.run(case, {"system.stiffness": '[{matrix = "one.mtx", scale = "200 * (t > 90) * (t < 90.01)"}]'})
+    assert run.final == pytest.approx([np.exp(-2)], abs=1e-6)
+
+
 def test_output_times(parakutta, scalar_case):
     run = parakutta.run(scalar_case(time="steps = 64", rest='[output]\ntimes = [0.013, "1/3", 1]'))
     assert list(run.column("t")) == [0.013, 1 / 3, 1]

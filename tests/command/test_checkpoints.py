@@ -70,7 +70,7 @@ def stop_by_full_disk(parakutta, case, settings, size=10_000):
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(parakutta, rod, tmp_path):
-    """Every other kill waits for a draft of a checkpoint. A limit on the size of files keeps a run from getting away."""
+    """Every other kill waits for a checkpoint's draft. A limit on the size of files keeps a run from getting away."""
     unbroken = parakutta.run(rod)
     rows, draft = tmp_path / "out/outputs.csv", tmp_path / "out/checkpoint.bin.partial"
     whole = size_of(unbroken.folder / "outputs.csv")
