@@ -1,17 +1,13 @@
 parakutta_find_package(libbenchmark-dev benchmark)
 parakutta_stop_if_missing()
 
-list(TRANSFORM PARAKUTTA_LAYERS PREPEND parakutta_ OUTPUT_VARIABLE layers)
-
 # Each NAME.cpp becomes the program benchmark_NAME, which the harness builds when a topic asks for it.
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 foreach(source IN LISTS sources)
   get_filename_component(name ${source} NAME_WE)
   add_executable(benchmark_${name} EXCLUDE_FROM_ALL ${source})
-  target_link_libraries(benchmark_${name} PRIVATE benchmark::benchmark Eigen3::Eigen parakutta::suitesparse)
-  foreach(layer IN LISTS layers)
-    target_link_libraries(benchmark_${name} PRIVATE $<TARGET_NAME_IF_EXISTS:${layer}>)
-  endforeach()
+  target_link_libraries(benchmark_${name} PRIVATE
+    parakutta_api benchmark::benchmark Eigen3::Eigen parakutta::suitesparse)
 endforeach()
 
 # Only the peers need PETSc and SUNDIALS. Without them, the other topics still run.

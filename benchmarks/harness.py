@@ -55,6 +55,12 @@ class Run:
         """Set-up and solve. Reading and writing are left out, as they are for the peers."""
         return float(self.report["seconds"]["setup"] + self.report["seconds"]["solve"])
 
+    def difference(self, reference: "Run") -> float:
+        """The largest over all rows and outputs, relative to the largest output."""
+        rows = zip(self.outputs, reference.outputs, strict=True)
+        pairs = [pair for row, other in rows for pair in zip(row[1:], other[1:], strict=True)]
+        return max(abs(a - b) for a, b in pairs) / max(abs(b) for _, b in pairs)
+
 
 def shared(name: str) -> Path:
     """A path in the folder of public data beside the checkout. The part is skipped if it is absent."""

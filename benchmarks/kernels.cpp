@@ -134,6 +134,14 @@ void add_bandwidth(Index mebibytes) {
       [x = ones(rows, 1), y = ones(rows, 1)] { benchmark::DoNotOptimize(dot(*x, *y)); });
 }
 
+/// A dense product that fits in the cache shows what the arithmetic units can do.
+void add_arithmetic() {
+  constexpr Index n = 256;
+  add("arithmetic/dgemm", 1, 2.0 * n * n * n, 0, [a = ones(n * n, 1), c = ones(n * n, 1)] {
+    multiply_transposed(n, n, n, 1, a->view().data, n, a->view().data, n, 0, c->view().data, n);
+  });
+}
+
 }  // namespace
 }  // namespace parakutta
 
@@ -157,6 +165,7 @@ int main(int argc, char** argv) {
   add_products(problem.stiffness);
   add_solves(system, solver, step, analysis.entries);
   add_steps(system, stages, analysis.entries, tally);
+  add_arithmetic();
   add_bandwidth(16);
   add_bandwidth(256);
   benchmark::RunSpecifiedBenchmarks();

@@ -26,7 +26,7 @@ def panels() -> None:
                 kernel,
                 variant,
                 sample["real_time"] / 1000,
-                "" if kernel == "bandwidth" else peers[kernel] / sample["real_time"],
+                "" if kernel in ("bandwidth", "arithmetic") else peers[kernel] / sample["real_time"],
                 sample["flops"] / sample["real_time"] or "",
                 sample["bytes"] / sample["real_time"] or "",
             ]

@@ -22,13 +22,6 @@ def cube(cells: int, steps: int) -> dict[str, object]:
     }
 
 
-def difference(run: harness.Run, reference: harness.Run) -> float:
-    """The largest difference in an output, relative to the largest output."""
-    pairs = zip(run.outputs, reference.outputs, strict=True)
-    values = [(a, b) for row, other in pairs for a, b in zip(row[1:], other[1:], strict=True)]
-    return max(abs(a - b) for a, b in values) / max(abs(b) for _, b in values)
-
-
 def against_stepping(case: Path, settings: Mapping[str, object]) -> None:
     contenders = {
         strategy: functools.partial(harness.run_case, case, {**settings, "solver.strategy": strategy})
@@ -44,7 +37,7 @@ def against_stepping(case: Path, settings: Mapping[str, object]) -> None:
                 ", ".join(str(run.report["solver"][key]) for key in ("strategy", "stage", "spatial")),
                 run.seconds,
                 plain.seconds / run.seconds,
-                difference(run, plain),
+                run.difference(plain),
             ]
             for strategy, run in best.items()
         ],
@@ -66,11 +59,6 @@ def heat() -> None:
     against_stepping(harness.shared("cases/moving-source.toml"), cube(40, 512))
 
 
-def cavity() -> None:
-    """The lid-driven cavity, 2048 steps."""
-    against_stepping(harness.shared("cases/cavity.toml"), {"time.steps": 2048})
-
-
 def growth() -> None:
     """Memory and the time of a step, for plain stepping with multigrid on ever finer cubes, in steps of 1/32."""
     steps = 2
@@ -84,4 +72,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(cycle, heat, cavity, growth)
+    harness.main(cycle, heat, growth)

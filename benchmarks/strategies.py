@@ -28,14 +28,6 @@ def against_plain(
     )
 
 
-def difference(run: harness.Run, plain: harness.Run) -> float:
-    """The largest over all rows and columns, relative to the largest output."""
-    pairs = [
-        pair for rows in zip(run.outputs, plain.outputs, strict=True) for pair in list(zip(*rows, strict=True))[1:]
-    ]
-    return max(abs(a - b) for a, b in pairs) / max(abs(b) for _, b in pairs)
-
-
 def compare(cases: list[tuple[str, dict[str, object], str, int]]) -> None:
     rows = []
     for name, settings, strategy, repeats in cases:
@@ -43,7 +35,7 @@ def compare(cases: list[tuple[str, dict[str, object], str, int]]) -> None:
         seconds = other.report["seconds"]
         rows.append(
             [name, other.report["steps"], plain.seconds, other.report["solver"]["strategy"], other.seconds]
-            + [plain.seconds / other.seconds, difference(other, plain), seconds["load"] / seconds["solve"]]
+            + [plain.seconds / other.seconds, other.difference(plain), seconds["load"] / seconds["solve"]]
             + [run.report["peak_memory_bytes"] // MEBIBYTE for run in (plain, other)]
         )
     header = ["case", "steps", "plain s", "strategy", "s", "gain", "difference", "load / solve", "plain MiB", "MiB"]
@@ -131,15 +123,5 @@ def cores() -> None:
     harness.table(["strategy", "lanes", "one core s", "gain of 2 threads", "gain of 2 ranks"], rows)
 
 
-def checkpoints() -> None:
-    """The share of a long run of rail that goes into writing: rows, reports, and checkpoints at the default interval."""
-    seconds = harness.run_case(case("rail"), {"time.steps": 100_000}).report["seconds"]
-    often = harness.run_case(case("rail"), {"time.steps": 100_000, "output.checkpoint": 1}).report["seconds"]
-    harness.table(
-        ["interval s", "total s", "write s"],
-        [[600, seconds["total"], seconds["write"]], [1, often["total"], often["write"]]],
-    )
-
-
 if __name__ == "__main__":
-    harness.main(headline, others, planner, growth, cores, checkpoints)
+    harness.main(headline, others, planner, growth, cores)

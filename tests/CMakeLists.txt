@@ -1,5 +1,4 @@
 parakutta_find_package(libgtest-dev GTest)
-parakutta_find_package(librapidcheck-dev rapidcheck)
 parakutta_stop_if_missing()
 include(GoogleTest)
 
@@ -14,7 +13,7 @@ foreach(layer IN LISTS PARAKUTTA_LAYERS)
   # Tests spend their time in the library; optimising them would only slow the build.
   target_compile_options(test_${layer} PRIVATE -O1)
   target_compile_definitions(test_${layer} PRIVATE PARAKUTTA_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-  target_link_libraries(test_${layer} PRIVATE parakutta_${layer} GTest::gtest_main rapidcheck Eigen3::Eigen)
+  target_link_libraries(test_${layer} PRIVATE parakutta_${layer} GTest::gtest_main Eigen3::Eigen)
   gtest_discover_tests(test_${layer} TEST_PREFIX ${layer}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES LABELS unit TIMEOUT 300)
 endforeach()

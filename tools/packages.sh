@@ -6,12 +6,11 @@ build_packages=(
   g++ cmake ninja-build ccache libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
   libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev libhypre-dev
 )
-test_packages=(libgtest-dev librapidcheck-dev python3-pytest python3-scipy chromium)
+test_packages=(libgtest-dev python3-pytest python3-scipy python3-meshio gmsh chromium)
 test_packages+=(python3-dev python3-pip python3-venv git dpkg-dev file man-db) # For the tests of the packages.
-benchmark_packages=(libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib)
-benchmark_packages+=(python3-dev python3-venv) # For the benchmark of the Python package.
-test_packages+=(gmsh python3-meshio) # To write meshes and to read fields back.
-benchmark_packages+=(gmsh)
+benchmark_packages=(
+  libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib python3-dev python3-venv gmsh
+)
 fuzz_packages=(clang libclang-rt-dev libomp-dev)
 lint_packages=(clang-format clang-tidy libomp-dev shellcheck python3-venv pkg-config libbenchmark-dev petsc-dev libsundials-dev)
 

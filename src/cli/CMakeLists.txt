@@ -1,6 +1,3 @@
-if(NOT TARGET parakutta_integrate)
-  return()
-endif()
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(parakutta_command ${sources})
 set_target_properties(parakutta_command PROPERTIES OUTPUT_NAME parakutta)

@@ -12,7 +12,6 @@
 namespace parakutta {
 namespace {
 
-constexpr double nanosecond = 1e-9;
 constexpr double double_bytes = sizeof(double);
 
 /// The entries of all levels over those of the finest. It lies between 1.2 and 1.8 for finite elements.
@@ -68,10 +67,10 @@ SpatialPlan multigrid_plan(const Problem& problem, const System& system, const T
   const bool descends = problem.constraint || needs_coarse_levels(system, tableau, plan.stage);
   const double entries = descends ? complexity * finest : finest;
   const double passes = plan.cycling.cycles * (2 * plan.cycling.sweeps + (descends ? 1 : 0));
-  plan.setup_seconds = 0.1 + 1000 * nanosecond * finest;
-  plan.prepare_seconds = {30 * nanosecond * n, 50 * nanosecond * n};
-  plan.vector_seconds = {nanosecond * passes * (2.2 * entries + 8 * n), nanosecond * passes * (3.5 * entries + 12 * n)};
-  plan.group_seconds = {nanosecond * passes * (2.8 * entries + 25 * n), nanosecond * passes * (5.5 * entries + 55 * n)};
+  plan.setup_seconds = 0.1 + 1000 * nano * finest;
+  plan.prepare_seconds = {30 * nano * n, 50 * nano * n};
+  plan.vector_seconds = {nano * passes * (2.2 * entries + 8 * n), nano * passes * (3.5 * entries + 12 * n)};
+  plan.group_seconds = {nano * passes * (2.8 * entries + 25 * n), nano * passes * (5.5 * entries + 55 * n)};
   plan.sharing = finest > 20'000 ? threads : 1;
   plan.common_bytes = 20 * complexity * finest + 200 * n;
   plan.shift_bytes = {3 * double_bytes * n, 6 * double_bytes * n};
