@@ -101,12 +101,12 @@ class Case:
             total += Work(slowest.panels, slowest.vectors, max(work.states for work in group))
         return total.times(outer * self.inner * self.stages, outer)
 
-    def chunked(self, steps: int, ranks: int, lanes: int, modal: bool) -> Work:
-        """Two sweeps, or the load's modes and one; a jump within the rank; and a prefix of jumps over the ranks."""
+    def chunked(self, steps: int, ranks: int, lanes: int, guess: str) -> Work:
+        """A guess and a sweep; a jump within the rank; and a prefix of jumps over the ranks."""
         own = steps // ranks
         sweep = math.ceil(own / lanes) * math.ceil(self.stages / 2) * lanes / LANES
-        first = 12 * own**0.25 if modal else sweep
-        within = (24 + 3 * math.sqrt(min(lanes, own))) * lanes / LANES if ranks > 1 or not modal else 0
+        first = {"modes": 12 * own**0.25, "moments": 11.5 * (own / lanes) ** 0.25 * lanes / LANES}.get(guess, sweep)
+        within = (24 + 3 * math.sqrt(min(lanes, own))) * lanes / LANES if ranks > 1 or guess != "modes" else 0
         prefix = 1 + rounds_of(ranks - 1) if ranks > 1 else 0
         return Work(first + sweep + within, 27 * prefix, prefix + 3 if ranks > 1 else 0)
 
@@ -119,10 +119,10 @@ def flags(settings: dict[str, object]) -> list[str]:
     return ["--threads", "1", *(word for key, value in settings.items() for word in ("--set", f"{key}={value}"))]
 
 
-def starts_from_modes(plan: str) -> bool:
-    """Whether the fastest way that `check` lists does."""
-    ways = re.findall(r"chunked on \d+ lanes( from the load's modes)? (\S+) s", plan)
-    return bool(min(ways, key=lambda way: float(way[1]))[0])
+def guess_of(plan: str) -> str:
+    """What the chunks start from, in the fastest way that `check` lists."""
+    ways = re.findall(r"chunked on \d+ lanes(?: from the load's (\w+))? (\S+) s", plan)
+    return min(ways, key=lambda way: float(way[1]))[0] or "sweep"
 
 
 def counts() -> None:
@@ -137,8 +137,8 @@ def counts() -> None:
             for ranks in (2, 4, 8, 16):
                 report = harness.run_case(case.path, settings, threads=1, ranks=ranks).report
                 if strategy == "chunked":
-                    modal = starts_from_modes(case.check(settings, ranks))
-                    work = case.chunked(steps, ranks, report["solver"]["lanes"], modal)
+                    guess = guess_of(case.check(settings, ranks))
+                    work = case.chunked(steps, ranks, report["solver"]["lanes"], guess)
                 else:
                     work = case.all_at_once(steps, ranks, report["iterations"]["outer"], critical=False)
                 solves, messages = (report["work"][f"most_{name}_on_a_rank"] for name in ("solves", "messages"))
@@ -214,7 +214,7 @@ def model() -> None:
         for ranks in (1, *(count for count in RANKS if count <= case.steps)):
             # An outer iteration takes an inner product for each basis vector, and so never more than `outer`.
             whole[ranks] = multigrid.of(case.all_at_once(case.steps, ranks, outer, critical=True), outer**2, ranks)
-            chunks[ranks] = factors.of(case.chunked(case.steps, ranks, LANES, modal=False), 100, ranks)
+            chunks[ranks] = factors.of(case.chunked(case.steps, ranks, LANES, "sweep"), 100, ranks)
             if ranks == 1:
                 continue
             row = [number, ranks, paper.get(ranks, "")]

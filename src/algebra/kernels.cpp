@@ -67,22 +67,35 @@ void mix_stages_kernel(const DenseMatrix& a, const double* x, double* y, Index p
   for (; k < part; ++k) mix_at<1>(a, x + k, y + k, part, beta);
 }
 
-template <int W, int Rows>
-HWY_INLINE void mix_lanes_at(const double* x, int width, const double* a, double* y) {
+template <int W, int From, int Rows>
+HWY_INLINE void mix_lanes_at(const double* x, const double* a, double* y) {
+  constexpr int rows_ahead = 64;
   Pack<W> sum[Rows];
   PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r] = Pack<W>::load(y + r * W);
-  for (int lane = 0; lane < width; ++lane) {
+  PARAKUTTA_UNROLL for (int k = 0; k < Rows * W; k += 8) __builtin_prefetch(y + rows_ahead * W + k, 1, 2);
+  PARAKUTTA_UNROLL for (int lane = 0; lane < From; ++lane) {
     const auto weights = Pack<W>::load(a + lane * W);
-    PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r].add_product(Pack<W>::all(x[r * width + lane]), weights);
+    PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r].add_product(Pack<W>::all(x[r * From + lane]), weights);
   }
   PARAKUTTA_UNROLL for (int r = 0; r < Rows; ++r) sum[r].store(y + r * W);
 }
 
 template <int W>
+struct MixLanes {
+  /// As many rows at a time as have their sums in half of the registers.
+  static constexpr int rows = HWY_MAX(1, HWY_MIN(8, vector_registers / 2 / Pack<W>::vectors));
+
+  template <int From>
+  static void from(ConstPanel x, const double* a, Panel y) {
+    Index i = 0;
+    for (; i + rows <= x.rows; i += rows) mix_lanes_at<W, From, rows>(x.row(i), a, y.row(i));
+    for (; i < x.rows; ++i) mix_lanes_at<W, From, 1>(x.row(i), a, y.row(i));
+  }
+};
+
+template <int W>
 void mix_lanes_rows(ConstPanel x, const double* a, Panel y) {
-  Index i = 0;
-  for (; i + 4 <= x.rows; i += 4) mix_lanes_at<W, 4>(x.row(i), x.width, a, y.row(i));
-  for (; i < x.rows; ++i) mix_lanes_at<W, 1>(x.row(i), x.width, a, y.row(i));
+  PARAKUTTA_FOR_WIDTH(x.width, MixLanes<W>::template from, x, a, y);
 }
 
 void mix_lanes_kernel(ConstPanel x, const double* a, Panel y) { PARAKUTTA_FOR_WIDTH(y.width, mix_lanes_rows, x, a, y); }

@@ -12,6 +12,7 @@
 #include "integrate/error_gauge.hpp"
 #include "integrate/jump.hpp"
 #include "integrate/modal_start.hpp"
+#include "integrate/moment_start.hpp"
 #include "integrate/sweeper.hpp"
 
 namespace parakutta {
@@ -28,7 +29,7 @@ class Chunked final : public WindowSolver {
       : context_(context),
         communicator_(context.communicator),
         lanes_(choice.lanes),
-        modal_(choice.modal),
+        guess_(choice.guess),
         polynomial_(has_polynomial_jump(context.system, context.tableau)),
         outgoing_(context.system.size()),
         incoming_(context.system.size()) {
@@ -84,19 +85,19 @@ class Chunked final : public WindowSolver {
     const double tolerance = std::max(plan.gap_tolerance * std::min(1.0, 64.0 / static_cast<double>(chunks)),
                                       std::min(plan.gap_tolerance, 1e-11));
     const double best_accuracy = std::max(tolerance / 100, 1e-13);
-    const bool modal = modal_ && polynomial_ && chunks > 1;
-    if (modal) {
-      start_from_modes(window, initial, best_accuracy);
-    } else {
+    const Guess guess = polynomial_ && chunks > 1 ? guess_ : Guess::sweep;
+    if (guess == Guess::sweep) {
       for_parts([&](Part& part, Index thread) {
         fill_zero(part.starts);
         if (thread == 0 && communicator_.is_root()) copy_lane(initial, 0, part.starts, 0);
       });
+    } else {
+      start_without_sweep(window, initial, best_accuracy);
     }
     std::vector<double> history;
     double outputs_before = 0;
-    for (bool record = chunks == 1 || (modal && ranks_.count() == 1);; record = true) {
-      if (record || !modal) sweep(window, record, modal ? 0 : 0.5);
+    for (bool record = chunks == 1 || (guess == Guess::modes && ranks_.count() == 1);; record = true) {
+      if (record || guess == Guess::sweep) sweep(window, record, guess == Guess::sweep ? 0.5 : 0);
       const ErrorGauge::Verdict gaps = find_gaps(window, initial, record);
       if (!std::isfinite(gaps.state) || gaps.state > 1) {
         if (polynomial_) return false;
@@ -135,8 +136,9 @@ class Chunked final : public WindowSolver {
                     window.start(), window.end(), history.back(), history.size(), tolerance));
   }
 
-  /// Gives the starts and ends that a sweep would, with each rank but the first starting from zero.
-  void start_from_modes(const Window& window, ConstPanel initial, double accuracy) {
+  /// Gives the starts and ends that a sweep would. By modes, each rank but the first starts from zero; by moments,
+  /// every chunk does.
+  void start_without_sweep(const Window& window, ConstPanel initial, double accuracy) {
     std::vector<Sweeper*> sweepers;
     std::vector<Panel> ends;
     for (int thread = 0; thread < active_; ++thread) {
@@ -144,10 +146,12 @@ class Chunked final : public WindowSolver {
       ends.push_back(parts_[thread]->ends);
     }
     communicator_.together([&] {
-      if (active_ > 0)
-        find_ends_from_modes(context_, window, sweepers, communicator_.is_root() ? initial : ConstPanel{}, accuracy,
-                             ends);
+      if (active_ == 0) return;
+      if (guess_ == Guess::moments) return find_ends_from_moments(context_, window, sweepers, accuracy, ends);
+      find_ends_from_modes(context_, window, sweepers, communicator_.is_root() ? initial : ConstPanel{}, accuracy,
+                           ends);
     });
+    if (guess_ == Guess::moments) return for_parts([](Part& part, Index) { fill_zero(part.starts); });
     pass_ends_on(initial, &Part::starts);
     if (active_ == 0 || communicator_.is_root()) return;
     std::ranges::fill(incoming_, 0);
@@ -264,7 +268,7 @@ class Chunked final : public WindowSolver {
   const Context& context_;
   const Communicator& communicator_;
   int lanes_;
-  bool modal_;
+  Guess guess_;
   bool polynomial_;
   std::vector<Index> forgotten_;
   std::vector<double> outgoing_;

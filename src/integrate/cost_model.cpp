@@ -7,6 +7,7 @@
 #include "integrate/jump.hpp"
 #include "integrate/mgrit.hpp"
 #include "integrate/modal_start.hpp"
+#include "integrate/moment_start.hpp"
 
 namespace parakutta {
 namespace {
@@ -73,6 +74,15 @@ double CostModel::modal_seconds(int lanes, Index steps) const {
          static_cast<double>(steps) / (lanes * plan_.threads) * scalar_step;
 }
 
+double CostModel::moment_seconds(int lanes, Index length) const {
+  if (moment_terms(length) > moment_nodes) return std::numeric_limits<double>::infinity();
+  const auto terms = static_cast<double>(moment_terms(length));
+  const double series = 0.5 * nano * stages_ * moment_nodes * moment_nodes;
+  const double sums = load_seconds(lanes) + 0.1 * nano * lanes * terms * (load_rows_ + 50 * stages_);
+  return plan_.spatial.prepare_seconds.real + 1e-3 + static_cast<double>(length) * (series + sums) +
+         terms * resolvent_seconds(lane_group) * lanes / lane_group;
+}
+
 double CostModel::jump_seconds(int lanes, double chunks) const {
   const SpatialPlan& spatial = plan_.spatial;
   const double resolvent = resolvent_seconds(lanes);
@@ -85,15 +95,23 @@ double CostModel::jump_seconds(int lanes, double chunks) const {
          vectors * (resolvent + mixing + pass_seconds(4 * vectors * size_, lanes));
 }
 
+Index CostModel::chunk_length(int lanes, Index steps) const {
+  return round_up(divide_up(steps, Index{ranks_} * plan_.threads * lanes), plan_.grain);
+}
+
 double CostModel::chunked_seconds(Choice choice, Index steps) const {
   const int lanes = choice.lanes;
-  const Index length = round_up(divide_up(steps, Index{ranks_} * plan_.threads * lanes), plan_.grain);
+  const Index length = chunk_length(lanes, steps);
   const auto chunks = static_cast<double>(std::min<Index>(Index{plan_.threads} * lanes, steps));
   const double scan = ranks_ == 1 ? 0 : std::ceil(std::log2(ranks_)) * jump_seconds(1, 1);
-  const double first_touch = 0.5 * nano * chunked_bytes(lanes, steps) / plan_.threads;
-  if (choice.modal) {
+  const double first_touch = 0.5 * nano * chunked_bytes(choice, steps) / plan_.threads;
+  if (choice.guess == Guess::modes) {
     return modal_seconds(lanes, divide_up(steps, ranks_)) + static_cast<double>(length) * step_seconds(lanes) +
            (ranks_ == 1 ? 0 : jump_seconds(lanes, chunks) + scan) + first_touch;
+  }
+  if (choice.guess == Guess::moments) {
+    return moment_seconds(lanes, length) + static_cast<double>(length) * step_seconds(lanes) +
+           jump_seconds(lanes, chunks) + scan + first_touch;
   }
   const double sweeps = polynomial_jump_ ? 2 : 2.5;  // Some jumps by Krylov spaces need a correction.
   return sweeps * static_cast<double>(length) * step_seconds(lanes) +
@@ -126,14 +144,20 @@ double CostModel::stepper_bytes(int lanes, int restart, double stages) const {
   return lanes * (panels * stages * size_ * word + plan_.spatial.lane_bytes);
 }
 
-double CostModel::chunked_bytes(int lanes, Index steps) const {
+double CostModel::chunked_bytes(Choice choice, Index steps) const {
+  const int lanes = choice.lanes;
   const double panel = lanes * size_ * word;
   const double stepper = stepper_bytes(lanes, plan_.steps.restart, stages_);
   const double loads = lanes * load_rows_ * word * 2;
   const double jump =
       stepper_bytes(lanes, plan_.steps.restart, 1) + panel * (polynomial_jump_ ? 3 : 0.75 * plan_.krylov_vectors);
-  const double thread = 4 * panel + stepper + loads + jump + extra_steppers_ * (3 * stepper + loads + 2 * panel);
-  const double resolvents = (polynomial_jump_ ? 1 : 2) + (ranks_ > 2 ? 2 : 0);
+  const bool by_moments = choice.guess == Guess::moments;
+  const auto signals = static_cast<double>(by_moments ? system_.load.columns : 0);
+  const double moments = signals * lane_group * word * static_cast<double>(moment_terms(chunk_length(lanes, steps)));
+  // The moments are gone before the jump.
+  const double start = std::max(jump, moments + jump * lane_group / lanes);
+  const double thread = 4 * panel + stepper + loads + start + extra_steppers_ * (3 * stepper + loads + 2 * panel);
+  const double resolvents = (polynomial_jump_ && !by_moments ? 1 : 2) + (ranks_ > 2 ? 2 : 0);
   const auto threads = static_cast<double>(std::min<Index>(plan_.threads, steps));
   return threads * thread + resolvents * plan_.spatial.shift_bytes.real;
 }
@@ -152,7 +176,7 @@ double CostModel::all_at_once_bytes(Index steps) const {
 }
 
 double CostModel::work_bytes(Choice choice, Index steps) const {
-  if (choice.strategy == Strategy::chunked) return chunked_bytes(choice.lanes, steps);
+  if (choice.strategy == Strategy::chunked) return chunked_bytes(choice, steps);
   if (choice.strategy == Strategy::all_at_once) return all_at_once_bytes(steps);
   const double loads =
       3 * StepLoader::batches(static_cast<Index>(load_rows_), plan_.threads) * lane_group * load_rows_ * word;

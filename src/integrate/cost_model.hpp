@@ -31,9 +31,11 @@ class CostModel {
   [[nodiscard]] double jump_seconds(int lanes, double chunks) const;
   [[nodiscard]] double resolvent_seconds(int lanes) const;
   [[nodiscard]] double modal_seconds(int lanes, Index steps) const;
+  [[nodiscard]] double moment_seconds(int lanes, Index length) const;
+  [[nodiscard]] Index chunk_length(int lanes, Index steps) const;
   [[nodiscard]] double chunked_seconds(Choice choice, Index steps) const;
   [[nodiscard]] double stepper_bytes(int lanes, int restart, double stages) const;
-  [[nodiscard]] double chunked_bytes(int lanes, Index steps) const;
+  [[nodiscard]] double chunked_bytes(Choice choice, Index steps) const;
   [[nodiscard]] double all_at_once_bytes(Index steps) const;
 
   const System& system_;

@@ -25,4 +25,8 @@ double Jump::shift_for(std::span<const Index> lags) const {
   return step_length * std::max(0.07 * typical, 0.2);
 }
 
+double shift_for_all_lags(double step_length, Index steps) {
+  return step_length * std::max(0.13 * std::sqrt(static_cast<double>(steps)), 0.2);
+}
+
 }  // namespace parakutta

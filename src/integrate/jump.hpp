@@ -30,6 +30,9 @@ struct Jump {
   [[nodiscard]] double shift_for(std::span<const Index> lags) const;
 };
 
+/// A γ for which (M + γK)⁻¹M resolves the response to a load at any time within these steps.
+double shift_for_all_lags(double step_length, Index steps);
+
 /// Runs the body on blocks of rows that stay in the first cache through several sums of panels.
 inline void for_blocks(Range rows, const std::function<void(Range)>& body) {
   constexpr Index block = 64;

@@ -101,8 +101,7 @@ class ModalSeries {
 void find_ends_from_modes(const Context& context, const Window& window, std::span<Sweeper* const> sweepers,
                           ConstPanel initial, double accuracy, std::span<const Panel> ends) {
   const Index steps = sweepers.back()->chunks().steps().last - sweepers.front()->chunks().steps().first;
-  const SharedStages resolvent =
-      context.cache.resolvent_near(window.step_length() * std::max(0.13 * std::sqrt(steps), 0.2));
+  const SharedStages resolvent = context.cache.resolvent_near(shift_for_all_lags(window.step_length(), steps));
   const ModalSeries series(context, window, sweepers, ends.front().width, resolvent->step_length(), initial.rows == 0);
 
   const Index rows = context.system.size();

@@ -13,10 +13,7 @@
 namespace parakutta {
 
 inline constexpr Index modal_nodes = 256;
-
-inline bool has_modal_start(const System& system, const Tableau& tableau) {
-  return has_polynomial_jump(system, tableau) && system.load.columns < max_lanes;
-}
+inline constexpr Index most_modal_signals = max_lanes - 1;
 
 /// Overwrites `ends`, a panel for each sweeper, with the ends of their chunks, given the state before the first
 /// chunk. An empty state stands for zero. Like a jump, it may be inexact, and does not communicate.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 
 #include "integrate/spatial_plan.hpp"
@@ -13,11 +14,14 @@ inline constexpr double rounding_floor = 4e-15;
 /// Adaptive steps are judged in blocks of up to this many.
 inline constexpr Index longest_block = 16;
 
+/// What gives the chunks their starts: a first sweep, or in its place the modes or the moments of the load.
+enum class Guess : std::uint8_t { sweep, modes, moments };
+
 /// How one window is solved.
 struct Choice {
   Strategy strategy = Strategy::sequential;
   int lanes = 1;
-  bool modal = false;  ///< Whether chunks start from the modes of the load, in place of a first sweep.
+  Guess guess = Guess::sweep;
 
   bool operator==(const Choice&) const = default;
 };

@@ -25,9 +25,11 @@ constexpr double usual_window_seconds = 5;
 constexpr Index efficient_chunk = 128;
 
 std::string describe(Choice choice) {
-  return choice.lanes == 1 ? std::string(name(choice.strategy))
-                           : fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes,
-                                         choice.modal ? " from the load's modes" : "");
+  if (choice.lanes == 1) return std::string(name(choice.strategy));
+  return fmt::format("{} on {} lanes{}", name(choice.strategy), choice.lanes,
+                     choice.guess == Guess::modes     ? " from the load's modes"
+                     : choice.guess == Guess::moments ? " from the load's moments"
+                                                      : "");
 }
 
 }  // namespace
@@ -51,7 +53,9 @@ Planner::Planner(const System& system, const Tableau& tableau, const Options& op
       resident_(communicator.max(static_cast<double>(resident_bytes())) + sundry_bytes),
       milestone_seconds_(observer.milestone_seconds()),
       chunks_work_(!system.varies()),
-      modal_(has_modal_start(system, tableau)) {
+      guesses_{Guess::sweep} {
+  if (has_polynomial_jump(system, tableau))
+    guesses_.push_back(system.load.columns <= most_modal_signals ? Guess::modes : Guess::moments);
   const auto steps = static_cast<double>(extent.steps);
   const double rows = options.output.times.empty() ? 1 : static_cast<double>(options.output.times.size()) / steps;
   const double snapshots = std::min(1.0, static_cast<double>(observer.snapshot_times().size()) / steps);
@@ -97,8 +101,7 @@ std::vector<Choice> Planner::candidates(bool equal) const {
   if (plan_.strategy != Strategy::chunked) result.push_back({Strategy::sequential, 1});
   if (plan_.strategy == Strategy::chunked || (plan_.strategy == Strategy::automatic && equal && chunks_work_)) {
     for (const int lanes : {lane_group, max_lanes}) {
-      result.push_back({Strategy::chunked, lanes, false});
-      if (modal_) result.push_back({Strategy::chunked, lanes, true});
+      for (const Guess guess : guesses_) result.push_back({Strategy::chunked, lanes, guess});
     }
   }
   return result;

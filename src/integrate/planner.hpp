@@ -61,7 +61,7 @@ class Planner {
   double milestone_seconds_;
   double slowdown_ = 1;  // Real seconds over nominal ones.
   bool chunks_work_;
-  bool modal_;
+  std::vector<Guess> guesses_;
 
   Choice first_choice_;
   Index windows_ = 1;

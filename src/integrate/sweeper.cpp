@@ -44,6 +44,10 @@ StepData Sweeper::load(const Window& window, Index k, const LaneSteps& steps) {
   return data;
 }
 
+ConstPanel Sweeper::signals_of(const Window& window, Range steps) {
+  return loader_.load(window.grid, Partition(steps, lanes_, 1).steps_at(0)).signals;
+}
+
 // Direct solves treat all lanes alike, so the residual of one speaks for all.
 void Sweeper::check_one_lane(const StageSystem& stages, const StepData& data, ConstPanel states) {
   if (settings_.always_iterate || !stages.is_exact() || !stages.is_made_for(data)) return;

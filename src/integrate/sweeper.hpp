@@ -25,6 +25,9 @@ class Sweeper {
   /// lane keeps what it has at the end of its own chunk, and spare lanes end as zeros.
   void follow(const Window& window, Panel values, const std::function<bool(const LaneSteps&, const StepData&)>& step);
 
+  /// The signals of consecutive steps, one in each lane. They live until its next use.
+  ConstPanel signals_of(const Window& window, Range steps);
+
  private:
   StepData load(const Window& window, Index k, const LaneSteps& steps);
   void check_one_lane(const StageSystem& stages, const StepData& data, ConstPanel states);

@@ -26,11 +26,16 @@ Index step_in_lane(std::span<const Index> steps, int lane) {
 }  // namespace
 
 SignalLayout::SignalLayout(const System& system, int stages) {
-  entries_.reserve(system.load.columns);
-  Index rows = 0;
-  for (const System::SignalGroup& group : system.signals) {
-    for (Index j = 0; j < group.count; ++j) entries_.push_back({rows + j, group.count});
-    rows += stages * group.count;
+  const auto widest = std::ranges::max_element(system.signals, {}, &System::SignalGroup::count);
+  Index first = 0;
+  for (auto group = system.signals.begin(); group != system.signals.end(); ++group) {
+    if (group == widest) {
+      widest_ = {first, first + group->count};
+      widest_row_ = stages * first;
+    } else {
+      for (Index j = 0; j < group->count; ++j) others_.push_back({stages * first + j, group->count});
+    }
+    first += group->count;
   }
 }
 

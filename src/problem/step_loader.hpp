@@ -19,13 +19,20 @@ class SignalLayout {
 
   SignalLayout(const System& system, int stages);
 
-  [[nodiscard]] const Entry* entries() const { return entries_.data(); }
+  [[nodiscard]] Entry operator[](Index signal) const {
+    if (widest_.contains(signal)) return {widest_row_ + signal - widest_.first, widest_.size()};
+    return others_[signal < widest_.first ? signal : signal - widest_.size()];
+  }
   [[nodiscard]] Index row(Index signal, int stage) const {
-    return entries_[signal].first + stage * entries_[signal].stride;
+    const Entry entry = (*this)[signal];
+    return entry.first + stage * entry.stride;
   }
 
  private:
-  std::vector<Entry> entries_;
+  // The widest group may have a signal for every unknown. A table of those would not stay in the cache.
+  Range widest_;
+  Index widest_row_ = 0;
+  std::vector<Entry> others_;
 };
 
 /// What sets the step in one lane apart from other steps. An empty panel stands for zero.

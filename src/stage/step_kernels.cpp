@@ -10,18 +10,41 @@ HWY_BEFORE_NAMESPACE();
 namespace parakutta::HWY_NAMESPACE {
 namespace {
 
+/// Panels up to this size stay in the caches from one step to the next.
+constexpr Index cached_numbers = Index{1} << 18;
+
 /// Rows come nearly in order, but in runs too short for the hardware to notice.
 template <int W>
-HWY_INLINE void fetch_ahead(const SparseMatrix& matrix, Index row, const double* state, const double* result,
-                            Index stages, Index part) {
+HWY_INLINE void fetch_ahead(const System& system, Index row, const double* state, const double* result, Index stages,
+                            Index part) {
   constexpr Index rows = 48;
-  const Index entry = matrix.row_start[row] + 256;
-  __builtin_prefetch(matrix.value.data() + entry);
-  __builtin_prefetch(matrix.column.data() + entry);
+  for (const SparseMatrix* matrix : {&system.stiffness, &system.load}) {
+    const Index entry = matrix->row_start[row] + 256;
+    __builtin_prefetch(matrix->row_start.data() + row + 2 * rows);
+    __builtin_prefetch(matrix->value.data() + entry);
+    __builtin_prefetch(matrix->column.data() + entry);
+  }
   PARAKUTTA_UNROLL for (int k = 0; k < (W > 1 ? W : 0); k += 8) {
     if (state != nullptr) __builtin_prefetch(state + (row + 2 * rows) * W + k, 0, 2);
     for (Index j = 0; j < stages; ++j) __builtin_prefetch(result + j * part + (row + rows) * W + k, 1, 2);
   }
+}
+
+/// What a row reads from far away: its neighbours across a separator, and a load that comes in the order of the nodes.
+template <int W>
+HWY_INLINE void fetch_operands(const StageRhs& rhs, Index row, const double* state, const double* signals) {
+  const auto fetch = [](const double* values) {
+    PARAKUTTA_UNROLL for (int k = 0; k < W; k += 8) __builtin_prefetch(values + k);
+  };
+  const SparseMatrix& stiffness = rhs.system.stiffness;
+  const SparseMatrix& load = rhs.system.load;
+  if (W > 1 && state != nullptr) {
+    for (Index k = stiffness.row_start[row]; k < stiffness.row_start[row + 1]; ++k)
+      fetch(state + Index{stiffness.column[k]} * W);
+  }
+  if (signals == nullptr || load.row_start[row] == load.row_start[row + 1]) return;
+  const SignalLayout::Entry entry = rhs.layout[load.column[load.row_start[row + 1] - 1]];
+  for (Index i = 0; i < rhs.into.rows(); ++i) fetch(signals + (entry.first + i * entry.stride) * W);
 }
 
 template <int W>
@@ -29,12 +52,16 @@ void rhs_rows(const StageRhs& rhs, const double* state, const double* signals, s
               double* result) {
   using P = Pack<W>;
   const SparseMatrix& load = rhs.system.load;
-  const SignalLayout::Entry* layout = rhs.layout.entries();
   const Index stages = rhs.into.rows();
   const Index part = rhs.system.size() * W;
   const double* row_sums = rhs.row_sums.data();
-  for (const Index row : rows) {
-    fetch_ahead<W>(rhs.system.stiffness, row, state, result, stages, part);
+  constexpr Index operands_ahead = 16;
+  const Index fetches = std::max(part, stages * load.columns * lane_group) > cached_numbers ? std::ssize(rows) : 0;
+  for (Index place = -operands_ahead; place < std::ssize(rows); ++place) {
+    if (place + operands_ahead < fetches) fetch_operands<W>(rhs, rows[place + operands_ahead], state, signals);
+    if (place < 0) continue;
+    const Index row = rows[place];
+    fetch_ahead<W>(rhs.system, row, state, result, stages, part);
     const P force = state != nullptr ? row_product<W>(rhs.system.stiffness, row, state) : P::zero();
     double* out = result + row * W;
     const Index first = load.row_start[row];
@@ -47,7 +74,7 @@ void rhs_rows(const StageRhs& rhs, const double* state, const double* signals, s
     for (Index i = 0; i < stages; ++i) {
       P sum = force.times(P::all(-1));
       for (Index k = first; k < last; ++k) {
-        const SignalLayout::Entry entry = layout[load.column[k]];
+        const SignalLayout::Entry entry = rhs.layout[load.column[k]];
         sum.add_product(P::all(load.value[k]), P::load(signals + (entry.first + i * entry.stride) * W));
       }
       net[i] = sum;

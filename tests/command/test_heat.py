@@ -164,3 +164,25 @@ def test_data_that_stop_being_finite_fail(solve, key):
     data = {"source": 0, "value": 0, key: "sqrt(0.6 + x - t)"}
     boundary = [{"on": "xmin", "value": data["value"]}]
     solve(toml(mesh=unit_box(2, 4), heat={"source": data["source"]}, boundary=boundary), status=3)
+
+
+@pytest.mark.parametrize(
+    ("method", "stages", "steps", "ranks"),
+    [("radau-iia", 3, 1501, None), ("radau-iia", 7, 700, None), ("lobatto-iiic", 4, 2000, 3), ("radau-iia", 2, 9000, 2)],
+)
+def test_chunks_start_from_the_moments_of_a_load_that_moves(parakutta, write, method, stages, steps, ranks):
+    case = toml(
+        mesh=unit_box(2, 32, 1),
+        heat={"initial": "x * y", "source": "90 * exp(-40 * ((x - 0.5 - 0.3*sin(20*t))^2 + (y - t)^2)) * (t < 0.7)"},
+        boundary=[{"on": "xmin", "value": "y * sin(9*t)"}, {"on": "ymax", "flux": "cos(40*x*t)"}],
+        probe=[{"name": "p", "at": [0.4, 0.6]}, {"name": "rim", "mean": "all"}],
+        time={"end": 1, "steps": steps, "method": method, "stages": stages},
+    )
+    case = write("case.toml", case)
+    plan = parakutta.check(case, threads=1, ranks=ranks).stdout
+    assert "lanes from the load's moments." in plan
+    run, plain = parakutta.run(case, threads=1, ranks=ranks), parakutta.run(case, {"solver.strategy": "sequential"})
+    np.testing.assert_allclose(run.outputs, plain.outputs, atol=1e-9, rtol=0)
+    # A wrong start would be corrected, and show only in the work.
+    assert run.report["iterations"]["outer"] == 1
+    assert run.report["work"]["spatial_solves"] < 1.9 * plain.report["work"]["spatial_solves"]
