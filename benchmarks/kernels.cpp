@@ -94,7 +94,7 @@ class Cholmod {
 };
 
 /// Like CHOLMOD's, each solve starts by copying its right-hand side.
-void add_solves(const System& system, DirectSolver& solver, double shift, double entries) {
+void add_solves(const ScaledSystem& system, DirectSolver& solver, double shift, double entries) {
   const Index n = system.size();
   const SparseMatrix matrix = weighted_sum(1, system.mass, shift, system.stiffness);
   for (const int kind : {CHOLMOD_SIMPLICIAL, CHOLMOD_SUPERNODAL}) {
@@ -111,7 +111,7 @@ void add_solves(const System& system, DirectSolver& solver, double shift, double
 }
 
 /// The bytes of a step: each factor twice, K once, the coordinates written and read, the state read twice and written.
-void add_steps(const System& system, const StageSystem& stages, double entries, StageTally& tally) {
+void add_steps(const ScaledSystem& system, const StageSystem& stages, double entries, StageTally& tally) {
   const auto n = static_cast<double>(system.size());
   const auto count = static_cast<double>(stages.rows()) / n;
   const double real = static_cast<double>(2 * stages.shifts()) - count;
@@ -154,7 +154,7 @@ int main(int argc, char** argv) {
   problem.mass = read_matrix_market(argv[1], 1);
   problem.stiffness = weighted_sum(0, problem.mass, -1, read_matrix_market(argv[2], 1));
   const double step = std::stod(argv[3]);
-  System system(problem, step);
+  ScaledSystem system(problem, step);
   const Analysis analysis = analyze(system.stiffness, Ordering::nested_dissection);
   system.reorder(analysis.order);
   DirectSolver solver(system.mass, system.stiffness, system.symmetric, 1, 1);

@@ -217,7 +217,7 @@ def model() -> None:
             chunks[ranks] = factors.of(case.chunked(case.steps, ranks, LANES, "sweep"), 100, ranks)
             if ranks == 1:
                 continue
-            row = [number, ranks, paper.get(ranks, "")]
+            row: list[object] = [number, ranks, paper.get(ranks, "")]
             for seconds in (whole, chunks):
                 row += [seconds[ranks], 100 * seconds[1] / (ranks * seconds[ranks]), plain / seconds[ranks]]
             rows.append(row)

@@ -48,7 +48,7 @@ class Grid:
     def steps(self) -> int:
         """As many as make the error in time of the order of that in space, over two units of time."""
         order = 2 * self.stages - ORDER_LOST[self.method]
-        return math.ceil(2 / self.width ** ((self.degree + 1) / order) - 1e-9)
+        return math.ceil(2 / math.pow(self.width, (self.degree + 1) / order) - 1e-9)
 
     def settings(self) -> dict[str, object]:
         time = {"time.method": self.method, "time.stages": self.stages, "time.steps": self.steps}

@@ -16,7 +16,8 @@ constexpr double word = sizeof(double);
 
 }  // namespace
 
-CostModel::CostModel(const System& system, const Tableau& tableau, const Options& options, const Plan& plan, int ranks)
+CostModel::CostModel(const ScaledSystem& system, const Tableau& tableau, const Options& options, const Plan& plan,
+                     int ranks)
     : system_(system),
       plan_(plan),
       ranks_(ranks),

@@ -8,7 +8,7 @@ namespace parakutta {
 /// The system and the plan must outlive it.
 class CostModel {
  public:
-  CostModel(const System& system, const Tableau& tableau, const Options& options, const Plan& plan, int ranks);
+  CostModel(const ScaledSystem& system, const Tableau& tableau, const Options& options, const Plan& plan, int ranks);
 
   [[nodiscard]] double seconds(Choice choice, Index steps) const;
   [[nodiscard]] double factorization_seconds() const;
@@ -38,7 +38,7 @@ class CostModel {
   [[nodiscard]] double chunked_bytes(Choice choice, Index steps) const;
   [[nodiscard]] double all_at_once_bytes(Index steps) const;
 
-  const System& system_;
+  const ScaledSystem& system_;
   const Plan& plan_;
   int ranks_;
   double size_;

@@ -47,7 +47,7 @@ void add_magnitudes(const SparseMatrix& a, const std::vector<double>& x, double 
 
 }  // namespace
 
-ErrorGauge::ErrorGauge(const System& system)
+ErrorGauge::ErrorGauge(const ScaledSystem& system)
     : system_(system),
       envelope_(system.size()),
       output_errors_(system.output.rows),

@@ -4,7 +4,7 @@
 
 #include "algebra/kernels.hpp"
 #include "base/communicator.hpp"
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 
 namespace parakutta {
 
@@ -18,7 +18,7 @@ class ErrorGauge {
   };
 
   /// The system must outlive it.
-  explicit ErrorGauge(const System& system);
+  explicit ErrorGauge(const ScaledSystem& system);
 
   /// Takes in the first `count` lanes. They follow each other, and those of earlier calls, in time.
   void add(ConstPanel errors, ConstPanel states, int count);
@@ -37,7 +37,7 @@ class ErrorGauge {
     double state = 0;
   };
 
-  const System& system_;
+  const ScaledSystem& system_;
   std::vector<Sizes> scaled_;  // In the solver's units, and in the problem's.
   std::vector<Sizes> plain_;
   std::vector<double> envelope_;

@@ -21,7 +21,7 @@ struct Integrator::State {
   Tableau tableau = {};
   Redundancy redundancy = {};
   std::unique_ptr<StepSource> source = {};
-  std::optional<System> system = {};
+  std::optional<ScaledSystem> system = {};
   std::optional<Planner> planner = {};
   Report report = {};
 
@@ -79,7 +79,7 @@ Integrator::Integrator(const Problem& problem, const Options& options, Observer&
     own.source = options.time.tolerance ? make_adaptive_steps(problem, own.options) : make_given_steps(own.options);
     own.redundancy = find_redundancy(problem);
     const double length = own.source->usual_length();
-    System& system = own.system.emplace(problem, length, own.redundancy, options.time.start + length / 2);
+    ScaledSystem& system = own.system.emplace(problem, length, own.redundancy, options.time.start + length / 2);
     require_suitable_method(system, own.tableau);
     const Index steps = divide_up(own.source->extent().steps, communicator.size());
     SpatialPlan spatial = plan_spatial(problem, system, own.tableau, options, {steps, threads, room});

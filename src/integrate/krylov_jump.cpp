@@ -10,7 +10,7 @@ namespace parakutta {
 namespace {
 
 /// The matrix of the inner product. M keeps the projection of a stable system stable, where it is positive definite.
-SparseMatrix inner_product_matrix(const System& system) {
+SparseMatrix inner_product_matrix(const ScaledSystem& system) {
   const std::vector<double> pivots = diagonal(system.mass);
   const std::vector<double> lumped = system.lumped_mass();
   SparseMatrix massless = identity_matrix(system.size());

@@ -90,7 +90,7 @@ class Moments {
         weights.push_back(series_.weights(lag, signals.width, i, group));
     }
     Index first = 0;
-    for (const System::SignalGroup& source : context_.system.signals) {
+    for (const ScaledSystem::SignalGroup& source : context_.system.signals) {
       const ConstPanel own = signals.slice(stages * first, stages * source.count);
       for_blocks({0, source.count}, [&](Range block) {
         for (Index group = 0; group < series_.groups(); ++group) {

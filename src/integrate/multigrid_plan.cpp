@@ -27,7 +27,7 @@ void expect_contraction(SpatialPlan& plan, int stages, double share) {
   plan.restart = static_cast<int>(std::clamp(1.5 * plan.iterations, 5.0, 30.0));
 }
 
-bool needs_coarse_levels(const System& system, const Tableau& tableau, Stage stage) {
+bool needs_coarse_levels(const ScaledSystem& system, const Tableau& tableau, Stage stage) {
   const double rate = fastest_rate(system.mass, system.stiffness, system.unit);
   return !std::ranges::all_of(stage_shifts(stage, tableau),
                               [&](auto shift) { return mass_prevails(system.step_length * shift, rate); });
@@ -35,7 +35,7 @@ bool needs_coarse_levels(const System& system, const Tableau& tableau, Stage sta
 
 }  // namespace
 
-std::optional<std::string> multigrid_obstacle(const Problem& problem, const System& system) {
+std::optional<std::string> multigrid_obstacle(const Problem& problem, const ScaledSystem& system) {
   if (problem.constraint && !problem.constraint->pressure) {
     return "a constraint that is given as a matrix has no pressure Laplacian for multigrid to work on";
   }
@@ -49,7 +49,7 @@ std::optional<std::string> multigrid_obstacle(const Problem& problem, const Syst
   return std::nullopt;
 }
 
-SpatialPlan multigrid_plan(const Problem& problem, const System& system, const Tableau& tableau, Stage stage,
+SpatialPlan multigrid_plan(const Problem& problem, const ScaledSystem& system, const Tableau& tableau, Stage stage,
                            int threads) {
   SpatialPlan plan;
   plan.kind = Spatial::amg;
@@ -87,7 +87,7 @@ SpatialPlan multigrid_plan(const Problem& problem, const System& system, const T
   return plan;
 }
 
-bool try_multigrid(SpatialPlan& plan, const System& system, const Tableau& tableau) {
+bool try_multigrid(SpatialPlan& plan, const ScaledSystem& system, const Tableau& tableau) {
   plan.hierarchy = coarsen(system.mass, system.stiffness, system.unit, system.step_length);
   double worst = 0;
   for (const auto shift : stage_shifts(plan.stage, tableau)) {

@@ -25,7 +25,7 @@ void set_step_settings(Plan& plan, const Options& options) {
   }
 }
 
-void set_all_at_once_settings(Plan& plan, const System& system, const Options& options, int ranks) {
+void set_all_at_once_settings(Plan& plan, const ScaledSystem& system, const Options& options, int ranks) {
   const SolverOptions& solver = options.solver;
   // Forward substitution does a third of MGRIT's work, but on one lane of one thread of one rank.
   const bool mgrit_pays = options.time.method != Method::gauss && system.symmetric && ranks * plan.threads > 1;
@@ -40,7 +40,7 @@ void set_all_at_once_settings(Plan& plan, const System& system, const Options& o
 
 }  // namespace
 
-Plan make_plan(const System& system, const Options& options, SpatialPlan spatial, int threads, int ranks) {
+Plan make_plan(const ScaledSystem& system, const Options& options, SpatialPlan spatial, int threads, int ranks) {
   Plan plan;
   plan.spatial = std::move(spatial);
   plan.strategy = options.solver.schur != Schur::automatic ? Strategy::all_at_once : options.solver.strategy;

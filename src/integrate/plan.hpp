@@ -53,6 +53,6 @@ struct Plan {
 };
 
 /// Fills in the defaults that do not depend on costs. Throws InputError for a method that cannot handle the system.
-Plan make_plan(const System& system, const Options& options, SpatialPlan spatial, int threads, int ranks);
+Plan make_plan(const ScaledSystem& system, const Options& options, SpatialPlan spatial, int threads, int ranks);
 
 }  // namespace parakutta

@@ -44,7 +44,7 @@ double memory_budget(const Options& options, const Communicator& communicator) {
   return communicator.min(std::min(asked, resident + room));
 }
 
-Planner::Planner(const System& system, const Tableau& tableau, const Options& options, Plan plan, Extent extent,
+Planner::Planner(const ScaledSystem& system, const Tableau& tableau, const Options& options, Plan plan, Extent extent,
                  const Observer& observer, const Communicator& communicator)
     : plan_(std::move(plan)),
       model_(system, tableau, options, plan_, communicator.size()),

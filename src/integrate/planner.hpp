@@ -24,7 +24,7 @@ class Planner {
   };
 
   /// Collective. Throws InputError if not even the shortest window fits in memory.
-  Planner(const System& system, const Tableau& tableau, const Options& options, Plan plan, Extent extent,
+  Planner(const ScaledSystem& system, const Tableau& tableau, const Options& options, Plan plan, Extent extent,
           const Observer& observer, const Communicator& communicator);
   Planner(const Planner&) = delete;
   Planner& operator=(const Planner&) = delete;

@@ -24,7 +24,7 @@ Index step_reaching(const Window& window, double t) {
 
 }  // namespace
 
-Recorder::Recorder(const Problem& problem, const System& system, const Options& options, Observer& observer,
+Recorder::Recorder(const Problem& problem, const ScaledSystem& system, const Options& options, Observer& observer,
                    const Communicator& communicator)
     : problem_(problem),
       system_(system),

@@ -22,7 +22,7 @@ struct Rejection {
 /// Threads may fill in different steps at once. What it is given must outlive it.
 class Recorder {
  public:
-  Recorder(const Problem& problem, const System& system, const Options& options, Observer& observer,
+  Recorder(const Problem& problem, const ScaledSystem& system, const Options& options, Observer& observer,
            const Communicator& communicator);
 
   /// Delivers what precedes the first step: the initial state, and the one after the Euler start if there is one.
@@ -62,7 +62,7 @@ class Recorder {
   void deliver_row(double t, std::span<double> outputs);
 
   const Problem& problem_;
-  const System& system_;
+  const ScaledSystem& system_;
   const Options& options_;
   Observer& observer_;
   const Communicator& communicator_;

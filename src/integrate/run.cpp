@@ -10,7 +10,7 @@
 
 namespace parakutta {
 
-Run::Run(const Problem& problem, System& system, const Tableau& tableau, const Options& options, Planner& planner,
+Run::Run(const Problem& problem, ScaledSystem& system, const Tableau& tableau, const Options& options, Planner& planner,
          StepSource& source, Observer& observer, const Communicator& communicator, Report& report)
     : planner_(planner),
       source_(source),

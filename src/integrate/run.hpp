@@ -13,7 +13,7 @@ namespace parakutta {
 /// The loop over the windows of a run. All members are collective. What it is given must outlive it.
 class Run {
  public:
-  Run(const Problem& problem, System& system, const Tableau& tableau, const Options& options, Planner& planner,
+  Run(const Problem& problem, ScaledSystem& system, const Tableau& tableau, const Options& options, Planner& planner,
       StepSource& source, Observer& observer, const Communicator& communicator, Report& report);
 
   /// Carries the state from where the source stands to the end.

@@ -42,7 +42,7 @@ SpatialPlan direct_plan(const SparseMatrix& pattern, bool symmetric, Analysis an
 }
 
 /// Nothing is known of a caller's solver. It is taken to cost some products, and to gain nothing from lanes.
-SpatialPlan callers_plan(const System& system) {
+SpatialPlan callers_plan(const ScaledSystem& system) {
   const double seconds = 40 * nano * static_cast<double>(system.stiffness.entries());
   SpatialPlan plan;
   plan.kind = Spatial::automatic;
@@ -64,7 +64,7 @@ SpatialPlan with_stage(SpatialPlan plan, const Options& options) {
 /// Sets the spatial solvers against each other, by what the whole run would cost with each.
 struct Contest {
   const Problem& problem;
-  const System& system;
+  const ScaledSystem& system;
   const Tableau& tableau;
   const Options& options;
   const Workload& workload;
@@ -114,7 +114,7 @@ struct Contest {
                                              : weighted_sum(1, system.mass, 1, system.stiffness);
     Analysis first = analyze(pattern, Ordering::minimum_degree);
     const Analysis at_best{Ordering::nested_dissection, {}, first.entries / 2, first.multiply_adds / 4};
-    const SpatialPlan plan = direct(pattern, std::move(first));
+    SpatialPlan plan = direct(pattern, std::move(first));
     const double dissection_seconds =
         nano * (10000 * static_cast<double>(pattern.rows) + 400 * static_cast<double>(pattern.entries()));
     if (seconds_in_factors(plan) / 5 < dissection_seconds) return plan;
@@ -165,8 +165,8 @@ double stage_iterations(Stage stage, int stages) {
   return stage == Stage::ld ? 5 + stages : 10 * stages;
 }
 
-SpatialPlan plan_spatial(const Problem& problem, const System& system, const Tableau& tableau, const Options& options,
-                         const Workload& workload) {
+SpatialPlan plan_spatial(const Problem& problem, const ScaledSystem& system, const Tableau& tableau,
+                         const Options& options, const Workload& workload) {
   if (problem.custom_solver) {
     if (options.solver.spatial == Spatial::automatic) return with_stage(callers_plan(system), options);
     throw InputError("solver.spatial is set, but the caller has given a solver of its own\n  leave one of them out");
@@ -176,7 +176,7 @@ SpatialPlan plan_spatial(const Problem& problem, const System& system, const Tab
 }
 
 std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const Problem& problem,
-                                                   const System& system, int threads) {
+                                                   const ScaledSystem& system, int threads) {
   if (problem.custom_solver) return std::make_unique<CallersSolver>(system, problem.custom_solver);
   if (plan.by_blocks) {
     FlowSolver::BlockSolver how = plan.ordering;

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "parakutta/options.hpp"
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 #include "spatial/amg/v_cycle.hpp"
 #include "spatial/analysis.hpp"
 
@@ -60,11 +60,11 @@ double stage_iterations(Stage stage, int stages);
 
 /// Chooses the fastest solver that fits. It gives the same plan on every rank, and factorises nothing.
 /// Throws InputError for a setting that cannot be honoured.
-SpatialPlan plan_spatial(const Problem& problem, const System& system, const Tableau& tableau, const Options& options,
-                         const Workload& workload);
+SpatialPlan plan_spatial(const Problem& problem, const ScaledSystem& system, const Tableau& tableau,
+                         const Options& options, const Workload& workload);
 
 /// The system must have the plan's order. It and the problem must outlive the result.
 std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const Problem& problem,
-                                                   const System& system, int threads);
+                                                   const ScaledSystem& system, int threads);
 
 }  // namespace parakutta

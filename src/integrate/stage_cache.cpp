@@ -8,7 +8,7 @@
 
 namespace parakutta {
 
-StageCache::StageCache(const Problem& problem, System& system, const Tableau& tableau, const Plan& plan,
+StageCache::StageCache(const Problem& problem, ScaledSystem& system, const Tableau& tableau, const Plan& plan,
                        double usual_length)
     : problem_(problem),
       system_(system),

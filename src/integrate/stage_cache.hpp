@@ -13,7 +13,8 @@ using SharedStages = std::shared_ptr<const StageSystem>;
 /// It is for the thread that runs the integrator. What it is given must outlive it.
 class StageCache {
  public:
-  StageCache(const Problem& problem, System& system, const Tableau& tableau, const Plan& plan, double usual_length);
+  StageCache(const Problem& problem, ScaledSystem& system, const Tableau& tableau, const Plan& plan,
+             double usual_length);
 
   /// For this many steps of one length. They borrow the factors of a nearby length until that has cost as much as
   /// their own would.
@@ -40,7 +41,7 @@ class StageCache {
   SharedStages make(Shelf& shelf, Index capacity, const Tableau& tableau, double length);
 
   const Problem& problem_;
-  System& system_;
+  ScaledSystem& system_;
   const Tableau& tableau_;
   const Plan& plan_;
   Tableau euler_;

@@ -24,7 +24,7 @@ class EulerStep {
  public:
   EulerStep(const Problem& problem, const Redundancy& redundancy, const Plan& plan, double length, double time,
             StageTally& tally)
-      : system(ordered(System(problem, length, redundancy, time), plan.spatial.order)),
+      : system(ordered(ScaledSystem(problem, length, redundancy, time), plan.spatial.order)),
         tableau(make_tableau(Method::radau_iia, 1)),
         spatial(make_spatial_solver(plan.spatial, problem, system, plan.threads)),
         stages(system, tableau, length, plan.spatial.stage, *spatial),
@@ -33,7 +33,7 @@ class EulerStep {
     system.from_problem(problem.initial, state);
   }
 
-  System system;
+  ScaledSystem system;
   Tableau tableau;
   std::unique_ptr<SpatialSolver> spatial;
   StageSystem stages;
@@ -41,14 +41,14 @@ class EulerStep {
   PanelStore state;
 
  private:
-  static System ordered(System system, const std::vector<std::int32_t>& order) {
+  static ScaledSystem ordered(ScaledSystem system, const std::vector<std::int32_t>& order) {
     if (!order.empty()) system.reorder(order);
     return system;
   }
 };
 
 /// A step so short that K moves no unknown with mass by more than a hundredth.
-double short_step(const System& system, double step_length) {
+double short_step(const ScaledSystem& system, double step_length) {
   const std::vector<double> mass = system.lumped_mass();
   const std::vector<char> differential = system.differential_unknowns();
   double rate = 1 / step_length;
@@ -135,14 +135,14 @@ class AlgebraicPart {
   }
 
   EulerStep& euler_;
-  const System& system_;
+  const ScaledSystem& system_;
   std::vector<char> multiplier_;
   SparseMatrix matrix_;
   Gmres gmres_;
 };
 
 /// The load at the start and its derivative, from the stages of a short Lobatto step.
-std::array<PanelStore, 2> load_at_start(const System& system, double start, double length) {
+std::array<PanelStore, 2> load_at_start(const ScaledSystem& system, double start, double length) {
   const Tableau rule = make_tableau(Method::lobatto_iiic, 6);
   const SignalLayout layout(system, rule.stages());
   const std::vector<double> weights = derivative_weights(rule);
@@ -184,20 +184,20 @@ std::string describe_change(const Problem& problem, std::span<const double> cons
                      problem.constraint ? "constraint" : "algebraic equations", change);
 }
 
-bool has_algebraic_rows(const System& system) {
+bool has_algebraic_rows(const ScaledSystem& system) {
   return std::ranges::adjacent_find(system.mass.row_start) != system.mass.row_start.end();
 }
 
 }  // namespace
 
-void require_suitable_method(const System& system, const Tableau& tableau) {
+void require_suitable_method(const ScaledSystem& system, const Tableau& tableau) {
   for (Index i = 0; i < system.size() && !tableau.l_stable(); ++i) {
     if (!system.has_mass(i) && !system.is_multiplier(i)) refuse_gauss();
   }
 }
 
-Start find_start(const Problem& problem, const System& system, const Redundancy& redundancy, const Options& options,
-                 const Plan& plan, double step_length, StageTally& tally) {
+Start find_start(const Problem& problem, const ScaledSystem& system, const Redundancy& redundancy,
+                 const Options& options, const Plan& plan, double step_length, StageTally& tally) {
   const TimeOptions& time = options.time;
   const bool hidden = has_hidden_algebraic_equations(problem, plan.spatial.exact);
   if (hidden && time.method == Method::gauss) refuse_gauss();

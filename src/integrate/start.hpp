@@ -16,12 +16,12 @@ struct Start {
 };
 
 /// Throws InputError if the method cannot handle the algebraic equations that can be seen without factorising.
-void require_suitable_method(const System& system, const Tableau& tableau);
+void require_suitable_method(const ScaledSystem& system, const Tableau& tableau);
 
 /// Takes the Euler start if there is one. Otherwise it makes the initial state satisfy the algebraic equations, with
 /// the least change in the norm of M, and finds the p that keeps the acceleration within the constraint.
 /// Throws InputError where that cannot be done, or where the method needs an M that is not singular.
-Start find_start(const Problem& problem, const System& system, const Redundancy& redundancy, const Options& options,
-                 const Plan& plan, double step_length, StageTally& tally);
+Start find_start(const Problem& problem, const ScaledSystem& system, const Redundancy& redundancy,
+                 const Options& options, const Plan& plan, double step_length, StageTally& tally);
 
 }  // namespace parakutta

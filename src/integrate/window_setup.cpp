@@ -13,7 +13,7 @@ namespace {
 /// which speaks for rough modes. Row sums, in the problem's units, speak for smooth ones, which a film alone may hold.
 class Distance {
  public:
-  Distance(const System& system, double step_length)
+  Distance(const ScaledSystem& system, double step_length)
       : pattern_(system.variation.pattern), ones_(system.size()), sums_(system.size()) {
     const SparseMatrix constant = weighted_sum(1 / step_length, system.mass, 1, system.variation.constant);
     pivots_ = diagonal(constant);
@@ -57,7 +57,7 @@ void fit_to_frozen_stiffness(const Context& context, Window& window) {
   constexpr double farthest = 2;  // Within a window. GMRES then needs about a dozen iterations.
   constexpr double stale = 0.3;
   constexpr Index samples = 32;
-  const System& system = context.system;
+  const ScaledSystem& system = context.system;
   const Distance distance(system, window.step_length());
   const auto values_in = [&](Index step) {
     return system.variation_at(window.grid.time(step) + window.grid.length(step) / 2);

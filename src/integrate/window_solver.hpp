@@ -14,7 +14,7 @@ namespace parakutta {
 /// What all strategies of a run work with.
 struct Context {
   const Problem& problem;
-  const System& system;
+  const ScaledSystem& system;
   const Tableau& tableau;
   const Options& options;
   const Plan& plan;

@@ -54,7 +54,7 @@ std::string sizes(const Mesh& mesh, const std::vector<int>& blocks, std::span<co
     if (count > 0) parts.push_back(fmt::format("{} {}", count, count == 1 ? cell.singular : cell.plural));
   }
   const int dimension = mesh.blocks[blocks[0]].dimension();
-  const std::string elements = fmt::format("{}", fmt::join(parts, " and "));
+  std::string elements = fmt::format("{}", fmt::join(parts, " and "));
   if (dimension == 0) return elements;
   return fmt::format("{}, {} {:.6g}", elements, std::array{"length", "area", "volume"}[dimension - 1], measure);
 }

@@ -25,8 +25,8 @@ Index step_in_lane(std::span<const Index> steps, int lane) {
 
 }  // namespace
 
-SignalLayout::SignalLayout(const System& system, int stages) {
-  const auto widest = std::ranges::max_element(system.signals, {}, &System::SignalGroup::count);
+SignalLayout::SignalLayout(const ScaledSystem& system, int stages) {
+  const auto widest = std::ranges::max_element(system.signals, {}, &ScaledSystem::SignalGroup::count);
   Index first = 0;
   for (auto group = system.signals.begin(); group != system.signals.end(); ++group) {
     if (group == widest) {
@@ -46,7 +46,7 @@ StepData lengths_of(const TimeGrid& grid, std::span<const Index> steps) {
   return data;
 }
 
-Index StepLoader::rows(const System& system, int stages) {
+Index StepLoader::rows(const ScaledSystem& system, int stages) {
   return stages * (system.load.columns + system.variation.pattern.entries());
 }
 
@@ -54,7 +54,7 @@ int StepLoader::batches(Index rows, int threads) {
   return rows > few_signals && rows <= very_many_signals ? threads : 1;
 }
 
-StepLoader::StepLoader(const System& system, const Tableau& tableau, int width, double& seconds, int threads)
+StepLoader::StepLoader(const ScaledSystem& system, const Tableau& tableau, int width, double& seconds, int threads)
     : system_(system),
       tableau_(tableau),
       width_(width),
@@ -77,7 +77,7 @@ StepLoader::StepLoader(const System& system, const Tableau& tableau, int width, 
 }
 
 void StepLoader::evaluate_variation(Batch& batch, const StepBatch& steps) const {
-  const System::Variation& variation = system_.variation;
+  const ScaledSystem::Variation& variation = system_.variation;
   const int stages = tableau_.stages();
   const Panel values = batch.values.view().slice(signal_rows_, stages * variation.pattern.entries());
   for (Index k = 0; k < values.rows; ++k) {
@@ -99,7 +99,7 @@ void StepLoader::check_constraint(ConstPanel signals, const StepBatch& steps) co
       double size = 0;
       Index first = 0;
       Index signal = 0;
-      for (const System::SignalGroup& group : system_.signals) {
+      for (const ScaledSystem::SignalGroup& group : system_.signals) {
         for (Index j = 0; j < group.count; ++j, ++signal) {
           const double value = signals(first + stage * group.count + j, lane);
           sum += system_.solvability[signal].weight * value;
@@ -128,7 +128,7 @@ void StepLoader::evaluate(Batch& batch, const TimeGrid& grid, std::span<const In
   if (system_.varies()) evaluate_variation(batch, times);
   if (!with_signals) return;
   Index first = 0;
-  for (const System::SignalGroup& group : batch.groups) {
+  for (const ScaledSystem::SignalGroup& group : batch.groups) {
     const Index rows = tableau_.stages() * group.count;
     group.signal(times, values.slice(first, rows));
     first += rows;

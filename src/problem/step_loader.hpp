@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "algebra/kernels.hpp"
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 #include "problem/time_grid.hpp"
 
 namespace parakutta {
@@ -17,7 +17,7 @@ class SignalLayout {
     Index stride = 0;
   };
 
-  SignalLayout(const System& system, int stages);
+  SignalLayout(const ScaledSystem& system, int stages);
 
   [[nodiscard]] Entry operator[](Index signal) const {
     if (widest_.contains(signal)) return {widest_row_ + signal - widest_.first, widest_.size()};
@@ -50,10 +50,10 @@ StepData lengths_of(const TimeGrid& grid, std::span<const Index> steps);
 /// lanes and on `threads`. The system and the tableau must outlive it, and so must `seconds`, to which it adds.
 class StepLoader {
  public:
-  StepLoader(const System& system, const Tableau& tableau, int width, double& seconds, int threads = 1);
+  StepLoader(const ScaledSystem& system, const Tableau& tableau, int width, double& seconds, int threads = 1);
 
   /// The numbers that it holds for each lane.
-  static Index rows(const System& system, int stages);
+  static Index rows(const ScaledSystem& system, int stages);
   /// The groups of lanes that one of width 1 evaluates at once.
   static int batches(Index rows, int threads);
 
@@ -63,7 +63,7 @@ class StepLoader {
  private:
   /// What one thread evaluates into.
   struct Batch {
-    std::vector<System::SignalGroup> groups;
+    std::vector<ScaledSystem::SignalGroup> groups;
     std::vector<Signal> variation;
     PanelStore values;
     PanelStore factors;
@@ -74,7 +74,7 @@ class StepLoader {
   void check_constraint(ConstPanel signals, const StepBatch& steps) const;
   void look_ahead(const TimeGrid& grid, Range steps);
 
-  const System& system_;
+  const ScaledSystem& system_;
   const Tableau& tableau_;
   int width_;
   double& seconds_;

@@ -7,7 +7,7 @@ namespace {
 
 class OneShift final : public ShiftedSolver {
  public:
-  OneShift(const System& system, CustomSolver::result_type solve) : system_(system), solve_(std::move(solve)) {}
+  OneShift(const ScaledSystem& system, CustomSolver::result_type solve) : system_(system), solve_(std::move(solve)) {}
 
   void solve_in_place(SplitPanel x) const override {
     const Index n = system_.size();
@@ -31,7 +31,7 @@ class OneShift final : public ShiftedSolver {
   }
 
  private:
-  const System& system_;
+  const ScaledSystem& system_;
   CustomSolver::result_type solve_;
 };
 

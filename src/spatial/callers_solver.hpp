@@ -1,6 +1,6 @@
 #pragma once
 
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 #include "spatial/shifted_solver.hpp"
 
 namespace parakutta {
@@ -9,7 +9,7 @@ namespace parakutta {
 /// so its results are always checked. The system and the function must outlive it.
 class CallersSolver final : public SpatialSolver {
  public:
-  CallersSolver(const System& system, const CustomSolver& make) : system_(system), make_(make) {}
+  CallersSolver(const ScaledSystem& system, const CustomSolver& make) : system_(system), make_(make) {}
 
   ShiftedSolvers prepare(std::span<const std::complex<double>> shifts) override;
 
@@ -17,7 +17,7 @@ class CallersSolver final : public SpatialSolver {
   [[nodiscard]] Index factorizations() const override { return factorizations_; }
 
  private:
-  const System& system_;
+  const ScaledSystem& system_;
   const CustomSolver& make_;
   Index factorizations_ = 0;
 };

@@ -121,7 +121,7 @@ ShiftedSolvers DirectSolver::prepare(std::span<const std::complex<double>> shift
   for (const auto shift : shifts) {
     if (std::ranges::find(distinct, shift) == distinct.end()) distinct.push_back(shift);
   }
-  std::ranges::stable_partition(distinct, [](std::complex<double> shift) { return shift.imag() != 0; });
+  std::stable_partition(distinct.begin(), distinct.end(), [](std::complex<double> shift) { return shift.imag() != 0; });
   ShiftedSolvers solvers(distinct.size());
   const SerialBlas serial;
   parallel_for(threads_, std::ssize(distinct), [&](Index k, int) {

@@ -47,7 +47,7 @@ void size_lone_rows(SparseMatrix& laplacian, const SparseMatrix& divergence, con
 
 }  // namespace
 
-FlowBlocks::FlowBlocks(const System& system, const Constraint& constraint, std::optional<Ordering> ordering)
+FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint, std::optional<Ordering> ordering)
     : pressure(constraint.pressure.value()) {
   const Index pressures = constraint.matrix.rows;
   Rows velocity_rows;

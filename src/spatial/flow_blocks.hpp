@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 #include "spatial/analysis.hpp"
 
 namespace parakutta {
@@ -33,7 +33,7 @@ struct FlowBlocks {
   std::optional<Pin> pin;
 
   /// With an ordering, both blocks are ordered for factorisation.
-  FlowBlocks(const System& system, const Constraint& constraint, std::optional<Ordering> ordering);
+  FlowBlocks(const ScaledSystem& system, const Constraint& constraint, std::optional<Ordering> ordering);
 };
 
 }  // namespace parakutta

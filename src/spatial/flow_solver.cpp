@@ -59,7 +59,7 @@ class ShiftedFlow final : public ShiftedSolver {
 
 }  // namespace
 
-FlowSolver::FlowSolver(const System& system, const Constraint& constraint, const BlockSolver& how, int threads)
+FlowSolver::FlowSolver(const ScaledSystem& system, const Constraint& constraint, const BlockSolver& how, int threads)
     : blocks_(system, constraint,
               std::holds_alternative<Ordering>(how) ? std::optional(std::get<Ordering>(how)) : std::nullopt),
       no_mass_(zero_matrix(constraint.matrix.rows, constraint.matrix.rows)) {

@@ -37,7 +37,7 @@ class FlowSolver final : public SpatialSolver {
   using VelocitySolve = std::function<void(ConstPanel residual, Panel result, Panel scratch)>;
 
   /// The constraint is the system's, and has pressure operators.
-  FlowSolver(const System& system, const Constraint& constraint, const BlockSolver& how, int threads);
+  FlowSolver(const ScaledSystem& system, const Constraint& constraint, const BlockSolver& how, int threads);
 
   /// For the whole M + σK. The solvers must not outlive it.
   ShiftedSolvers prepare(std::span<const std::complex<double>> shifts) override;

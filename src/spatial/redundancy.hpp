@@ -1,6 +1,6 @@
 #pragma once
 
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 
 namespace parakutta {
 

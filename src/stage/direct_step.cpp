@@ -5,9 +5,9 @@
 
 namespace parakutta {
 
-std::unique_ptr<DirectStep> DirectStep::create(const System& system, const SignalLayout& layout, const Tableau& tableau,
-                                               double step_length, const ShiftedSolvers& solvers,
-                                               const Schedule& schedule) {
+std::unique_ptr<DirectStep> DirectStep::create(const ScaledSystem& system, const SignalLayout& layout,
+                                               const Tableau& tableau, double step_length,
+                                               const ShiftedSolvers& solvers, const Schedule& schedule) {
   std::vector<const Factorization*> factors;
   for (const auto& solver : solvers) {
     factors.push_back(dynamic_cast<const Factorization*>(solver.get()));
@@ -16,7 +16,7 @@ std::unique_ptr<DirectStep> DirectStep::create(const System& system, const Signa
   return std::make_unique<DirectStep>(system, layout, diagonalize(tableau), step_length, factors, schedule);
 }
 
-DirectStep::DirectStep(const System& system, const SignalLayout& layout, Diagonalization a, double step_length,
+DirectStep::DirectStep(const ScaledSystem& system, const SignalLayout& layout, Diagonalization a, double step_length,
                        std::vector<const Factorization*> factors, const Schedule& schedule)
     : system_(system), layout_(layout), a_(std::move(a)), factors_(std::move(factors)), schedule_(schedule) {
   for (const double weight : a_.weights) weights_.push_back(step_length * weight);

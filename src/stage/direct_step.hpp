@@ -15,11 +15,11 @@ namespace parakutta {
 class DirectStep {
  public:
   /// Null unless every solver is a factorisation that follows the schedule. The references must outlive it.
-  static std::unique_ptr<DirectStep> create(const System& system, const SignalLayout& layout, const Tableau& tableau,
-                                            double step_length, const ShiftedSolvers& solvers,
+  static std::unique_ptr<DirectStep> create(const ScaledSystem& system, const SignalLayout& layout,
+                                            const Tableau& tableau, double step_length, const ShiftedSolvers& solvers,
                                             const Schedule& schedule);
 
-  DirectStep(const System& system, const SignalLayout& layout, Diagonalization a, double step_length,
+  DirectStep(const ScaledSystem& system, const SignalLayout& layout, Diagonalization a, double step_length,
              std::vector<const Factorization*> factors, const Schedule& schedule);
 
   /// The rows of the scratch panel that `advance` needs.
@@ -38,7 +38,7 @@ class DirectStep {
   void ascend(Index part, ConstPanel state, ConstPanel signals, Panel scratch) const;
   void descend(Index part, Panel state, Panel scratch) const;
 
-  const System& system_;
+  const ScaledSystem& system_;
   const SignalLayout& layout_;
   Diagonalization a_;
   std::vector<double> weights_;

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "parakutta/options.hpp"
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 #include "spatial/shifted_solver.hpp"
 #include "tableau/tableau.hpp"
 

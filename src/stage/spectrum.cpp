@@ -21,7 +21,7 @@ using Complex = std::complex<double>;
 using Rows = std::vector<std::int32_t>;
 
 /// The eigenvalues of the block in these rows and columns of solver · (M + σK).
-std::vector<Complex> block_eigenvalues(const System& system, const ShiftedSolver& solver, bool is_complex,
+std::vector<Complex> block_eigenvalues(const ScaledSystem& system, const ShiftedSolver& solver, bool is_complex,
                                        Complex shift, const Rows& rows) {
   const Index n = std::ssize(rows);
   std::vector<Complex> matrix(n * n);
@@ -66,7 +66,7 @@ Factors preconditioner_factors(Stage stage, const Tableau& tableau) {
 
 /// M and K can be made triangular together, with μ and (1 − μ) / τ on the diagonal for each eigenvalue μ of
 /// (M + τK)⁻¹ M. That leaves a problem of the size of A for each μ.
-std::vector<Complex> stage_spectrum(System system, const Tableau& tableau, double step_length, Stage stage) {
+std::vector<Complex> stage_spectrum(ScaledSystem system, const Tableau& tableau, double step_length, Stage stage) {
   system.reorder(analyze(weighted_sum(1, system.mass, step_length, system.stiffness), Ordering::minimum_degree).order);
   DirectSolver direct(system.mass, system.stiffness, system.symmetric, 1, 1);
   Rows all(system.size());
@@ -92,7 +92,7 @@ std::vector<Complex> stage_spectrum(System system, const Tableau& tableau, doubl
 
 /// The eigenvectors of A split S̃⁻¹ S into one block for each eigenvalue. With an exact velocity solve, that block is
 /// the pressure block of the preconditioned M + σK.
-std::vector<Complex> schur_spectrum(const System& system, const Constraint& constraint, const Tableau& tableau,
+std::vector<Complex> schur_spectrum(const ScaledSystem& system, const Constraint& constraint, const Tableau& tableau,
                                     double step_length) {
   FlowSolver flow(system, constraint, Ordering::minimum_degree, 1);
   Rows pressures;
@@ -124,7 +124,7 @@ std::vector<Complex> preconditioned_spectrum(const Problem& problem, const Table
                     "  take a coarser mesh or a smaller system",
                     size, is_flow ? "pressures" : "unknowns", spectrum_limit));
   }
-  System system(problem, step_length, find_redundancy(problem));
+  ScaledSystem system(problem, step_length, find_redundancy(problem));
   std::vector<Complex> result = is_flow ? schur_spectrum(system, *problem.constraint, tableau, step_length)
                                         : stage_spectrum(std::move(system), tableau, step_length, stage);
   std::ranges::sort(result, {}, [](Complex z) { return std::pair(z.real(), z.imag()); });

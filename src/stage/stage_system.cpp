@@ -12,7 +12,7 @@
 
 namespace parakutta {
 
-StageSystem::StageSystem(const System& system, const Tableau& tableau, double step_length, Stage stage,
+StageSystem::StageSystem(const ScaledSystem& system, const Tableau& tableau, double step_length, Stage stage,
                          SpatialSolver& spatial)
     : system_(system),
       step_length_(step_length),

@@ -14,7 +14,8 @@ namespace parakutta {
 class StageSystem {
  public:
   /// Factorises.
-  StageSystem(const System& system, const Tableau& tableau, double step_length, Stage stage, SpatialSolver& spatial);
+  StageSystem(const ScaledSystem& system, const Tableau& tableau, double step_length, Stage stage,
+              SpatialSolver& spatial);
   StageSystem(const StageSystem&) = delete;
   StageSystem& operator=(const StageSystem&) = delete;
 
@@ -44,7 +45,7 @@ class StageSystem {
   /// Each lane's τ over that of the preconditioner, or nothing if they are all the same.
   [[nodiscard]] std::optional<LaneValues> stretch(const StepData& steps) const;
 
-  const System& system_;
+  const ScaledSystem& system_;
   double step_length_;
   bool exact_;
   Index shifts_ = 0;

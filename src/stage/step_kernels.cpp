@@ -15,8 +15,8 @@ constexpr Index cached_numbers = Index{1} << 18;
 
 /// Rows come nearly in order, but in runs too short for the hardware to notice.
 template <int W>
-HWY_INLINE void fetch_ahead(const System& system, Index row, const double* state, const double* result, Index stages,
-                            Index part) {
+HWY_INLINE void fetch_ahead(const ScaledSystem& system, Index row, const double* state, const double* result,
+                            Index stages, Index part) {
   constexpr Index rows = 48;
   for (const SparseMatrix* matrix : {&system.stiffness, &system.load}) {
     const Index entry = matrix->row_start[row] + 256;

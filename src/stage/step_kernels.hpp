@@ -4,14 +4,14 @@
 #include <span>
 
 #include "algebra/dense_matrix.hpp"
+#include "problem/scaled_system.hpp"
 #include "problem/step_loader.hpp"
-#include "problem/system.hpp"
 
 namespace parakutta {
 
 /// The right-hand side of the stage system, fᵢ − K u, after a change of coordinates among the stages.
 struct StageRhs {
-  const System& system;
+  const ScaledSystem& system;
   const SignalLayout& layout;
   const DenseMatrix& into;
   std::span<const double> row_sums;  ///< Of `into`.

@@ -168,7 +168,12 @@ def test_data_that_stop_being_finite_fail(solve, key):
 
 @pytest.mark.parametrize(
     ("method", "stages", "steps", "ranks"),
-    [("radau-iia", 3, 1501, None), ("radau-iia", 7, 700, None), ("lobatto-iiic", 4, 2000, 3), ("radau-iia", 2, 9000, 2)],
+    [
+        ("radau-iia", 3, 1501, None),
+        ("radau-iia", 7, 700, None),
+        ("lobatto-iiic", 4, 2000, 3),
+        ("radau-iia", 2, 9000, 2),
+    ],
 )
 def test_chunks_start_from_the_moments_of_a_load_that_moves(parakutta, write, method, stages, steps, ranks):
     case = toml(

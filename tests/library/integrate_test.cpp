@@ -54,7 +54,12 @@ System::Solve rough_solver(double shift) {
 
 class EveryStrategy : public testing::TestWithParam<Strategy> {};
 INSTANTIATE_TEST_SUITE_P(Library, EveryStrategy,
-                         testing::Values(Strategy::sequential, Strategy::all_at_once, Strategy::chunked));
+                         testing::Values(Strategy::sequential, Strategy::all_at_once, Strategy::chunked),
+                         [](const auto& test) {
+                           return test.param == Strategy::sequential ? "Sequential"
+                                  : test.param == Strategy::chunked  ? "Chunked"
+                                                                     : "AllAtOnce";
+                         });
 
 TEST_P(EveryStrategy, SignalsNeverOverlap) {
   std::atomic<int> running = 0;

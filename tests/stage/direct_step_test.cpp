@@ -10,18 +10,18 @@ namespace {
 
 enum class Kind { symmetric, general, needs_pivoting };
 
-System sample_system(Kind kind) {
+ScaledSystem sample_system(Kind kind) {
   constexpr Index size = 400;
   const SparseMatrix random = samples::sparse(size, 1);
   Problem problem;
   problem.mass = identity_matrix(size);
   problem.stiffness = kind == Kind::symmetric ? weighted_sum(0.3, random, 0.3, transpose(random)) : random;
   if (kind == Kind::needs_pivoting) {
-    std::ranges::rotate(problem.mass.column, problem.mass.column.begin() + 1);
+    std::rotate(problem.mass.column.begin(), problem.mass.column.begin() + 1, problem.mass.column.end());
     problem.stiffness = weighted_sum(0.1, random, 1, problem.mass);
   }
   problem.loads.push_back({samples::sparse(size, 2), {}});
-  System system(problem, 1);
+  ScaledSystem system(problem, 1);
   system.reorder(analyze(weighted_sum(1, system.mass, 1, system.stiffness), Ordering::minimum_degree).order);
   return system;
 }
@@ -30,7 +30,7 @@ class DirectSteps : public testing::TestWithParam<Kind> {};
 
 // The reference solves the stage equations by GMRES, whose residual comes from products alone.
 TEST_P(DirectSteps, AgreeWithGmresOnEveryTargetWidthAndCountOfThreads) {
-  const System system = sample_system(GetParam());
+  const ScaledSystem system = sample_system(GetParam());
   const Tableau tableau = make_tableau(Method::radau_iia, 3);
   samples::on_every_target_and_width([&](int width) {
     DirectSolver solver(system.mass, system.stiffness, system.symmetric, 1, 3);

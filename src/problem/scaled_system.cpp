@@ -1,4 +1,4 @@
-#include "problem/system.hpp"
+#include "problem/scaled_system.hpp"
 
 #include <fmt/core.h>
 
@@ -52,10 +52,10 @@ SparseMatrix saddle_point_matrix(const Problem& problem, const std::vector<char>
   return from_triplets(problem.state_size(), problem.state_size(), entries);
 }
 
-std::vector<System::Solvability> weigh_signals(std::span<const Triplet> load, Index signals, Index first_multiplier,
-                                               std::span<const double> null_vector) {
+std::vector<ScaledSystem::Solvability> weigh_signals(std::span<const Triplet> load, Index signals,
+                                                     Index first_multiplier, std::span<const double> null_vector) {
   if (null_vector.empty()) return {};
-  std::vector<System::Solvability> result(signals);
+  std::vector<ScaledSystem::Solvability> result(signals);
   for (const Triplet& entry : load) {
     if (entry.row < first_multiplier) continue;
     const double share = null_vector[entry.row - first_multiplier] * entry.value;
@@ -65,7 +65,7 @@ std::vector<System::Solvability> weigh_signals(std::span<const Triplet> load, In
   return result;
 }
 
-void scale(System::Variation& variation, const Scaling& scaling) {
+void scale(ScaledSystem::Variation& variation, const Scaling& scaling) {
   SparseMatrix factors = variation.pattern;
   std::ranges::fill(factors.value, 1);
   scale(factors, scaling.row, scaling.column);
@@ -85,7 +85,7 @@ std::vector<T> permuted(const std::vector<T>& values, std::span<const std::int32
   return result;
 }
 
-void permute(System::Variation& variation, std::span<const std::int32_t> order) {
+void permute(ScaledSystem::Variation& variation, std::span<const std::int32_t> order) {
   SparseMatrix numbered = variation.pattern;
   std::iota(numbered.value.begin(), numbered.value.end(), 1);
   numbered = permuted(numbered, order);
@@ -99,7 +99,7 @@ void permute(System::Variation& variation, std::span<const std::int32_t> order) 
 
 }  // namespace
 
-System::System(const Problem& problem, double length, const Redundancy& redundancy, double time)
+ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundancy& redundancy, double time)
     : mass(padded(without_zeros(problem.mass), problem.state_size())),
       output(problem.output.rows > 0 ? problem.output : zero_matrix(0, problem.state_size())),
       origin(problem.state_size()),
@@ -148,7 +148,7 @@ System::System(const Problem& problem, double length, const Redundancy& redundan
   row_scale = std::move(scaling.row);
 }
 
-void System::reorder(std::span<const std::int32_t> order) {
+void ScaledSystem::reorder(std::span<const std::int32_t> order) {
   mass = permuted(mass, order);
   stiffness = permuted(stiffness, order);
   load = select_rows(load, order);
@@ -159,7 +159,7 @@ void System::reorder(std::span<const std::int32_t> order) {
   row_scale = permuted(row_scale, order);
 }
 
-std::vector<double> System::variation_at(double time) const {
+std::vector<double> ScaledSystem::variation_at(double time) const {
   const Tableau euler = make_tableau(Method::radau_iia, 1);
   const std::vector<double> starts(lane_group, time - std::max(1e-9 * std::abs(time), 1e-100));
   const std::vector<double> ends(lane_group, time);
@@ -174,20 +174,20 @@ std::vector<double> System::variation_at(double time) const {
   return values;
 }
 
-void System::freeze(double time) {
+void ScaledSystem::freeze(double time) {
   variation.pattern.value = variation_at(time);
   variation.frozen_at = time;
   stiffness = weighted_sum(1, variation.constant, 1, variation.pattern);
   symmetric = is_symmetric(mass) && is_symmetric(stiffness);
 }
 
-std::vector<char> System::differential_unknowns() const {
+std::vector<char> ScaledSystem::differential_unknowns() const {
   std::vector<char> result(size());
   for (const std::int32_t column : mass.column) result[column] = 1;
   return result;
 }
 
-std::vector<double> System::lumped_mass() const {
+std::vector<double> ScaledSystem::lumped_mass() const {
   std::vector<double> weights(size());
   for (Index i = 0; i < size(); ++i) {
     for (Index k = mass.row_start[i]; k < mass.row_start[i + 1]; ++k) weights[i] += std::abs(mass.value[k]);
@@ -197,17 +197,17 @@ std::vector<double> System::lumped_mass() const {
   return weights;
 }
 
-void System::from_problem(std::span<const double> state, Panel x) const {
+void ScaledSystem::from_problem(std::span<const double> state, Panel x) const {
   for (Index i = 0; i < size(); ++i) x(i, 0) = origin[i] < std::ssize(state) ? state[origin[i]] / unit[i] : 0;
 }
 
-void System::to_problem(ConstPanel x, Panel state) const {
+void ScaledSystem::to_problem(ConstPanel x, Panel state) const {
   for (Index i = 0; i < size(); ++i) {
     for (int lane = 0; lane < x.width; ++lane) state(origin[i], lane) = unit[i] * x(i, lane);
   }
 }
 
-std::vector<double> System::to_problem(ConstPanel x) const {
+std::vector<double> ScaledSystem::to_problem(ConstPanel x) const {
   std::vector<double> state(size());
   to_problem(x, as_panel(state));
   return state;

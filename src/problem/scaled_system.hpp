@@ -17,7 +17,7 @@ struct Redundancy {
 
 /// A problem as the solvers see it: M x' + K x = B s(t), y = C x, equilibrated and reordered once so that no solve
 /// has to permute or scale. A constraint is folded in as M = diag(M, 0), K = [K Jᵀ; J 0].
-struct System {
+struct ScaledSystem {
   struct SignalGroup {
     Signal signal;
     Index count = 0;
@@ -53,7 +53,7 @@ struct System {
   Index first_multiplier = 0;     ///< The entries of the problem's state from here on are p.
 
   /// Scaled for steps of this length, and frozen at `time`.
-  System(const Problem& problem, double length, const Redundancy& redundancy = {}, double time = 0);
+  ScaledSystem(const Problem& problem, double length, const Redundancy& redundancy = {}, double time = 0);
 
   /// Makes unknown order[i] the i-th.
   void reorder(std::span<const std::int32_t> order);
