@@ -1,7 +1,7 @@
 """parakutta against PETSc's TS and SUNDIALS, on the same case files.
 
 The peers run on one core, know that the Jacobian is constant, and have the fastest of the settings that were tried:
-PETSc's own LU with the AMD ordering beats its Cholesky, CHOLMOD and MUMPS on these matrices, and nested dissection.
+PETSc's own LU with the AMD ordering is no slower here than its Cholesky, CHOLMOD, MUMPS or nested dissection.
 """
 
 import functools
@@ -27,6 +27,7 @@ ADAPTIVE_BDF = f"-ts_type bdf {OLD_FACTORS} {LU} -ts_max_reject -1"
 FOR_SMOOTH_LOADS = "-ts_bdf_order 6 -drift 0.3"
 FOR_PULSES = "-ts_bdf_order 5 -drift 1"
 
+TIGHTEST = 1e-13  # The least tolerance that a case file takes.
 PULSE = [(0, 0), (1, 100), (3, 100), (4, 0)]  # Seconds from its start, and the height of every signal.
 
 
@@ -53,7 +54,7 @@ def ladders(
         return Ladder(lambda steps, cap: run(case, {"time.steps": steps, **extra}, cap), rungs)
 
     def adaptive(run: Callable[..., Sample], loosest: float, gap: float, **more: object) -> Ladder:
-        rungs = [10 ** -(loosest + gap * level) for level in range(8) if loosest + gap * level < 13.5]
+        rungs = sorted({max(10 ** -(loosest + gap * level), TIGHTEST) for level in range(8)}, reverse=True)
         extra = {f"time.{key}": value for key, value in more.items()}
         return Ladder(lambda tolerance, cap: run(case, {"time.tolerance": tolerance, **extra}, cap), rungs)
 

@@ -29,7 +29,7 @@ class Ladder:
     run: Callable[[float, float], Sample]
     rungs: Sequence[float]  # Counts of steps, or tolerances. Each takes about twice the time of the one before.
     points: list[tuple[float, float]] = field(default_factory=list)  # Error and seconds.
-    cut_off: bool = False
+    ended: str = ""  # Why it stopped short of the last target, if it did.
 
     def seconds_for(self, error: float) -> float | None:
         """Interpolated between the first run that is accurate enough and the one before."""
@@ -45,24 +45,24 @@ class Ladder:
         if seconds is not None:
             return f"{'≤ ' if self.points[0][0] <= error else ''}{seconds:.3g}"
         reached = f"{self.points[-1][0]:.1e} in {self.points[-1][1]:.3g} s" if self.points else "nothing"
-        return f"{'cut off' if self.cut_off else 'not reached'}: {reached}"
+        return f"{self.ended or 'not reached'}: {reached}"
 
 
 def climb(ladders: Mapping[str, Ladder], reference: Sequence[float], cap: float) -> None:
-    """Each stops at the last target, or where a run would take more than `cap` seconds. Prints every run."""
+    """Each stops at the last target, at a run that fails, or where one would take over `cap` seconds."""
     rows = []
     for level in range(max(len(ladder.rungs) for ladder in ladders.values())):
         for name, ladder in ladders.items():
             error, seconds = ladder.points[-1] if ladder.points else (1, 0)
-            if level >= len(ladder.rungs) or ladder.cut_off or error <= min(TARGETS):
+            if level >= len(ladder.rungs) or ladder.ended or error <= min(TARGETS):
                 continue
             if 1.7 * seconds > cap:
-                ladder.cut_off = True
+                ladder.ended = "cut off"
                 continue
             try:
                 sample = ladder.run(ladder.rungs[level], cap)
-            except subprocess.TimeoutExpired:
-                ladder.cut_off = True
+            except (subprocess.TimeoutExpired, subprocess.CalledProcessError) as error_of_run:
+                ladder.ended = "cut off" if isinstance(error_of_run, subprocess.TimeoutExpired) else "failed"
                 continue
             ladder.points.append((sample.error(reference), sample.seconds))
             rows.append([name, f"{ladder.rungs[level]:g}", sample.steps, sample.seconds, f"{ladder.points[-1][0]:.1e}"])
@@ -88,7 +88,8 @@ def plot(ladders: Mapping[str, Ladder], name: str, title: str) -> None:
         is_ours = label.startswith("parakutta")
         errors, seconds = [point[0] for point in ladder.points], [point[1] for point in ladder.points]
         style = {"color": next(ours if is_ours else theirs), "linestyle": "-" if is_ours else "--"}
-        axes.loglog(seconds, errors, marker=marker, markersize=4, label=label + " (cut off)" * ladder.cut_off, **style)
+        legend = f"{label} (then {ladder.ended})" if ladder.ended else label
+        axes.loglog(seconds, errors, marker=marker, markersize=4, label=legend, **style)
     axes.set(xlabel="seconds of set-up and solve", ylabel="relative error at the end", title=title)
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter=FormatStrFormatter("%g"))
     axes.xaxis.set_minor_formatter(NullFormatter())

@@ -142,8 +142,8 @@ TEST(MassBounds, HoldAndAreSharpOnOneCell) {
 
 TEST(Stokes, PressureOperatorsAreThoseOfTheCorners) {
   const Mesh mesh = box_mesh({{{0, 3}, 3}, {{0, 2}, 4}}, 2);
-  std::vector<double> to_outflow;  // p = 3 − x at the corners.
-  for (int corner = 0; corner < 4 * 5; ++corner) to_outflow.push_back(3 - corner % 4);
+  std::vector<double> to_outflow(4 * 5);  // p = 3 − x at the corners.
+  for (int corner = 0; corner < 4 * 5; ++corner) to_outflow[corner] = 3 - corner % 4;
   for (const bool enclosed : {true, false}) {
     Piecewise walls;
     for (const int block : mesh.blocks_of(Mesh::exterior)) {
