@@ -31,7 +31,7 @@ class Spaces {
     const Index most = std::min<Index>(jump.context.plan.krylov_vectors, source.vectors.rows);
     const Diagonalization a = diagonalize(jump.context.tableau);
     Stepper euler(source.vectors.rows, source.vectors.width, jump.context.plan.steps, jump.context.tallies[thread]);
-    euler.set_tolerance(std::max(jump.accuracy / 10, 1e-12));
+    euler.guess_to(std::max(jump.accuracy / 10, 1e-12));
 
     copy(source.vectors, basis_.emplace_back(source.vectors.rows, source.vectors.width));
     normalize_by_largest(basis_.back());

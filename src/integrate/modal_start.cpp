@@ -114,7 +114,7 @@ void find_ends_from_modes(const Context& context, const Window& window, std::spa
   if (signals > 0) {
     PanelStore identity(signals, width);
     for (int j = 0; j < signals; ++j) identity.view()(j, j) = 1;
-    euler.set_tolerance(series.tails.tolerance(0, accuracy));
+    euler.guess_to(series.tails.tolerance(0, accuracy));
     euler.advance(*resolvent, {identity, {}}, near, false);
   }
   if (initial.rows > 0) copy_lane(initial, 0, near, signals);
@@ -124,7 +124,7 @@ void find_ends_from_modes(const Context& context, const Window& window, std::spa
   const Index degree = series.tails.degree(accuracy);
   for (Index k = 0; k <= degree; ++k) {
     if (k > 0) {
-      euler.set_tolerance(series.tails.tolerance(k, accuracy));
+      euler.guess_to(series.tails.tolerance(k, accuracy));
       euler.advance(*resolvent, {}, image, false);
       std::swap(near, far);
     }

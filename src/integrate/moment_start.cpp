@@ -133,7 +133,7 @@ void find_own_ends(const Context& context, const Window& window, const MomentSer
     moments.find(window, sweeper, ends.width, first);
     for (const Panel panel : {near.view(), far.view(), image.view()}) fill_zero(panel);
     for (Index k = series.degree; k >= 0; --k) {
-      euler.set_tolerance(series.tails.tolerance(k, accuracy));
+      euler.guess_to(series.tails.tolerance(k, accuracy));
       euler.advance(resolvent, {moments[k], {}}, image, false);
       for_blocks({0, ends.rows}, [&](Range block) {
         const auto part = [&](Panel panel) { return panel.slice(block.first, block.size()); };

@@ -63,7 +63,7 @@ void add_series(const Jump& jump, const Series& series, const StageSystem& resol
   const Index degree = series.tails.degree(jump.accuracy);
   for (Index k = degree; k >= 0; --k) {
     if (k < degree) {
-      euler.set_tolerance(series.tails.tolerance(k + 1, jump.accuracy));
+      euler.guess_to(series.tails.tolerance(k + 1, jump.accuracy));
       euler.advance(resolvent, {}, image, false);
     }
     const double factor = k > 0 ? 2 : 1;

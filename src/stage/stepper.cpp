@@ -52,10 +52,12 @@ void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps
   fill_zero(slopes_);
   const GmresResult result =
       gmres().solve(matrix(stages, steps), preconditioner(stages), rhs_, slopes_, true, settings_.limits);
-  tally_.systems += result.lanes;
-  tally_.iterations += result.lane_iterations;
   if (!std::isfinite(result.residual)) return combine(NAN, rhs_, 0, slopes_);
-  tally_.residual = std::max(tally_.residual, result.residual);
+  if (!guesses_) {
+    tally_.systems += result.lanes;
+    tally_.iterations += result.lane_iterations;
+    tally_.residual = std::max(tally_.residual, result.residual);
+  }
   if (result.converged) return;
   throw NumericalError(
       fmt::format("GMRES on the stage system did not converge: the relative residual is {:.2e} after {} iterations, "

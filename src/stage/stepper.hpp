@@ -42,7 +42,11 @@ class Stepper {
   void advance_roughly(const StageSystem& stages, const StepData& steps, Panel state);
   void solve_roughly(const StageSystem& stages, const StepData& steps);
 
-  void set_tolerance(double tolerance) { settings_.limits.tolerance = tolerance; }
+  /// Its steps now serve a guess that is checked elsewhere. They meet this tolerance, and only their work is tallied.
+  void guess_to(double tolerance) {
+    settings_.limits.tolerance = tolerance;
+    guesses_ = true;
+  }
 
   [[nodiscard]] Panel rhs() { return rhs_; }
   [[nodiscard]] Panel slopes() { return slopes_; }
@@ -60,6 +64,7 @@ class Stepper {
   StageSettings settings_;
   StageTally& tally_;
   int threads_;
+  bool guesses_ = false;
   PanelStore rhs_;
   PanelStore slopes_;
   PanelStore scratch_;

@@ -203,3 +203,9 @@ def test_the_tables_have_no_more_iterations_than_the_paper(parakutta, shared):
             found = list(csv.DictReader(file))
         assert len(found) == rows
         assert all(1 < float(row[key]) <= float(row[f"paper_{key}"]) for row in found for key in counts), found
+
+
+def test_the_rough_solves_of_a_jump_are_not_the_residual(parakutta, examples):
+    settings = {"mesh.cells": [40, 40], "time.steps": 128, "solver.strategy": "chunked", "solver.spatial": "amg"}
+    run = parakutta.run(examples / "moving-source.toml", {**settings, "solver.tolerance": 1e-8, "output.fields": 0})
+    assert 0 < run.report["residual"] <= 1e-8
