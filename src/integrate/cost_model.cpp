@@ -151,12 +151,13 @@ double CostModel::chunked_bytes(Choice choice, Index steps) const {
   const double stepper = stepper_bytes(lanes, plan_.steps.restart, stages_);
   const double loads = lanes * load_rows_ * word * 2;
   const double jump =
-      stepper_bytes(lanes, plan_.steps.restart, 1) + panel * (polynomial_jump_ ? 3 : 0.75 * plan_.krylov_vectors);
+      stepper_bytes(lanes, plan_.steps.restart, 1) + panel * (polynomial_jump_ ? 3 : 0.9 * plan_.krylov_vectors);
   const bool by_moments = choice.guess == Guess::moments;
   const auto signals = static_cast<double>(by_moments ? system_.load.columns : 0);
   const double moments = signals * lane_group * word * static_cast<double>(moment_terms(chunk_length(lanes, steps)));
-  // The moments are gone before the jump.
-  const double start = std::max(jump, moments + jump * lane_group / lanes);
+  // The moments are gone before the jump. After modes, one rank rarely jumps at all.
+  const double start =
+      choice.guess == Guess::modes && ranks_ == 1 ? jump / 2 : std::max(jump, moments + jump * lane_group / lanes);
   const double thread = 4 * panel + stepper + loads + start + extra_steppers_ * (3 * stepper + loads + 2 * panel);
   const double resolvents = (polynomial_jump_ && !by_moments ? 1 : 2) + (ranks_ > 2 ? 2 : 0);
   const auto threads = static_cast<double>(std::min<Index>(plan_.threads, steps));

@@ -29,11 +29,12 @@ class Spaces {
          int thread)
       : jump_(jump), inner_(inner), weighted_(source.vectors.rows, source.vectors.width) {
     const Index most = std::min<Index>(jump.context.plan.krylov_vectors, source.vectors.rows);
+    store_ = PanelStore((most + 1) * source.vectors.rows, source.vectors.width);
     const Diagonalization a = diagonalize(jump.context.tableau);
     Stepper euler(source.vectors.rows, source.vectors.width, jump.context.plan.steps, jump.context.tallies[thread]);
     euler.guess_to(std::max(jump.accuracy / 10, 1e-12));
 
-    copy(source.vectors, basis_.emplace_back(source.vectors.rows, source.vectors.width));
+    append(source.vectors);
     normalize_by_largest(basis_.back());
     const LaneValues norms = norm(basis_.back());
     for (int lane = 0; lane < std::ssize(source.points); ++lane) {
@@ -51,7 +52,7 @@ class Spaces {
     for (Index size = 1; std::ranges::any_of(lanes_, &Lane::active); ++size) {
       const StageSystem& resolvent = *resolvents[(size - 1) % std::ssize(resolvents)];
       shifts_.push_back(resolvent.step_length());
-      basis_.push_back(basis_.back());
+      append(basis_.back());
       euler.advance(resolvent, {}, basis_.back(), false);
       const LaneValues lengths = orthogonalize();
       for (int lane = 0; lane < std::ssize(lanes_); ++lane) {
@@ -91,6 +92,11 @@ class Spaces {
     double change = 0.5;  ///< Of `powers` from the evaluation before.
     bool active = false;
   };
+
+  void append(ConstPanel vectors) {
+    basis_.push_back(store_.view().slice(std::ssize(basis_) * vectors.rows, vectors.rows));
+    copy(vectors, basis_.back());
+  }
 
   /// Keeps the squares of tiny or huge sources in range.
   void normalize_by_largest(Panel vectors) {
@@ -158,7 +164,9 @@ class Spaces {
   const Jump& jump_;
   const SparseMatrix& inner_;
   PanelStore weighted_;
-  std::vector<PanelStore> basis_;
+  PanelStore
+      store_;  // In one piece, since each panel alone would round up to huge pages. The unused part costs nothing.
+  std::vector<Panel> basis_;
   std::vector<double> shifts_;
   std::vector<Lane> lanes_;
   LaneValues sizes_{};

@@ -16,7 +16,7 @@ namespace {
 
 constexpr double mebibyte = 1 << 20;
 constexpr double most_result_bytes = 64 * mebibyte;
-constexpr double sundry_bytes = 6 * mebibyte;  // Code that is yet to run, stacks, and the buffers of the BLAS.
+constexpr double sundry_bytes = 4.5 * mebibyte;  // Code that is yet to run, stacks, and the buffers of the BLAS.
 constexpr int most_krylov_vectors = 48;
 
 /// Results reach the disk about this often, where short windows cost little.

@@ -8,6 +8,7 @@
 #include <random>
 
 #include "algebra/kernels.hpp"
+#include "base/memory.hpp"
 #include "base/threads.hpp"
 #include "parakutta/errors.hpp"
 #include "spatial/analysis.hpp"
@@ -128,6 +129,7 @@ ShiftedSolvers DirectSolver::prepare(std::span<const std::complex<double>> shift
     solvers[k] = factorize({mass_, stiffness_, distinct[k]});
   });
   factorizations_ += std::ssize(distinct);
+  if (!blocks_) release_free_memory();  // UMFPACK leaves several times its factors in the heap.
 
   ShiftedSolvers result;
   for (const auto shift : shifts) result.push_back(solvers[std::ranges::find(distinct, shift) - distinct.begin()]);

@@ -55,10 +55,14 @@ def test_the_flow_becomes_the_steady_state_of_its_authors(parakutta, shared):
         ("rail", {**PAPER, "solver.schur": "mgrit", "solver.tolerance": 1e-3}),
         ("rail", {**ALL_AT_ONCE, "solver.schur": "forward"}),
         ("anemometer", SEQUENTIAL),
+        ("anemometer", {**CHUNKED, "time.steps": 256}),
+        ("rail-large", {**CHUNKED, "time.method": "gauss", "time.steps": 256}),
+        ("rail-large", {"time.steps": 4096}),
+        ("moving-source", {"time.steps": 256}),
     ],
 )
 def test_check_predicts_the_peak_memory(parakutta, shared, name, settings):
-    case, settings = shared / f"cases/{name}.toml", {**settings, "time.steps": 64}
+    case, settings = shared / f"cases/{name}.toml", {"time.steps": 64, **settings}
     predicted = int(re.search(r"(\d+) bytes", parakutta.check(case, settings).stdout)[1])
     assert predicted == pytest.approx(parakutta.run(case, settings).report["peak_memory_bytes"], rel=0.25)
 
