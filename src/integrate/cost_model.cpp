@@ -41,14 +41,15 @@ double CostModel::solve_seconds(double vector, double group, int lanes) const {
 
 double CostModel::load_seconds(int lanes) const { return lanes * nano * (3 * load_rows_ + 30 * stages_); }
 
+double CostModel::step_iterations() const { return std::max(plan_.spatial.iterations, system_.varies() ? 10.0 : 1.0); }
+
 double CostModel::step_seconds(int lanes) const {
   const SpatialPlan& spatial = plan_.spatial;
   const auto entries = static_cast<double>(system_.stiffness.entries());
   const double solves = solve_seconds(over_shifts(spatial.vector_seconds), over_shifts(spatial.group_seconds), lanes);
-  const double iterations = std::max(spatial.iterations, system_.varies() ? 10.0 : 1.0);
   const double krylov = iterates_ ? pass_seconds(stages_ * (2 * entries + 30 * size_), lanes) : 0;
-  return iterations * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) + load_seconds(lanes) +
-         300 * nano;
+  return step_iterations() * (solves + krylov) + pass_seconds(entries + 3 * stages_ * size_, lanes) +
+         load_seconds(lanes) + 300 * nano;
 }
 
 double CostModel::factorization_seconds() const {
@@ -126,7 +127,8 @@ double CostModel::seconds(Choice choice, Index steps) const {
     const double sharing = iterates_ ? std::min<double>(plan_.threads, real_ + complex_) : plan_.spatial.sharing;
     return count * step_seconds(1) / (1 + (iterates_ ? 0.4 : 0.65) * (sharing - 1));
   }
-  const double applications = iterates_ ? 12 * plan_.inner.restart / plan_.spatial.iterations : 3;
+  // A dozen outer iterations, unless the inner ones are too few for that to add up to three whole solves.
+  const double applications = std::max(3.0, iterates_ ? 12 * plan_.inner.restart / step_iterations() : 0);
   const double on_lanes = step_seconds(lane_group) / (lane_group * plan_.threads * ranks_);
   return applications * count * (plan_.schur == Schur::mgrit ? 6 * on_lanes : 2 * on_lanes + step_seconds(1));
 }

@@ -28,6 +28,7 @@ class CostModel {
   [[nodiscard]] double pass_seconds(double entries, int lanes) const;
   [[nodiscard]] double solve_seconds(double vector, double group, int lanes) const;
   [[nodiscard]] double load_seconds(int lanes) const;
+  [[nodiscard]] double step_iterations() const;
   [[nodiscard]] double jump_seconds(int lanes, double chunks) const;
   [[nodiscard]] double resolvent_seconds(int lanes) const;
   [[nodiscard]] double modal_seconds(int lanes, Index steps) const;

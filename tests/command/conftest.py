@@ -69,7 +69,7 @@ class Run:
         assert self.header == header
         outputs = self.outputs
         rows = outputs[np.abs(outputs[:, :1] - expected[:, 0]).argmin(axis=0)]
-        np.testing.assert_allclose(rows[:, 0], expected[:, 0], rtol=1e-12)
+        np.testing.assert_allclose(rows[:, 0], expected[:, 0], rtol=5e-12)  # The files give 12 digits.
         errors = np.abs(rows - expected).max(axis=0)
         bounds = tolerance * np.abs(expected).max(axis=0)
         assert (errors <= bounds).all(), f"columns {header} are off by {errors}, but may be by {bounds}"

@@ -85,3 +85,8 @@ def test_auto_takes_chunks_for_many_steps(parakutta, shared, steps, strategy):
     assert re.search(
         rf"plan +{strategy}", parakutta.check(shared / "cases/rail-large.toml", {"time.steps": steps}).stdout
     )
+
+
+@pytest.mark.parametrize("strategy", ["auto", "all-at-once"])
+def test_weak_multigrid_is_not_chosen_over_small_factors(parakutta, shared, strategy):
+    assert "spatial direct" in parakutta.check(shared / "cases/thruster.toml", {"solver.strategy": strategy}).stdout
