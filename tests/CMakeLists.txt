@@ -14,8 +14,13 @@ foreach(layer IN LISTS PARAKUTTA_LAYERS)
   target_compile_options(test_${layer} PRIVATE -O1)
   target_compile_definitions(test_${layer} PRIVATE PARAKUTTA_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(test_${layer} PRIVATE parakutta_${layer} GTest::gtest_main Eigen3::Eigen)
+  # hypre starts Open MPI, which leaks from plug-ins that are unloaded before a sanitizer could name them.
+  set(leaks "")
+  if(layer STREQUAL "spatial")
+    set(leaks ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+  endif()
   gtest_discover_tests(test_${layer} TEST_PREFIX ${layer}. DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
-                       PROPERTIES LABELS unit TIMEOUT 300)
+                       NO_PRETTY_VALUES PROPERTIES LABELS unit TIMEOUT 300 ${leaks})
 endforeach()
 
 # tests/command/test_*.py use the command as a user does. They need the distribution's pytest and SciPy.
