@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdlib>
 #include <cstring>
 #include <new>
@@ -12,6 +13,8 @@ namespace {
 
 constexpr Index cache_line = 64;
 constexpr Index huge_page = Index{2} << 20;
+// Arrays that all began on a huge page would compete for the same cache sets, so each gets one of these offsets.
+constexpr Index offsets = 509;
 
 char* align(void* address, Index alignment) {
   const auto position = reinterpret_cast<Index>(address);
@@ -30,8 +33,6 @@ Buffer::Buffer(Index size) : size_(size) {
     data_ = reinterpret_cast<double*>(static_cast<char*>(block_) + cache_line);
     return;
   }
-  // Arrays that all began on a huge page would compete for the same cache sets, so each gets its own offset.
-  constexpr Index offsets = 509;
   const Index span = bytes + offsets * cache_line;
   mapped_bytes_ = round_up(span, huge_page) + huge_page;
   block_ = mmap(nullptr, mapped_bytes_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -43,6 +44,14 @@ Buffer::Buffer(Index size) : size_(size) {
 #endif
   const Index offset = reinterpret_cast<Index>(start) / huge_page * 37 % offsets;
   data_ = reinterpret_cast<double*>(start + (offset + 1) * cache_line);
+}
+
+double Buffer::resident_bytes(double size) {
+  constexpr auto page = static_cast<double>(huge_page);
+  const double bytes = size * sizeof(double) + 3 * cache_line;
+  if (bytes < page / 2) return bytes;
+  const double span = bytes + offsets * cache_line;
+  return std::max(span, std::round(span / page) * page);
 }
 
 Buffer::Buffer(const Buffer& other) : Buffer(other.size_) { std::copy_n(other.data_, size_, data_); }

@@ -21,6 +21,9 @@ class Buffer {
   }
   ~Buffer();
 
+  /// The memory that a buffer of `size` numbers takes once it is written to, with the unused end of its last huge page.
+  [[nodiscard]] static double resident_bytes(double size);
+
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double* data() { return data_; }
   [[nodiscard]] const double* data() const { return data_; }

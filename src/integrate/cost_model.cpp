@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "base/buffer.hpp"
 #include "integrate/jump.hpp"
 #include "integrate/mgrit.hpp"
 #include "integrate/modal_start.hpp"
@@ -170,7 +171,8 @@ double CostModel::all_at_once_bytes(Index steps) const {
   const auto own = static_cast<double>(divide_up(steps, ranks_));
   const bool mgrit = plan_.schur == Schur::mgrit;
   const auto vectors = static_cast<double>(Gmres::panels(plan_.outer_restart) + 2);
-  const double history = own * size_ * word * (vectors * (stages_ + 1) + (mgrit ? 1.7 : 1));
+  const double history =
+      vectors * Buffer::resident_bytes(own * size_ * (stages_ + 1)) + own * size_ * word * (mgrit ? 1.7 : 1);
   const double batch = lane_group * word * (size_ * (3 * stages_ + 3) + 2 * load_rows_);
   const double stepper = stepper_bytes(lane_group, plan_.inner.restart, stages_);
   const double tracker = extra_steppers_ * stepper_bytes(lane_group, plan_.steps.restart, stages_);

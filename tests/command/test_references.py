@@ -67,11 +67,12 @@ def test_check_predicts_the_peak_memory(parakutta, shared, name, settings):
     assert predicted == pytest.approx(parakutta.run(case, settings).report["peak_memory_bytes"], rel=0.25)
 
 
-def test_windows_keep_to_the_budget(parakutta, shared):
-    run = parakutta.run(shared / "cases/rail.toml", {**ALL_AT_ONCE, "solver.memory": "128MiB"})
+@pytest.mark.parametrize("mebibytes", [80, 128, 176])
+def test_windows_keep_to_the_budget(parakutta, shared, mebibytes):
+    run = parakutta.run(shared / "cases/rail.toml", {**ALL_AT_ONCE, "solver.memory": f"{mebibytes}MiB"})
     run.assert_agrees_with(shared / "reference/rail.csv")
     assert run.report["solver"]["windows"] > 1
-    assert run.report["peak_memory_bytes"] <= 128 << 20
+    assert run.report["peak_memory_bytes"] <= mebibytes << 20
 
 
 def test_a_run_that_cannot_fit_is_refused(parakutta, shared):
