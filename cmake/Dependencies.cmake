@@ -66,6 +66,7 @@ macro(parakutta_find_library debian_package name header)
 endmacro()
 
 parakutta_find_library(libmatio-dev matio matio.h)
+parakutta_find_library(libmetis-dev metis metis.h)
 parakutta_find_library(libzip-dev zip zip.h)
 parakutta_stop_if_missing()
 

@@ -5,7 +5,7 @@
 build_packages=(
   g++ cmake ninja-build ccache libopenmpi-dev openmpi-bin libhwy-dev libeigen3-dev libsuitesparse-dev libopenblas-dev
   libfmt-dev libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfast-float-dev zlib1g-dev libhypre-dev
-  libmatio-dev libzip-dev
+  libmatio-dev libmetis-dev libzip-dev
 )
 test_packages=(libgtest-dev python3-pytest python3-scipy python3-matplotlib python3-meshio python3-pil gmsh chromium)
 test_packages+=(meshio-tools python3-h5py python3-netcdf4) # For the conversions that messages give.

@@ -39,6 +39,7 @@ struct SolverOptions {
   std::optional<int> inner_iterations;  ///< GMRES iterations on a stage system inside the all-at-once preconditioner.
   std::optional<int> max_iterations;
   std::optional<std::int64_t> memory;  ///< Bytes for each process.
+  std::optional<int> space_ranks;  ///< How many ranks share the unknowns. It divides their count; the rest is for time.
 };
 
 /// The `[output]` table of a case file, as far as it does not concern files.

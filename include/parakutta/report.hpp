@@ -31,6 +31,7 @@ struct Report {
     std::int64_t windows = 1;
     std::int64_t basis = 0;                    ///< The most vectors that the strategy `reduced` took for a window.
     Strategy abandoned = Strategy::automatic;  ///< One that `auto` tried and gave up, if any.
+    int space_ranks = 1;                       ///< Of the ranks, how many share the unknowns.
   } solver;
 
   struct Iterations {

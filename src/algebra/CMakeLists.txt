@@ -1,1 +1,1 @@
-parakutta_layer(algebra USES base LIBRARIES parakutta::highway)
+parakutta_layer(algebra USES base LIBRARIES parakutta::highway parakutta::metis)

@@ -1,5 +1,7 @@
 #include "algebra/kernels.hpp"
 
+#include "algebra/halo.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -207,8 +209,9 @@ bool same_shape(ConstPanel x, ConstPanel y) { return x.rows == y.rows && x.width
 }  // namespace
 
 void multiply(const SparseMatrix& a, ConstPanel x, Panel y, double alpha, double beta) {
-  PARAKUTTA_ASSERT(a.columns == x.rows && a.rows == y.rows && x.width == y.width);
-  HWY_DYNAMIC_DISPATCH(multiply_kernel)(a, {0, a.rows}, x, y, alpha, beta);
+  const WithGhosts whole(a, x);
+  PARAKUTTA_ASSERT(a.columns == whole.view().rows && a.rows == y.rows && x.width == y.width);
+  HWY_DYNAMIC_DISPATCH(multiply_kernel)(a, {0, a.rows}, whole, y, alpha, beta);
 }
 
 void multiply(const SparseMatrix& a, Range rows, ConstPanel x, Panel y) {
@@ -218,7 +221,7 @@ void multiply(const SparseMatrix& a, Range rows, ConstPanel x, Panel y) {
 
 void multiply_lanewise(const SparseMatrix& pattern, ConstPanel values, ConstPanel x, Panel y, double alpha) {
   PARAKUTTA_ASSERT(same_shape(x, y) && values.rows == pattern.entries() && values.width == x.width);
-  HWY_DYNAMIC_DISPATCH(lanewise_kernel)(pattern, values.data, x, y, alpha);
+  HWY_DYNAMIC_DISPATCH(lanewise_kernel)(pattern, values.data, WithGhosts(pattern, x), y, alpha);
 }
 
 void mix_stages(const DenseMatrix& a, ConstPanel x, Panel y, double beta) {
@@ -273,6 +276,18 @@ LaneValues max_abs(ConstPanel x) {
     own = poison[k] != 0 ? std::numeric_limits<double>::infinity() : std::max(own, sizes[k]);
   }
   return largest;
+}
+
+LaneValues dot(ConstPanel x, ConstPanel y, const Communicator& space) {
+  LaneValues result = dot(x, y);
+  if (space.size() > 1) space.sum(std::span(result).first(x.width));
+  return result;
+}
+
+LaneValues max_abs(ConstPanel x, const Communicator& space) {
+  LaneValues result = max_abs(x);
+  if (space.size() > 1) space.max(std::span(result).first(x.width));
+  return result;
 }
 
 void copy(ConstPanel x, Panel y) {

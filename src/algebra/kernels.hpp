@@ -12,13 +12,15 @@
 
 namespace parakutta {
 
+class Communicator;
+
 /// One number for each lane of a panel; the rest are zero.
 using LaneValues = std::array<double, max_lanes>;
 
-/// y = alpha A x + beta y
+/// y = alpha A x + beta y. If A has a halo, it fetches the ghosts of x, as `multiply_lanewise` does.
 void multiply(const SparseMatrix& a, ConstPanel x, Panel y, double alpha = 1, double beta = 0);
 
-/// y = these rows of A x
+/// y = these rows of A x, for an x that has its ghosts.
 void multiply(const SparseMatrix& a, Range rows, ConstPanel x, Panel y);
 
 /// y += alpha A x, where each lane has an A of its own: the pattern, with one row of `values` for each entry.
@@ -41,6 +43,9 @@ LaneValues dot(ConstPanel x, ConstPanel y);
 
 /// The largest magnitude in each lane; infinity where a value is not finite.
 LaneValues max_abs(ConstPanel x);
+/// Both over all ranks that share the rows.
+LaneValues dot(ConstPanel x, ConstPanel y, const Communicator& space);
+LaneValues max_abs(ConstPanel x, const Communicator& space);
 
 void copy(ConstPanel x, Panel y);
 void fill_zero(Panel x);

@@ -1,4 +1,5 @@
 #include "algebra/rounding.hpp"
+#include "algebra/halo.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,10 +8,11 @@
 namespace parakutta {
 
 void add_magnitudes(const SparseMatrix& a, ConstPanel x, Panel y, double factor) {
+  const WithGhosts whole(a, x);
   for (Index i = 0; i < a.rows; ++i) {
     double* sum = y.row(i);
     for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k) {
-      const double* row = x.row(a.column[k]);
+      const double* row = whole.view().row(a.column[k]);
       for (int lane = 0; lane < x.width; ++lane) sum[lane] += factor * std::abs(a.value[k] * row[lane]);
     }
   }

@@ -6,13 +6,15 @@
 #include <numeric>
 #include <tuple>
 
+#include "algebra/halo.hpp"
 #include "base/assert.hpp"
 
 namespace parakutta {
 namespace {
 
-SparseMatrix with_room(Index rows, Index columns, Index entries) {
+SparseMatrix with_room(Index rows, Index columns, Index entries, std::shared_ptr<const Halo> halo = {}) {
   SparseMatrix result;
+  result.halo = std::move(halo);
   result.rows = rows;
   result.columns = columns;
   result.row_start.reserve(rows + 1);
@@ -98,22 +100,27 @@ SparseMatrix identity_matrix(Index size) {
 }
 
 SparseMatrix transpose(const SparseMatrix& matrix) {
-  return bucket_by_row(matrix.columns, matrix.rows, [&](const auto& take) {
+  const Index own = matrix.halo ? matrix.rows : matrix.columns;
+  SparseMatrix result = bucket_by_row(own, matrix.rows, [&](const auto& take) {
     for (Index i = 0; i < matrix.rows; ++i) {
-      for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) take(matrix.column[k], i, matrix.value[k]);
+      for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1] && matrix.column[k] < own; ++k)
+        take(matrix.column[k], i, matrix.value[k]);
     }
   });
+  if (!matrix.halo) return result;
+  return weighted_sum(1, mirrored_couplings(matrix), 1, result);
 }
 
 SparseMatrix weighted_sum(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b) {
-  PARAKUTTA_ASSERT(a.rows == b.rows && a.columns == b.columns);
+  const SparseMatrix& wider = b.halo ? b : a;
+  PARAKUTTA_ASSERT(a.rows == b.rows && (a.columns == b.columns || (wider.halo && a.halo != b.halo)));
   if (a.row_start == b.row_start && a.column == b.column) {  // As with M and K of one mesh.
-    SparseMatrix sum = a;
+    SparseMatrix sum = wider;
     for (Index k = 0; k < a.entries(); ++k) sum.value[k] = alpha * a.value[k] + beta * b.value[k];
     return sum;
   }
   constexpr std::int32_t none = std::numeric_limits<std::int32_t>::max();
-  SparseMatrix result = with_room(a.rows, a.columns, std::max(a.entries(), b.entries()));
+  SparseMatrix result = with_room(a.rows, wider.columns, std::max(a.entries(), b.entries()), wider.halo);
   for (Index i = 0; i < a.rows; ++i) {
     Index p = a.row_start[i];
     Index q = b.row_start[i];
@@ -132,7 +139,7 @@ SparseMatrix weighted_sum(double alpha, const SparseMatrix& a, double beta, cons
 SparseMatrix select_rows(const SparseMatrix& matrix, std::span<const std::int32_t> rows) {
   Index entries = 0;
   for (const Index i : rows) entries += matrix.row_start[i + 1] - matrix.row_start[i];
-  SparseMatrix result = with_room(std::ssize(rows), matrix.columns, entries);
+  SparseMatrix result = with_room(std::ssize(rows), matrix.columns, entries, matrix.halo);
   for (const Index i : rows) {
     const Index first = matrix.row_start[i];
     const Index last = matrix.row_start[i + 1];
@@ -161,7 +168,7 @@ SparseMatrix select_columns(const SparseMatrix& matrix, std::span<const std::int
 SparseMatrix without_zeros(const SparseMatrix& matrix) {
   const Index zeros = std::ranges::count(matrix.value, 0.0);
   if (zeros == 0) return matrix;
-  SparseMatrix result = with_room(matrix.rows, matrix.columns, matrix.entries() - zeros);
+  SparseMatrix result = with_room(matrix.rows, matrix.columns, matrix.entries() - zeros, matrix.halo);
   for (Index i = 0; i < matrix.rows; ++i) {
     for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
       if (matrix.value[k] != 0) append(result, matrix.column[k], matrix.value[k]);
@@ -182,22 +189,27 @@ std::vector<double> diagonal(const SparseMatrix& matrix) {
 }
 
 bool is_symmetric(const SparseMatrix& matrix) {
-  if (matrix.rows != matrix.columns) return false;
+  if (!matrix.halo && matrix.rows != matrix.columns) return false;
   constexpr double rounding = 16 * std::numeric_limits<double>::epsilon();
-  std::vector<double> root = diagonal(matrix);
+  std::vector<double> root = with_ghosts(matrix, diagonal(matrix));
   for (double& entry : root) entry = std::sqrt(std::abs(entry));
+  const SparseMatrix couplings = matrix.halo ? mirrored_couplings(matrix) : SparseMatrix();
   std::vector<Index> next = matrix.row_start;  // In each row, where the search for the mirrored entry goes on.
-  for (Index i = 0; i < matrix.rows; ++i) {
+  const auto find = [](const SparseMatrix& in, Index row, Index column, Index& place) {
+    while (place < in.row_start[row + 1] && in.column[place] < column) ++place;
+    return place < in.row_start[row + 1] && in.column[place] == column ? in.value[place] : 0;
+  };
+  bool result = true;
+  for (Index i = 0; i < matrix.rows && result; ++i) {
+    Index coupling = matrix.halo ? couplings.row_start[i] : 0;
     for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
       const Index j = matrix.column[k];
-      Index& place = next[j];
-      while (place < matrix.row_start[j + 1] && matrix.column[place] < i) ++place;
-      const double mirrored = place < matrix.row_start[j + 1] && matrix.column[place] == i ? matrix.value[place] : 0;
+      const double mirrored = j < matrix.rows ? find(matrix, j, i, next[j]) : find(couplings, i, j, coupling);
       const double size = std::max(std::abs(matrix.value[k]), root[i] * root[j]);
-      if (std::abs(matrix.value[k] - mirrored) > rounding * size) return false;
+      if (std::abs(matrix.value[k] - mirrored) > rounding * size) result = false;
     }
   }
-  return true;
+  return space_of(matrix).all(result);
 }
 
 }  // namespace parakutta

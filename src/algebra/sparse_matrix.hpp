@@ -1,12 +1,15 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "base/index.hpp"
 
 namespace parakutta {
+
+class Halo;
 
 /// Compressed sparse rows. The columns of a row ascend and are distinct.
 struct SparseMatrix {
@@ -15,6 +18,9 @@ struct SparseMatrix {
   std::vector<Index> row_start{0};
   std::vector<std::int32_t> column;
   std::vector<double> value;
+  /// Where space is split, what its columns stand for. Products with it, `transpose` and `is_symmetric` are then
+  /// collective, and the results of the functions below have the same halo, but for `select_columns`.
+  std::shared_ptr<const Halo> halo = {};
 
   [[nodiscard]] Index entries() const { return row_start.back(); }
   [[nodiscard]] Index bytes() const { return 8 * rows + 12 * entries(); }
@@ -32,7 +38,7 @@ SparseMatrix zero_matrix(Index rows, Index columns);
 SparseMatrix identity_matrix(Index size);
 SparseMatrix transpose(const SparseMatrix& matrix);
 
-/// alpha A + beta B, on the union of the two patterns.
+/// alpha A + beta B, on the union of the two patterns. One of them may lack the columns of the ghosts.
 SparseMatrix weighted_sum(double alpha, const SparseMatrix& a, double beta, const SparseMatrix& b);
 
 /// Row i of the result is row rows[i] of the matrix.

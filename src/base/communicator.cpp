@@ -11,13 +11,15 @@
 #include <cstring>
 #include <exception>
 #include <limits>
-#include <new>
 #include <numeric>
 #include <string>
+#include <utility>
 
 #include "base/assert.hpp"
+#include "base/channels.hpp"
 #include "base/cores.hpp"
-#include "base/setting_error.hpp"
+#include "base/shared_failure.hpp"
+#include "parakutta/errors.hpp"
 
 namespace parakutta {
 namespace {
@@ -60,37 +62,18 @@ int count_of(std::span<const double> values) {
 
 int partner(int rank) { return rank == Communicator::nobody ? MPI_PROC_NULL : rank; }
 
-/// An exception as it travels to the other ranks.
-struct Failure {
-  enum Kind : int { input, setting, numerical, memory, other } kind = other;
-  std::string message = {};
-  int key_length = 0;  ///< The message of a SettingError starts with its key.
+std::shared_ptr<void> owner_of(MPI_Comm ranks) {
+  return {nullptr, [ranks](void* /*nothing*/) mutable { MPI_Comm_free(&ranks); }};
+}
 
-  [[noreturn]] void raise() const {
-    if (kind == input) throw InputError(message);
-    if (kind == setting) throw SettingError(message.substr(0, key_length), message.substr(key_length + 1));
-    if (kind == numerical) throw NumericalError(message);
-    if (kind == memory) throw std::bad_alloc();
-    throw std::runtime_error(message);
-  }
-};
-
-Failure describe(const std::exception_ptr& failure) {
-  try {
-    std::rethrow_exception(failure);
-  } catch (const SettingError& error) {
-    return {Failure::setting, error.what(), static_cast<int>(error.key().size())};
-  } catch (const InputError& error) {
-    return {Failure::input, error.what()};
-  } catch (const NumericalError& error) {
-    return {Failure::numerical, error.what()};
-  } catch (const std::bad_alloc&) {
-    return {Failure::memory};
-  } catch (const std::exception& error) {
-    return {Failure::other, error.what()};
-  } catch (...) {
-    return {Failure::other, "an unknown exception"};
-  }
+/// Runs an operation that `start` begins on a copy of the values.
+void run_on_channel(Channels& channels, std::span<double> values,
+                    const std::function<void(double* copy, MPI_Comm ranks, MPI_Request* request)>& start) {
+  Channels::Channel& channel = channels.open();
+  channel.incoming.assign(values.begin(), values.end());
+  start(channel.incoming.data(), channel.ranks, &channel.requests.emplace_back());
+  channels.wait(channel);
+  std::ranges::copy(channel.incoming, values.begin());
 }
 
 }  // namespace
@@ -98,7 +81,7 @@ Failure describe(const std::exception_ptr& failure) {
 MpiSession::MpiSession(const Launch& launch) {
   int provided = 0;
   int joined = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
   MPI_Comm_size(MPI_COMM_WORLD, &joined);
   if (joined > 1 || (launch.size == 0 && launch.rank == 0)) return;
   MPI_Finalize();
@@ -110,7 +93,7 @@ MpiSession::MpiSession(const Launch& launch) {
 
 MpiSession::~MpiSession() { MPI_Finalize(); }
 
-Communicator::Communicator(int handle) : handle_(handle) {
+Communicator::Communicator(int handle) : handle_(handle), messages_(std::make_shared<std::atomic<Index>>()) {
   MPI_Comm_rank(MPI_Comm_f2c(handle_), &rank_);
   MPI_Comm_size(MPI_Comm_f2c(handle_), &size_);
   MPI_Comm machine = MPI_COMM_NULL;
@@ -122,6 +105,7 @@ Communicator::Communicator(int handle) : handle_(handle) {
   MPI_Query_thread(&level);
   MPI_Allreduce(MPI_IN_PLACE, &level, 1, MPI_INT, MPI_MIN, MPI_Comm_f2c(handle_));
   allows_threads_ = level >= MPI_THREAD_FUNNELED;
+  lets_threads_talk_ = level >= MPI_THREAD_MULTIPLE;
 }
 
 Communicator Communicator::stand_in(const Launch& launch) {
@@ -166,28 +150,63 @@ Communicator Communicator::duplicate(int handle) {
   // No call here looks at a status, so a failure must not return, whatever the caller has chosen for their own.
   MPI_Comm_set_errhandler(copy, MPI_ERRORS_ARE_FATAL);
   Communicator result(MPI_Comm_c2f(copy));
-  result.owner_ = std::shared_ptr<void>(nullptr, [copy](void* /*nothing*/) mutable { MPI_Comm_free(&copy); });
+  result.owner_ = owner_of(copy);
   return result;
 }
 
-void Communicator::count_collective() const { messages_ += std::bit_width(static_cast<unsigned>(size_ - 1)); }
+// What is known of the machine stays that of all ranks.
+Communicator Communicator::line(int colour, int size) const {
+  Communicator result = *this;
+  result.size_ = size;
+  if (is_stand_in_) return result;
+  MPI_Comm ranks = MPI_COMM_NULL;
+  MPI_Comm_split(MPI_Comm_f2c(handle_), colour, rank_, &ranks);
+  MPI_Comm_rank(ranks, &result.rank_);
+  result.handle_ = MPI_Comm_c2f(ranks);
+  result.owner_ = owner_of(ranks);
+  return result;
+}
+
+RankGrid Communicator::split(int space_ranks, int threads) const {
+  PARAKUTTA_ASSERT(size_ % space_ranks == 0);
+  RankGrid grid(*this);
+  if (space_ranks == 1) return grid;
+  grid.time = line(rank_ % space_ranks, size_ / space_ranks);
+  grid.space = line(rank_ / space_ranks, space_ranks);
+  if (is_stand_in_) return grid;
+  grid.all.channels_ = grid.space.channels_ = std::make_shared<Channels>(MPI_Comm_f2c(grid.space.handle_), threads);
+  grid.space.is_space_ = true;
+  grid.time.grid_ = std::make_shared<Communicator>(grid.all);
+  return grid;
+}
+
+void Communicator::count_collective() const { *messages_ += std::bit_width(static_cast<unsigned>(size_ - 1)); }
+
+void Communicator::reduce(std::span<double> values, bool is_sum) const {
+  if (is_alone()) return;
+  count_collective();
+  MPI_Op operation = is_sum ? MPI_SUM : MPI_MAX;
+  if (!is_space_) {
+    MPI_Allreduce(MPI_IN_PLACE, values.data(), count_of(values), MPI_DOUBLE, operation, MPI_Comm_f2c(handle_));
+    return;
+  }
+  run_on_channel(*channels_, values, [&](double* copy, MPI_Comm ranks, MPI_Request* request) {
+    MPI_Iallreduce(MPI_IN_PLACE, copy, count_of(values), MPI_DOUBLE, operation, ranks, request);
+  });
+}
 
 void Communicator::sum(std::span<double> values) const {
   if (is_stand_in_) {
     for (double& value : values) value *= size_;
   }
-  if (is_alone()) return;
-  count_collective();
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), count_of(values), MPI_DOUBLE, MPI_SUM, MPI_Comm_f2c(handle_));
+  reduce(values, true);
 }
 
 void Communicator::max(std::span<double> values) const {
   for (double& value : values) {
     if (std::isnan(value)) value = std::numeric_limits<double>::infinity();
   }
-  if (is_alone()) return;
-  count_collective();
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), count_of(values), MPI_DOUBLE, MPI_MAX, MPI_Comm_f2c(handle_));
+  reduce(values, false);
 }
 
 double Communicator::sum(double value) const {
@@ -200,8 +219,18 @@ double Communicator::max(double value) const {
   return value;
 }
 
+std::vector<Index> Communicator::offsets(Index count) const {
+  std::vector<double> counts(size_, is_stand_in_ ? static_cast<double>(count) : 0);
+  counts[rank_] = static_cast<double>(count);
+  reduce(counts, true);
+  std::vector<Index> result{0};
+  for (const double own : counts) result.push_back(result.back() + static_cast<Index>(own));
+  return result;
+}
+
 double Communicator::max_before(double value) const {
   if (is_alone()) return 0;
+  PARAKUTTA_ASSERT(!is_space_);
   count_collective();
   double result = 0;
   MPI_Exscan(&value, &result, 1, MPI_DOUBLE, MPI_MAX, MPI_Comm_f2c(handle_));
@@ -211,13 +240,41 @@ double Communicator::max_before(double value) const {
 void Communicator::broadcast(std::span<double> values, int from) const {
   if (is_alone()) return;
   count_collective();
-  MPI_Bcast(values.data(), count_of(values), MPI_DOUBLE, from, MPI_Comm_f2c(handle_));
+  if (!is_space_) {
+    MPI_Bcast(values.data(), count_of(values), MPI_DOUBLE, from, MPI_Comm_f2c(handle_));
+    return;
+  }
+  run_on_channel(*channels_, values, [&](double* copy, MPI_Comm ranks, MPI_Request* request) {
+    MPI_Ibcast(copy, count_of(values), MPI_DOUBLE, from, ranks, request);
+  });
+}
+
+std::vector<double> Communicator::share(std::vector<double> values, int from) const {
+  auto count = static_cast<double>(values.size());
+  broadcast({&count, 1}, from);
+  values.resize(static_cast<std::size_t>(count));
+  broadcast(values, from);
+  return values;
+}
+
+std::string Communicator::share(const std::string& text, int from) const {
+  std::string result;
+  for (const double code : share(std::vector<double>(text.begin(), text.end()), from))
+    result += static_cast<char>(code);
+  return result;
 }
 
 // A binomial tree, so that the root receives log₂ size messages rather than one from every rank.
 std::vector<double> Communicator::gather(std::span<const double> values) const {
   std::vector<double> result(values.begin(), values.end());
   PARAKUTTA_ASSERT(!is_stand_in_);
+  if (is_space_) {
+    std::vector<std::vector<double>> lists(size_);
+    lists.front().swap(result);
+    for (const std::vector<double>& list : deal(std::move(lists)))
+      result.insert(result.end(), list.begin(), list.end());
+    return result;
+  }
   for (int distance = 1; distance < size_; distance *= 2) {
     if (rank_ % (2 * distance) != 0) {
       send(result, rank_ - distance);
@@ -240,30 +297,98 @@ void Communicator::receive(std::span<double> values, int from) const { shift({},
 
 void Communicator::shift(std::span<const double> outgoing, int to, std::span<double> incoming, int from) const {
   if (to == nobody && from == nobody) return;
-  PARAKUTTA_ASSERT(!is_alone());
-  if (to != nobody) ++messages_;
+  PARAKUTTA_ASSERT(!is_alone() && !is_space_);
+  if (to != nobody) ++*messages_;
   MPI_Sendrecv(outgoing.data(), count_of(outgoing), MPI_DOUBLE, partner(to), 0, incoming.data(), count_of(incoming),
                MPI_DOUBLE, partner(from), 0, MPI_Comm_f2c(handle_), MPI_STATUS_IGNORE);
 }
 
+std::span<const double> Communicator::exchange(std::span<const Parcel> to, std::span<const Parcel> from, Index width,
+                                               const std::function<void(std::span<double>)>& pack) const {
+  constexpr int tag = 1;
+  if (to.empty() && from.empty()) return {};
+  Channels::Channel& channel = channels_->open();
+  const auto room_for = [&](std::span<const Parcel> parcels, std::vector<double>& buffer) {
+    std::size_t size = 0;
+    for (const Parcel& parcel : parcels) size += parcel.count * width;
+    if (buffer.size() < size) buffer.resize(size);
+    return std::span(buffer).first(size);
+  };
+  const auto post = [&](auto operation, std::span<const Parcel> parcels, std::span<double> rest) {
+    for (const Parcel& parcel : parcels) {
+      const std::span<double> own = rest.first(parcel.count * width);
+      operation(own.data(), count_of(own), MPI_DOUBLE, parcel.rank, tag, channel.ranks,
+                &channel.requests.emplace_back());
+      rest = rest.subspan(own.size());
+    }
+  };
+  const std::span<double> incoming = room_for(from, channel.incoming);
+  const std::span<double> outgoing = room_for(to, channel.outgoing);
+  post(MPI_Irecv, from, incoming);
+  pack(outgoing);
+  post(MPI_Isend, to, outgoing);
+  *messages_ += std::ssize(to);
+  channels_->wait(channel);
+  return incoming;
+}
+
+std::vector<std::vector<double>> Communicator::deal(std::vector<std::vector<double>> lists) const {
+  PARAKUTTA_ASSERT(std::ssize(lists) == size_);
+  std::vector<std::vector<double>> result(size_);
+  result[rank_].swap(lists[rank_]);
+  if (is_alone()) return result;
+  std::vector<double> counts;
+  for (const std::vector<double>& list : lists) counts.push_back(static_cast<double>(list.size()));
+  count_collective();
+  run_on_channel(*channels_, counts, [](double* copy, MPI_Comm ranks, MPI_Request* request) {
+    MPI_Ialltoall(MPI_IN_PLACE, 1, MPI_DOUBLE, copy, 1, MPI_DOUBLE, ranks, request);
+  });
+  std::vector<Parcel> to;
+  std::vector<Parcel> from;
+  for (int rank = 0; rank < size_; ++rank) {
+    if (!lists[rank].empty()) to.push_back({rank, std::ssize(lists[rank])});
+    if (counts[rank] > 0) from.push_back({rank, static_cast<Index>(counts[rank])});
+  }
+  auto next = exchange(to, from, 1, [&](std::span<double> outgoing) {
+                auto place = outgoing.begin();
+                for (std::vector<double>& list : lists) place = std::ranges::copy(std::exchange(list, {}), place).out;
+              }).begin();
+  for (const Parcel& parcel : from) {
+    result[parcel.rank].assign(next, next + parcel.count);
+    next += parcel.count;
+  }
+  Channels::Channel& channel = channels_->open();  // Such lists are long and rare, so their room is given back.
+  channel.outgoing = std::vector<double>();
+  channel.incoming = std::vector<double>();
+  return result;
+}
+
+void Communicator::raise_alarm(const std::exception_ptr& failure) const {
+  if (channels_ && !SharedFailure(failure).is_numerical()) channels_->raise_alarm();
+}
+
 void Communicator::together(const std::function<void()>& action) const {
+  if (grid_) return grid_->together(action);
   if (is_alone()) return action();
   std::exception_ptr failure;
   try {
     action();
   } catch (...) {
     failure = std::current_exception();
+    if (!is_space_) raise_alarm(failure);
   }
-  const int first = static_cast<int>(min(failure ? rank_ : size_));
-  if (first == size_) return;
-
-  Failure shared = rank_ == first ? describe(failure) : Failure();
-  std::array<int, 3> header{shared.kind, static_cast<int>(shared.message.size()), shared.key_length};
-  MPI_Bcast(header.data(), 3, MPI_INT, first, MPI_Comm_f2c(handle_));
-  shared.message.resize(header[1]);
-  MPI_Bcast(shared.message.data(), header[1], MPI_CHAR, first, MPI_Comm_f2c(handle_));
-  if (rank_ == first) std::rethrow_exception(failure);
-  Failure{static_cast<Failure::Kind>(header[0]), shared.message, header[2]}.raise();
+  // An error that ends the run comes before one that it may recover from, and an interruption is only their echo.
+  const auto precedence = [&](const SharedFailure& own) {
+    return own.is_interruption() ? 2 : own.is_numerical() ? 1 : 0;
+  };
+  constexpr int sound = 3;
+  const auto first = static_cast<int>(min((failure ? precedence(SharedFailure(failure)) : sound) * size_ + rank_));
+  if (first / size_ == sound) return;
+  const bool is_own = first % size_ == rank_;
+  const SharedFailure shared(share(is_own ? SharedFailure(failure).numbers() : std::vector<double>(), first % size_));
+  if (channels_ && !is_space_ && !shared.is_numerical()) channels_->abandon();
+  if (is_own) std::rethrow_exception(failure);
+  shared.raise();
 }
 
 void Communicator::abort(int status) const {

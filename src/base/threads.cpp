@@ -13,11 +13,13 @@
 #include <atomic>
 #include <cstdlib>
 #include <exception>
+#include <utility>
 
 #include "base/control_groups.hpp"
 #include "base/cores.hpp"
 #include "base/launch.hpp"
 #include "base/setting_error.hpp"
+#include "base/shared_failure.hpp"
 
 namespace parakutta {
 namespace {
@@ -47,6 +49,38 @@ void end_team_before_fork() {
   has_team = true;
 }
 
+thread_local const Communicator* lockstep_ranks = nullptr;
+thread_local int lockstep_thread = 0;
+
+/// A thread goes on after another has failed, since its partners on the other ranks may not know yet.
+void run_in_lockstep(int threads, Index count, const std::function<void(Index, int)>& body) {
+  const Communicator& space = *lockstep_ranks;
+  std::vector<std::exception_ptr> failures(threads);
+#pragma omp parallel num_threads(threads)
+  {
+    const FlushDenormals flush;
+    const Communicator* const outer = std::exchange(lockstep_ranks, nullptr);
+    for (Index item = 0; item < count; ++item) {
+      const auto thread = static_cast<int>(item % threads);
+      if (thread % omp_get_num_threads() != omp_get_thread_num() || failures[thread]) continue;
+      lockstep_thread = thread;
+      try {
+        body(item, thread);
+      } catch (...) {
+        space.raise_alarm(failures[thread] = std::current_exception());
+      }
+    }
+    lockstep_thread = 0;
+    lockstep_ranks = outer;
+  }
+  std::erase(failures, nullptr);
+  const auto cause = std::ranges::find_if(failures, [](const std::exception_ptr& failure) {
+    const SharedFailure own(failure);
+    return !own.is_interruption() && !own.is_numerical();
+  });
+  if (!failures.empty()) std::rethrow_exception(cause != failures.end() ? *cause : failures.front());
+}
+
 }  // namespace
 
 int choose_threads(std::optional<int> requested, const Communicator& communicator, std::vector<std::string>* notices) {
@@ -67,6 +101,13 @@ int choose_threads(std::optional<int> requested, const Communicator& communicato
   return 1;
 }
 
+Lockstep::Lockstep(const Communicator& space)
+    : earlier_(std::exchange(lockstep_ranks, space.size() > 1 ? &space : nullptr)) {}
+
+Lockstep::~Lockstep() { lockstep_ranks = earlier_; }
+
+int Lockstep::thread() { return lockstep_thread; }
+
 void parallel_for(int threads, Index count, const std::function<void(Index, int)>& body) {
   if (threads == 1 || count <= 1) {
     const FlushDenormals flush;
@@ -78,6 +119,7 @@ void parallel_for(int threads, Index count, const std::function<void(Index, int)
   std::atomic<Index> next = threads;
   end_team_before_fork();
   const HostArithmetic inherited;  // New threads take on this one's mode, and stay to serve the host too.
+  if (lockstep_ranks != nullptr) return run_in_lockstep(threads, count, body);
 #pragma omp parallel num_threads(threads)
   {
     const FlushDenormals flush;

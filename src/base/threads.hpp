@@ -22,6 +22,23 @@ int choose_threads(std::optional<int> requested, const Communicator& communicato
 /// The first exception is thrown again in the caller. Denormal numbers are flushed to zero meanwhile.
 void parallel_for(int threads, Index count, const std::function<void(Index item, int thread)>& body);
 
+/// While it lives, the threads of this thread's `parallel_for` may talk to those of the other ranks that share space.
+/// So item i always goes to thread i mod `threads`, and a thread that fails raises their alarm. It does nothing where
+/// space is not split. The communicator must outlive it.
+class Lockstep {
+ public:
+  explicit Lockstep(const Communicator& space);
+  Lockstep(const Lockstep&) = delete;
+  Lockstep& operator=(const Lockstep&) = delete;
+  ~Lockstep();
+
+  /// The number of the calling thread in such a loop, and zero outside one.
+  static int thread();
+
+ private:
+  const Communicator* earlier_;
+};
+
 /// Sets how this thread treats denormal numbers, for its own lifetime.
 class DenormalMode {
  public:

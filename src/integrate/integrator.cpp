@@ -78,7 +78,8 @@ struct Integrator::State {
   const Problem& problem;
   Options options;
   Observer& observer;
-  const Communicator& communicator;
+  RankGrid grid;
+  const Communicator& communicator = grid.time;
   Tableau tableau = {};
   Redundancy redundancy = {};
   std::unique_ptr<StepSource> source = {};
@@ -326,10 +327,10 @@ struct Integrator::State {
   }
 };
 
-Integrator::Integrator(const Problem& problem, const Options& options, Observer& observer,
-                       const Communicator& communicator)
-    : state_(new State{problem, options, observer, communicator}) {
+Integrator::Integrator(const Problem& problem, const Options& options, Observer& observer, const RankGrid& grid)
+    : state_(new State{problem, options, observer, grid}) {
   State& own = *state_;
+  const Communicator& communicator = own.communicator;
   const ScopedTimer timer(own.report.seconds.setup);
   validate(options);
   own.options.threads = choose_threads(options.threads, communicator);

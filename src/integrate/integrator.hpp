@@ -14,12 +14,13 @@
 namespace parakutta {
 
 /// One run: construction plans it, and `run` carries it out. Both are collective, and InputError and NumericalError
-/// are thrown on every rank alike. The problem, the observer and the communicator must outlive it.
+/// are thrown on every rank alike. The problem and the observer must outlive it. Where space is split, states are the
+/// own rows.
 class Integrator {
  public:
   /// Analyses the matrices and makes the plan; it factorises nothing and sends the observer no result.
   /// Throws InputError for settings that cannot be honoured, and for a run that cannot fit in memory.
-  Integrator(const Problem& problem, const Options& options, Observer& observer, const Communicator& communicator);
+  Integrator(const Problem& problem, const Options& options, Observer& observer, const RankGrid& grid);
   ~Integrator();
 
   /// Sizes and the `solver` entries from the start; the rest once `run` has returned or thrown NumericalError.

@@ -18,7 +18,9 @@ struct Milestone {
 };
 
 /// Receives results in the order of time, once they are checked. It is called on the root rank alone, by the thread
-/// that started the run. An exception that it throws ends the run on every rank.
+/// that started the run. Where space is split, it is called alike on all ranks that share space with the root, each
+/// with its own rows of a state, and all but `progress` may communicate among those. An exception that it throws ends
+/// the run on every rank.
 class Observer {
  public:
   virtual ~Observer() = default;

@@ -95,6 +95,7 @@ constexpr auto make_option_table() {
     {.key = "solver.memory", .member = in_solver<&SolverOptions::memory>(bytes),
      .limits = {.least = 1, .text = "a positive count of bytes"}, .may_differ_between_ranks = true},
 
+    {"solver.space_ranks", in_solver<&SolverOptions::space_ranks>(count), {1, 1e9}},
     {"output.times", in_output<&OutputOptions::times>(times)},
 
     {.key = "threads", .member = at<&Options::threads>(count), .limits = {1, max_threads},

@@ -64,6 +64,16 @@ struct Functionals {
 
 /// M u' + K(t) u = f(t), y = C u, to which a `NonlinearTerm` may add. With a constraint the state is u = (v, p) and
 /// the load is (f, g).
+///
+/// Where space is split, this is one rank's part, and has at least one row:
+/// - M, K and the two patterns share one `Halo`, whose labels are the positions in the state of the whole problem. Its
+///   ghosts include every unknown whose row refers to an own one. There is no constraint and no custom solver.
+/// - `initial` and the loads have the own rows. Signals may differ from rank to rank, even in their count, and do not
+///   communicate. Nor does the nonlinear term, which gets states with their ghosts, and gives the own rows.
+/// - C has all rows and the own columns, so that the ranks' products add up.
+/// - `Functionals` get states with their ghosts. They and `finish_outputs` are collective, and give every rank the same
+///   values or the same NumericalError.
+/// - Whatever else there is, and whether an optional part is there, is the same on every rank.
 struct Problem {
   SparseMatrix mass;
   std::optional<MassBounds> mass_bounds;
@@ -77,9 +87,10 @@ struct Problem {
   std::vector<Pulse> pulses;      ///< In any order; they may overlap.
   std::vector<double> initial;    ///< With a constraint, v alone.
   SparseMatrix output;            ///< C, with one column for each entry of the state. It may have no rows.
+  bool outputs_are_own = false;   ///< Whether instead each rank has rows of C of its own.
   Functionals nonlinear_outputs;  ///< In each row of outputs they follow C u.
   /// Turns such a row into the one that is reported, whose length may differ. On a mesh it adds the share of the
-  /// boundary values and of the other data. It may be empty. Called on the root, by one thread.
+  /// boundary values and of the other data. It may be empty. Called where the `Observer` is, by one thread.
   std::function<void(double t, std::vector<double>& outputs)> finish_outputs;
   Functionals error_norms;     ///< The observer hears their largest values over the ends of the steps.
   CustomSolver custom_solver;  ///< It may be empty.

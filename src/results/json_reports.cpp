@@ -40,6 +40,7 @@ std::string report_json(const RunRecord& record) {
     if (option.reported != nullptr) solver[std::string(option.name())] = used(option, report.solver);
   }
   solver["ranks"] = report.solver.ranks;
+  solver["space_ranks"] = report.solver.space_ranks;
   solver["threads"] = report.solver.threads;
   solver["lanes"] = report.solver.lanes;
   solver["simd"] = report.solver.simd;

@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
+#include "algebra/scratch_pool.hpp"
 #include "spatial/amg/hierarchy.hpp"
-#include "spatial/scratch_pool.hpp"
 #include "spatial/shifted_solver.hpp"
 
 namespace parakutta {

@@ -1,0 +1,212 @@
+#include "algebra/halo.hpp"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+#include "base/assert.hpp"
+
+namespace parakutta {
+
+namespace {
+
+using Parcels = std::span<const Communicator::Parcel>;
+
+/// Sends some rows of each source, and combines what comes in with some rows of each target.
+template <class Combine>
+void move_rows(const Communicator& space, std::span<const ConstPanel> sources, Parcels to,
+               std::span<const std::int32_t> sent, std::span<const Panel> targets, Parcels from,
+               std::span<const std::int32_t> received, const Combine& combine) {
+  const int width = sources.front().width;
+  const auto pack = [&](std::span<double> outgoing) {
+    double* next = outgoing.data();
+    for (const Index i : sent) {
+      for (const ConstPanel& source : sources) {
+        for (int lane = 0; lane < width; ++lane) *next++ = source(i, lane);
+      }
+    }
+  };
+  const double* next = space.exchange(to, from, std::ssize(sources) * width, pack).data();
+  for (const Index i : received) {
+    for (const Panel& target : targets) {
+      for (int lane = 0; lane < width; ++lane) combine(target(i, lane), *next++);
+    }
+  }
+}
+
+/// The positions of some values, in the order of those values.
+std::vector<std::int32_t> sorting_order(std::span<const Index> values) {
+  std::vector<std::int32_t> order(values.size());
+  std::iota(order.begin(), order.end(), 0);
+  if (!std::ranges::is_sorted(values)) std::ranges::stable_sort(order, {}, [&](std::int32_t i) { return values[i]; });
+  return order;
+}
+
+std::optional<Index> find_sorted(std::span<const Index> values, std::span<const std::int32_t> order, Index value) {
+  const auto found = std::ranges::lower_bound(order, value, {}, [&](std::int32_t i) { return values[i]; });
+  return found != order.end() && values[*found] == value ? std::optional<Index>(*found) : std::nullopt;
+}
+
+int owner_in(std::span<const Index> offsets, Index number) {
+  return static_cast<int>(std::ranges::upper_bound(offsets, number) - offsets.begin()) - 1;
+}
+
+}  // namespace
+
+Halo::Halo(Communicator space, std::vector<Index> labels, std::span<const Ghost> ghosts)
+    : space_(std::move(space)),
+      labels_(std::move(labels)),
+      offsets_(space_.offsets(own())),
+      unknowns_(static_cast<Index>(space_.sum(static_cast<double>(own() - std::ranges::count(labels_, idle))))),
+      ghost_numbers_(ghosts.size()) {
+  if (space_.is_stand_in()) return;
+  std::vector<Index> ranks;
+  for (const Ghost& ghost : ghosts) ranks.push_back(ghost.owner);
+  arrivals_ = sorting_order(ranks);
+  std::vector<std::vector<double>> wanted(space_.size());
+  for (const Index i : arrivals_) wanted[ghosts[i].owner].push_back(static_cast<double>(ghosts[i].label));
+  for (int rank = 0; rank < space_.size(); ++rank) {
+    if (!wanted[rank].empty()) owners_.push_back({rank, std::ssize(wanted[rank])});
+  }
+  wanted = space_.deal(std::move(wanted));
+  const std::vector<std::int32_t> by_label = sorting_order(labels_);
+  for (int rank = 0; rank < space_.size(); ++rank) {
+    if (!wanted[rank].empty()) readers_.push_back({rank, std::ssize(wanted[rank])});
+    for (const double label : wanted[rank]) {
+      const std::optional<Index> found = find_sorted(labels_, by_label, static_cast<Index>(label));
+      PARAKUTTA_ASSERT(found.has_value());
+      departures_.push_back(static_cast<std::int32_t>(*found));
+    }
+  }
+  std::vector<double> numbers(own() + std::ssize(ghosts));
+  std::iota(numbers.begin(), numbers.begin() + own(), static_cast<double>(offsets_[space_.rank()]));
+  const std::span<double> of_ghosts = std::span(numbers).subspan(own());
+  fill_ghosts(std::array{as_const_panel(numbers)}, std::array{as_panel(of_ghosts)});
+  std::ranges::transform(of_ghosts, ghost_numbers_.begin(), [](double value) { return static_cast<Index>(value); });
+  ghosts_by_number_ = sorting_order(ghost_numbers_);
+}
+
+std::shared_ptr<const Halo> Halo::by_numbers(const Communicator& space, Index own, std::span<const Index> ghosts) {
+  const std::vector<Index> offsets = space.offsets(own);
+  std::vector<Index> labels(own);
+  std::iota(labels.begin(), labels.end(), offsets[space.rank()]);
+  std::vector<Ghost> list;
+  for (const Index number : ghosts) list.push_back({owner_in(offsets, number), number});
+  return std::make_shared<Halo>(space, std::move(labels), list);
+}
+
+int Halo::owner(Index number) const { return owner_in(offsets_, number); }
+
+std::optional<Index> Halo::column(Index number) const {
+  if (owner(number) == space_.rank()) return number - offsets_[space_.rank()];
+  const std::optional<Index> ghost = find_sorted(ghost_numbers_, ghosts_by_number_, number);
+  return ghost ? std::optional(own() + *ghost) : std::nullopt;
+}
+
+void Halo::fill_ghosts(std::span<const ConstPanel> own, std::span<const Panel> ghosts) const {
+  // A stand-in only plans, for which any values of the right size will do.
+  for (std::size_t k = 0; k < own.size() && space_.is_stand_in(); ++k) {
+    for (Index i = 0; i < ghosts[k].rows; ++i) std::copy_n(own[k].data, own[k].width, ghosts[k].row(i));
+  }
+  move_rows(space_, own, readers_, departures_, ghosts, owners_, arrivals_, [](double& to, double from) { to = from; });
+}
+
+void Halo::add_to_owners(std::span<const ConstPanel> ghosts, std::span<const Panel> own) const {
+  move_rows(space_, ghosts, owners_, arrivals_, own, readers_, departures_,
+            [](double& to, double from) { to += from; });
+}
+
+std::vector<double> Halo::gather_whole(std::span<const double> own) const {
+  std::vector<std::vector<double>> lists(space_.size());
+  for (std::size_t i = 0; i < labels_.size(); ++i) {
+    if (labels_[i] != idle) lists.front().insert(lists.front().end(), {static_cast<double>(labels_[i]), own[i]});
+  }
+  lists = space_.deal(std::move(lists));
+  std::vector<double> whole(space_.is_root() ? unknowns_ : 0);
+  for (const std::vector<double>& list : lists) {
+    for (std::size_t k = 0; k < list.size(); k += 2) whole[static_cast<std::size_t>(list[k])] = list[k + 1];
+  }
+  return whole;
+}
+
+std::vector<double> Halo::deal_whole(std::span<const double> whole) const {
+  std::vector<std::vector<double>> lists(space_.size());
+  for (const Index label : labels_) lists.front().push_back(static_cast<double>(label));
+  lists = space_.deal(std::move(lists));
+  for (std::vector<double>& list : lists) {
+    for (double& item : list) item = item == idle ? 0 : whole[static_cast<std::size_t>(item)];
+  }
+  return std::move(space_.deal(std::move(lists)).front());
+}
+
+void WithGhosts::extend(const Halo& halo) {
+  constexpr Index most_parts = 32;
+  const ConstPanel x = view_;
+  const Index parts = halo.own() > 0 ? x.rows / halo.own() : 1;
+  const Index columns = halo.own() + halo.ghosts();
+  PARAKUTTA_ASSERT(x.rows == parts * halo.own() && parts <= most_parts);
+  if (parts == 0) return;
+  const Panel result = loan_.emplace(halo.pool_, parts * columns, x.width).take(parts * columns);
+  std::array<ConstPanel, most_parts> own;
+  std::array<Panel, most_parts> ghosts;
+  for (Index k = 0; k < parts; ++k) {
+    own[k] = x.part(k, parts);
+    ghosts[k] = result.part(k, parts).slice(halo.own(), halo.ghosts());
+    std::copy_n(own[k].data, own[k].size(), result.part(k, parts).data);
+  }
+  halo.fill_ghosts(std::span(own).first(parts), std::span(ghosts).first(parts));
+  view_ = result;
+}
+
+std::vector<double> with_ghosts(const SparseMatrix& matrix, std::vector<double> own) {
+  if (!matrix.halo) return own;
+  own.resize(matrix.columns);
+  matrix.halo->fill_ghosts(std::array{as_const_panel(own)},
+                           std::array{as_panel(std::span(own).subspan(matrix.halo->own()))});
+  return own;
+}
+
+std::vector<double> summed_by_owners(const SparseMatrix& matrix, std::vector<double> of_columns) {
+  if (!matrix.halo) return of_columns;
+  const Index own = matrix.halo->own();
+  matrix.halo->add_to_owners(std::array{as_const_panel(std::span(of_columns).subspan(own))},
+                             std::array{as_panel(of_columns)});
+  of_columns.resize(own);
+  return of_columns;
+}
+
+const Communicator& space_of(const SparseMatrix& matrix) {
+  static const Communicator alone;
+  return matrix.halo ? matrix.halo->communicator() : alone;
+}
+
+SparseMatrix mirrored_couplings(const SparseMatrix& matrix) {
+  const Halo& halo = *matrix.halo;
+  std::vector<std::vector<double>> lists(halo.communicator().size());
+  std::vector<Triplet> entries;
+  for (std::int32_t i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i + 1] - 1; k >= matrix.row_start[i] && matrix.column[k] >= halo.own(); --k) {
+      if (halo.communicator().is_stand_in()) {
+        entries.push_back({i, matrix.column[k], matrix.value[k]});
+        continue;
+      }
+      const Index ghost = halo.number(matrix.column[k]);
+      std::vector<double>& list = lists[halo.owner(ghost)];
+      list.insert(list.end(), {static_cast<double>(ghost), static_cast<double>(halo.number(i)), matrix.value[k]});
+    }
+  }
+  const auto column_of = [&](double number) {
+    const std::optional<Index> column = halo.column(static_cast<Index>(number));
+    PARAKUTTA_ASSERT(column.has_value());
+    return static_cast<std::int32_t>(*column);
+  };
+  for (const std::vector<double>& list : halo.communicator().deal(std::move(lists))) {
+    for (std::size_t k = 0; k < list.size(); k += 3)
+      entries.push_back({column_of(list[k]), column_of(list[k + 1]), list[k + 2]});
+  }
+  SparseMatrix result = from_triplets(matrix.rows, matrix.columns, entries);
+  result.halo = matrix.halo;
+  return result;
+}
+
+}  // namespace parakutta
