@@ -5,26 +5,75 @@
 #include <new>
 
 #include "api/rank_agreement.hpp"
+#include "base/memory.hpp"
+#include "base/setting_error.hpp"
 #include "base/threads.hpp"
+#include "case/options.hpp"
+#include "formats/checksum.hpp"
+#include "integrate/grid_choice.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
 namespace {
 
+/// Blames the case file for a lack of memory, which `together` has made known to all ranks.
+void within_memory(const std::string& file, const std::function<void()>& action) {
+  try {
+    action();
+  } catch (const std::bad_alloc&) {
+    throw InputError(
+        fmt::format("{}: the case does not fit in memory\n  make it smaller, or give each rank more memory", file));
+  }
+}
+
+void require_agreement(const RankAgreement& agreement, const Setting& root, const Communicator& ranks) {
+  with_places(root, [&] { agreement.require(ranks); });
+}
+
+bool holds_options(std::string_view table) { return table == "time" || table == "solver" || table == "output"; }
+
+/// Ranks that share space talk while they read, so they must know beforehand that they read the same.
+void require_one_text(const Setting& root, const RankGrid& grid) {
+  const auto digest = [&](const std::string& table) { return checksum_of(root.at(table).canonical()).crc; };
+  RankAgreement agreement;
+  for (const std::string_view table : case_tables()) {
+    if (holds_options(table)) continue;
+    agreement.add(fmt::format("the keys of [{}]", table), {root.find(table) ? digest(std::string(table)) : -1.0});
+  }
+  require_agreement(agreement, root, grid.all);
+}
+
 /// The fingerprint covers the files that the case names. The problem is compared too, for what a pipe or an included
 /// file has brought in.
-RankAgreement describe_for_ranks(const CaseRequest& request, const RequestedCase& read) {
-  RankAgreement agreement;
-  agreement.add("the requests to resume", {request.resume ? 1.0 : 0.0});
-  agreement.add_options(read.options);
-  agreement.add("the values of output.checkpoint", {read.checkpoint_seconds});
+void require_one_case(const RequestedCase& read) {
+  RankAgreement files;
+  files.add("the values of output.checkpoint", {read.checkpoint_seconds});
   for (const std::string_view table : case_tables()) {
     const auto found = read.fingerprint.find(std::string(table));
-    agreement.add(fmt::format("the keys of [{}], or the files that they name,", table),
-                  {found == read.fingerprint.end() ? -1.0 : found->second});
+    files.add(fmt::format("the keys of [{}], or the files that they name,", table),
+              {found == read.fingerprint.end() ? -1.0 : found->second});
   }
-  agreement.add_problem(read.problem);
-  return agreement;
+  require_agreement(files, read.root, read.grid.all);
+  if (read.grid.time.size() == 1) return;
+  RankAgreement problem;
+  read.grid.all.together([&] { problem.add_problem(read.problem); });
+  read.grid.all.together([&] { require_agreement(problem, read.root, read.grid.time); });
+}
+
+RequestedCase read_with_options(const Setting& root, const Options& options, const Communicator& ranks) {
+  std::string reason;
+  const auto choose = [&](const Options& given, const Outline& outline) {
+    GridChoice choice;
+    with_places(root, [&] { choice = choose_grid(given, outline, ranks); });
+    if (choice.grid.space.size() > 1) require_one_text(root, choice.grid);
+    reason = choice.reason;
+    return choice.grid;
+  };
+  RequestedCase result{read_case(root, options, {ranks, may_split_space(options, ranks), choose}), root};
+  result.grid_reason = reason;
+  result.grid.all.together([&] { result.fingerprint = take_fingerprint(root, result); });
+  if (ranks.size() > 1) require_one_case(result);
+  return result;
 }
 
 }  // namespace
@@ -33,26 +82,46 @@ RequestedCase read_requested_case(const CaseRequest& request, const Communicator
   std::vector<std::string> notices;
   const int threads = choose_threads(request.threads, communicator, &notices);
   std::optional<RequestedCase> result;
-  RankAgreement agreement;
-  communicator.together([&] {
-    try {
-      const Setting root = Setting::read(request.file, request.overrides);
-      result = RequestedCase{read_case(root, threads), root};
-      result->fingerprint = take_fingerprint(root, *result);
-      if (communicator.size() > 1) agreement = describe_for_ranks(request, *result);
-    } catch (const std::bad_alloc&) {
-      throw InputError(
-          fmt::format("{}: the case does not fit in memory\n  make it smaller, or give each rank more memory",
-                      request.file.string()));
-    }
+  within_memory(request.file.string(), [&] {
+    std::optional<Setting> root;
+    Options options;
+    communicator.together([&] {
+      root = Setting::read(request.file, request.overrides);
+      options = read_case_options(*root, threads);
+    });
+    RankAgreement agreement;
+    agreement.add("the requests to resume", {request.resume ? 1.0 : 0.0});
+    agreement.add_options(options);
+    agreement.add("the keys of [system], or the files that they name,", {root->find("system") ? 1.0 : 0.0});
+    require_agreement(agreement, *root, communicator);
+    result = read_with_options(*root, options, communicator);
   });
-  try {
-    agreement.require(communicator);
-  } catch (const InputError& error) {
-    throw InputError(fmt::format("{}: {}", request.file.string(), error.what()));
-  }
   result->notices.insert(result->notices.end(), notices.begin(), notices.end());
   return *std::move(result);
+}
+
+void plan_case(RequestedCase& read, const Communicator& communicator, const std::function<void()>& plan) {
+  std::optional<std::string> refusal;
+  with_places(read.root, [&] {
+    try {
+      plan();
+    } catch (const SettingError& error) {
+      const bool was_chosen = read.grid.space.size() > 1 && !read.options.solver.space_ranks;
+      if (!was_chosen || error.key() != "solver.space_ranks") throw;
+      refusal = error.what();
+    }
+  });
+  if (!refusal) return;
+  Options options = read.options;
+  options.solver.space_ranks = 1;
+  const int space_ranks = read.grid.space.size();
+  static_cast<Case&>(read) = {};
+  release_free_memory();
+  within_memory(read.root.place(), [&] { read = read_with_options(read.root, options, communicator); });
+  read.grid_reason = fmt::format("Space is not split, since the solvers could not work on {} parts.", space_ranks);
+  read.notices.push_back(fmt::format("space was to be split over {} ranks, but every rank holds all of it instead: {}",
+                                     space_ranks, refusal->substr(0, refusal->find('\n'))));
+  with_places(read.root, plan);
 }
 
 }  // namespace parakutta

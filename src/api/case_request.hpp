@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include <functional>
 #include "base/communicator.hpp"
 #include "case/case.hpp"
 #include "results/fingerprint.hpp"
@@ -37,10 +38,16 @@ class RunListener {
 /// A case, and the settings that it was read from.
 struct RequestedCase : Case {
   Setting root;
-  Fingerprint fingerprint = {};
+  Fingerprint fingerprint = {};  ///< Complete on the root.
+  std::string grid_reason = {};  ///< Why the ranks have that grid. It may be empty.
 };
 
 /// Collective. Throws InputError on every rank alike, also if the ranks have read different cases or files.
 RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator);
+
+/// Runs `plan`, which constructs an Integrator for the case, and gives its errors their places. If `auto` has split
+/// space and the solvers cannot work that way, the case is read again unsplit, with a notice, and planned once more.
+/// Collective.
+void plan_case(RequestedCase& read, const Communicator& communicator, const std::function<void()>& plan);
 
 }  // namespace parakutta

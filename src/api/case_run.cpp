@@ -6,58 +6,51 @@
 #include <array>
 #include <cmath>
 
+#include "algebra/halo.hpp"
 #include "base/memory.hpp"
 #include "case/options.hpp"
 #include "formats/text.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
-namespace {
-
-Milestone broadcast(Milestone milestone, Index state_size, const Communicator& communicator) {
-  std::array head{static_cast<double>(milestone.steps), milestone.time, milestone.next_step_length};
-  milestone.state.resize(state_size);
-  communicator.broadcast(head, 0);
-  communicator.broadcast(milestone.state, 0);
-  return {static_cast<Index>(head[0]), head[1], head[2], std::move(milestone.state)};
-}
-
-}  // namespace
 
 CaseRun::CaseRun(const CaseRequest& request, RunListener& listener, const Communicator& communicator)
     : listener_(listener),
-      communicator_(communicator),
       case_(read_requested_case(request, communicator)),
       resumes_(request.resume),
-      folder_(request.result_folder()),
-      results_(folder_, case_.output_names) {
+      folder_(request.result_folder()) {
   record_.name = request.name();
+  plan_case(case_, communicator, [&] { plan(); });
+  record_.report = integrator_->report();
+  record_.reasons = integrator_->reasons();
+  if (!case_.grid_reason.empty()) record_.reasons.insert(record_.reasons.begin(), case_.grid_reason);
+}
+
+void CaseRun::plan() {
+  results_.emplace(folder_, case_.output_names);
   record_.time = case_.options.time;
   record_.description = case_.description;
   record_.output_names = case_.output_names;
   record_.history = OutputHistory(std::ssize(case_.output_names), record_.time.start, record_.time.end);
   if (case_.fields) record_.field.emplace(case_.fields->mesh(), record_.time.start, record_.time.end);
+  record_.errors.clear();
   for (const std::string& norm : case_.error_names) record_.errors.emplace_back(norm, 0);
-  if (communicator_.is_root()) {
-    latest_.fingerprint = case_.fingerprint;
-    for (const std::string& text : case_.notices) CaseRun::notice(text);
-  }
+  latest_.fingerprint = case_.fingerprint;
+  for (const std::string& text : case_.notices) CaseRun::notice(text);
   read_seconds_ = watch_.seconds();
-
   Observer& observer = *this;
-  with_places(case_.root, [&] { integrator_.emplace(case_.problem, case_.options, observer, communicator_); });
-  record_.report = integrator_->report();
-  record_.reasons = integrator_->reasons();
+  integrator_.emplace(case_.problem, case_.options, observer, case_.grid);
 }
 
 void CaseRun::run() {
+  const RankGrid& grid = case_.grid;
   std::optional<Milestone> from;
   if (resumes_) {
     Milestone found;
-    communicator_.together([&] {
-      if (communicator_.is_root()) found = resume();
+    grid.all.together([&] {
+      if (grid.all.is_root()) found = resume();
     });
-    from = broadcast(std::move(found), case_.problem.state_size(), communicator_);
+    from = share(std::move(found));
   }
   std::vector<double> state;
   try {
@@ -67,18 +60,39 @@ void CaseRun::run() {
     write_reports();
     throw;
   }
-  communicator_.together([&] {
-    if (communicator_.is_root()) write_last_state(state);
+  grid.all.together([&] {
+    if (grid.time.is_root()) write_last_state(state);
   });
   write_reports();
+}
+
+/// Gives every rank the root's milestone, with its own rows of the state.
+Milestone CaseRun::share(Milestone found) const {
+  const RankGrid& grid = case_.grid;
+  std::array head{static_cast<double>(found.steps), found.time, found.next_step_length};
+  grid.all.broadcast(head, 0);
+  grid.all.together([&] {
+    const auto& halo = case_.problem.mass.halo;
+    if (halo && grid.time.is_root()) found.state = halo->deal_whole(found.state);
+    found.state.resize(case_.problem.state_size());
+  });
+  grid.time.broadcast(found.state, 0);
+  return {static_cast<Index>(head[0]), head[1], head[2], std::move(found.state)};
+}
+
+std::vector<double> CaseRun::whole(std::span<const double> state) const {
+  const auto& halo = case_.problem.mass.halo;
+  return halo ? halo->gather_whole(state) : std::vector(state.begin(), state.end());
 }
 
 Milestone CaseRun::resume() {
   const std::lock_guard lock(mutex_);
   const ScopedTimer timer(read_seconds_);
-  Checkpoint found = results_.resume(latest_.fingerprint, record_);
+  Checkpoint found = results_->resume(latest_.fingerprint, record_);
   const Milestone& reached = found.milestone;
-  if (std::ssize(reached.state) != case_.problem.state_size() || found.errors.size() != record_.errors.size()) {
+  const auto& halo = case_.problem.mass.halo;
+  if (std::ssize(reached.state) != (halo ? halo->unknowns() : case_.problem.state_size()) ||
+      found.errors.size() != record_.errors.size()) {
     throw InputError(fmt::format("{}: the checkpoint is of another problem: its sizes differ", folder_.string()));
   }
   error_norms(found.errors);
@@ -98,8 +112,9 @@ void CaseRun::interrupt(const std::function<void(std::optional<double>)>& stop) 
 }
 
 void CaseRun::row(double t, std::span<const double> outputs) {
+  if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
-  results_.write_row(t, outputs);
+  results_->write_row(t, outputs);
   record_.history.add(t, outputs);
   if (case_.fields) case_.fields->watch_outputs(t, outputs);
 }
@@ -112,16 +127,18 @@ void CaseRun::error_norms(std::span<const double> largest) {
 }
 
 void CaseRun::milestone(const Milestone& milestone) {
+  if (case_.fields && milestone.steps == 0) case_.fields->watch_state(milestone.time, milestone.state);
+  std::vector<double> state = whole(milestone.state);  // A signal may ask for it at any time.
+  if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
   const bool is_first = latest_.milestone.state.empty();
-  if (case_.fields && milestone.steps == 0) case_.fields->watch_state(milestone.time, milestone.state);
-  results_.mark(latest_);
-  if (results_.lacks_locks()) {
+  results_->mark(latest_);
+  if (results_->lacks_locks()) {
     notice(
         fmt::format("{} is on a file system without locks, so see to it that no run on another machine writes there.",
                     printable(folder_.string())));
   }
-  latest_.milestone = milestone;
+  latest_.milestone = {milestone.steps, milestone.time, milestone.next_step_length, std::move(state)};
   latest_.notices = record_.notices;
   latest_.errors.clear();
   for (const auto& [norm, value] : record_.errors) latest_.errors.push_back(value);
@@ -133,14 +150,14 @@ void CaseRun::milestone(const Milestone& milestone) {
 
 void CaseRun::save_latest() {
   if (latest_is_saved_) return;
-  results_.write_checkpoint(latest_);
+  results_->write_checkpoint(latest_);
   latest_is_saved_ = true;
   since_checkpoint_ = {};
 }
 
 void CaseRun::snapshot(double t, std::span<const double> state) {
   const std::lock_guard lock(mutex_);
-  results_.write_snapshot(*case_.fields, t, state);
+  results_->write_snapshot(*case_.fields, t, state);
   case_.fields->watch_state(t, state);
   watch_field(t, state);
 }
@@ -153,6 +170,7 @@ void CaseRun::watch_field(double t, std::span<const double> state) {
 }
 
 void CaseRun::progress(double fraction) {
+  if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
   try {
     listener_.progress(fraction);
@@ -163,6 +181,7 @@ void CaseRun::progress(double fraction) {
 }
 
 void CaseRun::notice(std::string_view text) {
+  if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
   if (std::ranges::find(record_.notices, text) != record_.notices.end()) return;
   record_.notices.emplace_back(text);
@@ -173,29 +192,30 @@ void CaseRun::write_last_state(std::span<const double> state) {
   const std::lock_guard lock(mutex_);
   const ScopedTimer timer(write_seconds_);
   if (case_.fields) {
-    results_.write_final(case_.fields->nodal_values(record_.time.end, state));
+    results_->write_final(case_.fields->nodal_values(record_.time.end, state));
     watch_field(record_.time.end, state);
     for (const std::string& text : case_.table_watch.later_notices()) notice(text);
     for (const std::string& text : case_.fields->review(record_.time.end, state)) notice(text);
     record_.energy = case_.fields->energy_balance(state);
   } else {
-    results_.write_final(state.first(case_.problem.mass.rows));
+    const std::vector<double> unknowns = whole(state.first(case_.problem.mass.rows));
+    if (case_.grid.all.is_root()) results_->write_final(unknowns);
   }
 }
 
 void CaseRun::write_reports() {
   Report& report = record_.report = integrator_->report();
   report.converged = report.converged && record_.failure.empty();
-  report.peak_memory_bytes = static_cast<Index>(communicator_.max(static_cast<double>(peak_resident_bytes())));
+  report.peak_memory_bytes = static_cast<Index>(case_.grid.all.max(static_cast<double>(peak_resident_bytes())));
   report.seconds.read = read_seconds_;
   report.seconds.write += write_seconds_;
   report.seconds.total = watch_.seconds();
-  communicator_.together([&] {
-    if (!communicator_.is_root()) return;
+  case_.grid.all.together([&] {
+    if (!case_.grid.all.is_root()) return;
     const std::lock_guard lock(mutex_);
     if (!report.converged) save_latest();
     has_ended_ = true;
-    results_.finish(record_);
+    results_->finish(record_);
   });
 }
 

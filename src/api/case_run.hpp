@@ -16,10 +16,10 @@
 namespace parakutta {
 
 /// A case file on its way to a folder of results. Construction and `run` are collective, and throw InputError and
-/// NumericalError on every rank alike. Only the root writes.
+/// NumericalError on every rank alike. Only the root writes, but for the pieces of snapshots.
 class CaseRun : private Observer {
  public:
-  /// Reads the case and plans the run, but writes nothing. The listener and the communicator must outlive it.
+  /// Reads the case and plans the run, but writes nothing. The listener must outlive it.
   CaseRun(const CaseRequest& request, RunListener& listener, const Communicator& communicator);
 
   /// Integrates and writes every file. Before NumericalError is thrown, the rows so far, a checkpoint and the reports
@@ -46,14 +46,17 @@ class CaseRun : private Observer {
   void progress(double fraction) override;
   void notice(std::string_view text) override;
 
+  void plan();
   [[nodiscard]] Milestone resume();
+  [[nodiscard]] Milestone share(Milestone found) const;
+  /// The whole state on the root, from the rows of the ranks that share space.
+  [[nodiscard]] std::vector<double> whole(std::span<const double> state) const;
   void save_latest();
   void watch_field(double t, std::span<const double> state);
   void write_last_state(std::span<const double> state);
   void write_reports();
 
   RunListener& listener_;
-  const Communicator& communicator_;
   Stopwatch watch_;
   RequestedCase case_;
   double read_seconds_ = 0;
@@ -64,8 +67,8 @@ class CaseRun : private Observer {
 
   std::recursive_mutex mutex_;  // Guards what follows against `interrupt`.
   RunRecord record_;
-  ResultFolder results_;
-  Checkpoint latest_;  // Its state is empty before the first milestone.
+  std::optional<ResultFolder> results_;
+  Checkpoint latest_;  // On the root. Its state is whole, and empty before the first milestone.
   bool latest_is_saved_ = true;
   bool has_ended_ = false;
   Stopwatch since_milestone_;

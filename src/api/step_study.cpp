@@ -6,6 +6,9 @@
 #include <cmath>
 #include <numeric>
 
+#include <set>
+#include <utility>
+#include "algebra/halo.hpp"
 #include "case/options.hpp"
 #include "integrate/integrator.hpp"
 #include "parakutta/errors.hpp"
@@ -16,6 +19,24 @@ namespace {
 
 constexpr int most_levels = 20;
 constexpr std::size_t most_points = 10'000'000;
+
+/// Passes on what the root says, and each notice once.
+class RootListener : public RunListener {
+ public:
+  RootListener(RunListener& listener, bool is_root) : listener_(listener), is_root_(is_root) {}
+
+  void progress(double fraction) override {
+    if (is_root_) listener_.progress(fraction);
+  }
+  void notice(std::string_view text) override {
+    if (is_root_ && said_.emplace(text).second) listener_.notice(text);
+  }
+
+ private:
+  RunListener& listener_;
+  bool is_root_;
+  std::set<std::string> said_;
+};
 
 /// Keeps the outputs of one level at the times of level 0, one row after another.
 class Sampler : public Observer {
@@ -111,23 +132,28 @@ StepStudy study_steps(const CaseRequest& request, int levels, RunListener& liste
     throw InputError(fmt::format("--levels is {}, but must be between 1 and {}", levels, most_levels));
   }
   RequestedCase read = read_requested_case(request, communicator);
-  read.problem.error_norms = {};
-  const std::vector<Options> options = options_of_levels(read, levels);
-  if (communicator.is_root()) {
-    for (const std::string& text : read.notices) listener.notice(text);
-  }
+  std::vector<Options> options = options_of_levels(read, levels);
+  RootListener speaker(listener, communicator.is_root());
 
   StepStudy study{read.options.time, {}};
   std::vector<double> coarse;
   for (int level = 0; level <= levels; ++level) {
-    Sampler sampler(options[level], level, levels, listener);
-    Index steps = 0;
-    with_places(read.root, [&] {
-      Integrator integrator(read.problem, options[level], sampler, communicator);
-      const std::vector<double> state = integrator.run();
-      steps = integrator.report().steps;
-      if (read.output_names.empty()) sampler.samples.assign(state.begin(), state.begin() + read.problem.mass.rows);
+    Sampler sampler(options[level], level, levels, speaker);
+    std::optional<Integrator> integrator;
+    plan_case(read, communicator, [&] {
+      for (const std::string& text : std::exchange(read.notices, {})) speaker.notice(text);
+      read.problem.error_norms = {};
+      options[level].solver = read.options.solver;
+      integrator.emplace(read.problem, options[level], sampler, read.grid);
     });
+    std::vector<double> state;
+    with_places(read.root, [&] { state = integrator->run(); });
+    const Index steps = integrator->report().steps;
+    if (read.output_names.empty()) {
+      state.resize(read.problem.mass.rows);
+      const auto& halo = read.problem.mass.halo;
+      read.grid.all.together([&] { sampler.samples = halo ? halo->gather_whole(state) : state; });
+    }
     if (level > 0) {
       Refinement next = compare(coarse, sampler.samples, read.output_names);
       next.steps = steps;

@@ -12,8 +12,8 @@
 namespace parakutta {
 namespace {
 
-/// Refuses tables that belong to another kind of case. Returns whether this one has a mesh.
-bool require_one_kind(const Setting& root) {
+/// Refuses tables that belong to another kind of case.
+void require_one_kind(const Setting& root) {
   std::optional<Setting> kind;
   for (const std::string_view key : {"system", "heat", "stokes", "navier_stokes"}) {
     const auto table = root.find(key);
@@ -29,7 +29,7 @@ bool require_one_kind(const Setting& root) {
     if (const auto load = root.find("load")) {
       load->fail(fmt::format("belongs to a [system]\n  on a mesh, give {}.source or a [[boundary]]", kind->name()));
     }
-    return true;
+    return;
   }
   for (const std::string_view key : {"mesh", "region", "boundary", "contact", "periodic", "probe"}) {
     if (const auto table = root.find(key)) {
@@ -38,7 +38,6 @@ bool require_one_kind(const Setting& root) {
           "system.output");
     }
   }
-  return false;
 }
 
 std::optional<Setting> find_output(const Setting& root, std::string_view key) {
@@ -90,34 +89,43 @@ std::span<const std::string_view> case_tables() {
   return tables;
 }
 
-Case read_case(const Setting& root, int threads) {
+Options read_case_options(const Setting& root, int threads) {
   root.allow_keys(case_tables());
-  const bool has_mesh = require_one_kind(root);
-  const Options options = read_options(root);
-  const Index snapshots = read_snapshot_count(root);
-  const double checkpoint_seconds = read_checkpoint_seconds(root);
+  require_one_kind(root);
+  Options options = read_options(root);
+  options.threads = threads;
+  read_snapshot_count(root);
+  read_checkpoint_seconds(root);
+  return options;
+}
+
+Case read_case(const Setting& root, const Options& options, const Readers& readers) {
+  const bool has_mesh = !root.find("system");
   Case result;
   if (has_mesh) {
-    MeshCase mesh = read_mesh_case(root, options.time);
+    MeshCase mesh = read_mesh_case(root, options, readers);
+    result.grid = std::move(mesh.grid);
     result.problem = std::move(mesh.problem);
     result.output_names = std::move(mesh.output_names);
     result.error_names = std::move(mesh.error_names);
     result.description = std::move(mesh.description);
     result.notices = std::move(mesh.notices);
     result.fields = std::move(mesh.fields);
-    result.snapshot_times = spread_evenly(snapshots, options.time);
+    result.snapshot_times = spread_evenly(read_snapshot_count(root), options.time);
   } else {
-    result = read_system_case(root, options.time, threads);
+    result = read_system_case(root, options, readers);
   }
-  result.table_watch = TableWatch(root, has_mesh ? &result.fields->mesh() : nullptr, options.time);
+  result.grid.all.together(
+      [&] { result.table_watch = TableWatch(root, has_mesh ? &result.fields->mesh() : nullptr, options.time); });
   if (!result.problem.nonlinear) notice_unused_initial(root, options.time);  // Otherwise it starts the search.
   for (const std::vector<std::string>& more : {root.notices(), result.table_watch.notices()}) {
     result.notices.insert(result.notices.end(), more.begin(), more.end());
   }
-  result.checkpoint_seconds = checkpoint_seconds;
+  result.checkpoint_seconds = read_checkpoint_seconds(root);
   result.options = options;
-  result.options.threads = threads;
   return result;
 }
+
+Case read_case(const Setting& root, int threads) { return read_case(root, read_case_options(root, threads), {}); }
 
 }  // namespace parakutta

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "case/mesh_case.hpp"
+#include "case/readers.hpp"
 #include "case/setting.hpp"
 #include "case/table_notices.hpp"
 #include "parakutta/options.hpp"
@@ -14,9 +15,11 @@
 
 namespace parakutta {
 
-/// A case file with everything that it names, read and validated.
+/// A case file with everything that it names, read and validated. Where space is split, the problem and the fields are
+/// this rank's part, and the description and the notices are complete on the root.
 struct Case {
   Options options;
+  RankGrid grid;
   Problem problem;
   std::vector<std::string> output_names;  ///< One for each output.
   std::vector<std::string> error_names;   ///< One for each error norm.
@@ -31,7 +34,14 @@ struct Case {
 /// The keys of the top table of a case file.
 std::span<const std::string_view> case_tables();
 
-/// Throws InputError. Large files are read on this many threads.
+/// Checks which tables a case has, and reads its options. Large files will be read on this many threads. Throws
+/// InputError.
+Options read_case_options(const Setting& root, int threads);
+
+/// Collective, for ranks that agree on those options and tables. Throws InputError on every rank alike.
+Case read_case(const Setting& root, const Options& options, const Readers& readers);
+
+/// Both, for this process alone.
 Case read_case(const Setting& root, int threads);
 
 }  // namespace parakutta

@@ -166,9 +166,7 @@ Model read_heat_model(const Setting& root, const Mesh& mesh, const GroupFinder& 
   return model;
 }
 
-}  // namespace
-
-MeshCase read_mesh_case(const Setting& root, const TimeOptions& time) {
+MeshCase read_whole_case(const Setting& root, const TimeOptions& time) {
   const bool is_stokes = !root.find("heat");
   MeshCase result;
   std::vector<std::filesystem::path> included;
@@ -187,6 +185,15 @@ MeshCase read_mesh_case(const Setting& root, const TimeOptions& time) {
   result.fields = make_mesh_fields(std::move(mesh), std::move(included), model, result.output_names, time);
   result.problem = std::move(model.problem);
   result.error_names = std::move(model.error_names);
+  return result;
+}
+
+}  // namespace
+
+MeshCase read_mesh_case(const Setting& root, const Options& options, const Readers& readers) {
+  MeshCase result;
+  readers.all.together([&] { result = read_whole_case(root, options.time); });
+  result.grid = readers.choose_grid(options, {.obstacle = "a mesh is assembled whole"});
   return result;
 }
 

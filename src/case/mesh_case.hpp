@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "case/readers.hpp"
 #include "case/setting.hpp"
 #include "equations/energy_balance.hpp"
 #include "mesh/mesh.hpp"
@@ -46,6 +47,7 @@ class MeshFields {
 
 /// A case with `[heat]`, `[stokes]` or `[navier_stokes]`, assembled.
 struct MeshCase {
+  RankGrid grid;
   Problem problem;
   std::vector<std::string> output_names;  ///< One for each output, as the user typed them.
   /// One for each error norm: a key of `errors` in `report.json`, whose value is the norm's largest over the steps.
@@ -56,8 +58,8 @@ struct MeshCase {
 };
 
 /// Reads `[mesh]`, the equation, `[[region]]`, `[[boundary]]`, `[[contact]]`, `[[periodic]]` and `[[probe]]`
-/// from the top table, which has exactly one equation. The times must have been validated. Throws
-/// InputError.
-MeshCase read_mesh_case(const Setting& root, const TimeOptions& time);
+/// from the top table, which has exactly one equation. The options must have been validated. Collective;
+/// throws InputError on every rank alike.
+MeshCase read_mesh_case(const Setting& root, const Options& options, const Readers& readers);
 
 }  // namespace parakutta

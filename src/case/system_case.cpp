@@ -126,9 +126,7 @@ void read_load(const Setting& load, const TimeOptions& time, const MatrixReader&
   };
 }
 
-}  // namespace
-
-Case read_system_case(const Setting& root, const TimeOptions& time, int threads) {
+Case read_whole_system(const Setting& root, const TimeOptions& time, int threads) {
   const Setting system = root.at("system");
   system.allow_keys({"mass", "stiffness", "dynamics", "constraint", "initial", "output"});
   Case result;
@@ -148,6 +146,15 @@ Case read_system_case(const Setting& root, const TimeOptions& time, int threads)
   if (problem.constraint && problem.constraint->constant_is_free) {
     result.description.emplace_back("the constraint leaves a constant pressure free");
   }
+  return result;
+}
+
+}  // namespace
+
+Case read_system_case(const Setting& root, const Options& options, const Readers& readers) {
+  Case result;
+  readers.all.together([&] { result = read_whole_system(root, options.time, *options.threads); });
+  result.grid = readers.choose_grid(options, {.obstacle = "a [system] is solved on whole matrices"});
   return result;
 }
 

@@ -4,7 +4,8 @@
 
 namespace parakutta {
 
-/// Reads `[system]` and `[[load]]` from the top table into all of a case but its options. Throws InputError.
-Case read_system_case(const Setting& root, const TimeOptions& time, int threads);
+/// Reads `[system]` and `[[load]]` from the top table into all of a case but its options. Collective; throws InputError
+/// on every rank alike.
+Case read_system_case(const Setting& root, const Options& options, const Readers& readers);
 
 }  // namespace parakutta

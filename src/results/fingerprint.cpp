@@ -57,7 +57,7 @@ Fingerprint take_fingerprint(const Setting& root, const Case& read) {
   parts["output"] = checksum_of(fmt::format("{},{}", read.snapshot_times.size(), listed(read.options.output.times)) +
                                 later_options(read.options, "output"))
                         .crc;
-  if (read.fields) parts["mesh"] ^= digest_of_pattern(read.problem.mass);
+  if (read.fields && !read.problem.mass.halo) parts["mesh"] ^= digest_of_pattern(read.problem.mass);
   return parts;
 }
 

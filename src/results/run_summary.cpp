@@ -43,8 +43,11 @@ std::string describe_solver(const Report& report) {
 
 std::string describe_parallelism(const Report& report) {
   const Report::Solver& solver = report.solver;
-  return fmt::format("{} × {} × {} ({})", counted(solver.ranks, "rank"), counted(solver.threads, "thread"),
-                     counted(solver.lanes, "lane"), solver.simd);
+  std::string ranks = counted(solver.ranks, "rank");
+  if (solver.space_ranks > 1)
+    ranks += fmt::format(" ({} in time × {} in space)", solver.ranks / solver.space_ranks, solver.space_ranks);
+  return fmt::format("{} × {} × {} ({})", ranks, counted(solver.threads, "thread"), counted(solver.lanes, "lane"),
+                     solver.simd);
 }
 
 std::string describe_convergence(const Report& report) {

@@ -22,7 +22,7 @@ std::string describe_unknowns(const Report& report);
 /// As "all-at-once, stage svd, schur mgrit, spatial direct, 1 window".
 std::string describe_solver(const Report& report);
 
-/// As "2 ranks × 1 thread × 16 lanes (AVX3)".
+/// As "2 ranks × 1 thread × 16 lanes (AVX3)", or "6 ranks (2 in time × 3 in space) × …".
 std::string describe_parallelism(const Report& report);
 
 /// As "residual 3.1e-11, 12 outer iterations".

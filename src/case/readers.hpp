@@ -1,0 +1,17 @@
+#pragma once
+
+#include "base/communicator.hpp"
+#include "problem/outline.hpp"
+
+namespace parakutta {
+
+/// The ranks that read a case. They first make an `Outline` of it, then choose their grid, and then each builds its
+/// part. By default it is this process alone.
+struct Readers {
+  Communicator all = {};
+  bool may_split_space = false;  ///< Otherwise the outline is not looked at.
+  /// Call it once, outside `together`. Its errors name their place.
+  GridChooser choose_grid = [](const Options& /*options*/, const Outline& /*outline*/) { return RankGrid(); };
+};
+
+}  // namespace parakutta
