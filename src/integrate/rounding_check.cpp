@@ -8,6 +8,7 @@
 #include <random>
 
 #include "algebra/rounding.hpp"
+#include "tableau/decompositions.hpp"
 #include "window/accuracy_control.hpp"
 
 namespace parakutta {
@@ -125,9 +126,9 @@ class RoundingCheck {
   [[nodiscard]] double state_ratio(const Errors& errors) const {
     const double ratio = part_ratio(errors, false);
     const double of_multipliers = part_ratio(errors, true);
-    // The eigenvectors of A lose about half a digit with each stage, which the estimate does not know of.
+    // The estimate does not know of the rounding in the eigenvectors of A.
     const double margin =
-        std::min(1 / (100 * promised_accuracy), zero_margin * std::pow(10, 0.55 * run_.options.time.stages));
+        std::min(1 / (100 * promised_accuracy), zero_margin * eigenvector_condition(run_.options.time.stages));
     return ratio > 1 / margin && of_multipliers > 0 ? std::min(ratio, of_multipliers) : ratio;
   }
 

@@ -63,6 +63,8 @@ DenseMatrix inverse(const Tableau& tableau) {
   return a.v * reciprocals * a.u.transpose();
 }
 
+double eigenvector_condition(int stages) { return std::pow(10, 0.55 * stages); }
+
 DenseMatrix lower_factor(const Tableau& tableau) {
   Matrix a = extend(tableau.a);
   for (Index k = 0; k < a.rows(); ++k) {

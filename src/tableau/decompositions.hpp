@@ -41,4 +41,7 @@ struct Diagonalization {
 
 Diagonalization diagonalize(const Tableau& tableau);
 
+/// About the factor by which T magnifies rounding errors: half a digit is lost with each stage.
+double eigenvector_condition(int stages);
+
 }  // namespace parakutta

@@ -1,10 +1,7 @@
 #include "strategies/sequential/nonlinear_stepping.hpp"
 
-#include <fmt/core.h>
-
-#include "base/threads.hpp"
+#include "strategies/sequential/step_loop.hpp"
 #include "window/newton.hpp"
-#include "window/step_monitor.hpp"
 
 namespace parakutta {
 namespace {
@@ -12,56 +9,31 @@ namespace {
 class NonlinearStepping final : public WindowSolver {
  public:
   explicit NonlinearStepping(const RunParts& parts)
-      : communicator_(parts.communicator),
-        stepping_(parts.stepping),
-        cache_(parts.cache),
-        recorder_(parts.recorder),
+      : parts_(parts),
         options_(parts.costs.job.options),
-        loader_(stepping_.loader(1, 0)),
-        newton_(stepping_, 1, 0),
-        monitor_(stepping_, recorder_, 1, 0) {}
+        loader_(parts.stepping.loader(1, 0)),
+        newton_(parts.stepping, 1, 0),
+        monitor_(parts.stepping, parts.recorder, 1, 0) {}
 
   void solve(Window& window, Panel state) override {
     window.systems.clear();  // Newton's method chooses its own factors.
     window.doubled.reset();
-    Index last = window.steps.last;
-    communicator_.together([&] {
-      recorder_.open(window, communicator_.is_root() ? window.steps : Range{window.steps.first, window.steps.first});
-      if (communicator_.is_root()) last = step_through(window, state);
-    });
-    window.steps.last -= static_cast<Index>(communicator_.max(static_cast<double>(window.steps.last - last)));
-    communicator_.broadcast({state.data, static_cast<std::size_t>(state.rows)}, 0);
-    cache_.share_linearization(communicator_);
+    NewtonGoal goal;
+    const Index reached = step_through(
+        parts_, monitor_, window, state, [&] { goal = newton_goal(options_, parts_.stepping.settings, window); },
+        [&](const LaneSteps& steps) { return take_step(window, steps, goal, state); });
+    if (!options_.time.tolerance) {
+      if (parts_.communicator.is_root()) parts_.recorder.note_step_errors(newton_.take_errors());
+      window.steps.last -=
+          static_cast<Index>(parts_.communicator.max(static_cast<double>(window.steps.last - reached)));
+    }
+    parts_.cache.share_linearization(parts_.communicator);
   }
 
  private:
-  /// Returns where the window ends.
-  Index step_through(const Window& window, Panel state) {
-    const FlushDenormals flush;
-    const NewtonGoal goal = newton_goal(options_, stepping_.settings, window);
-    Index step = window.steps.first;
-    try {
-      while (step < window.steps.last && !recorder_.rejection() && take_step(window, step, goal, state)) {
-        recorder_.note_completed(++step);
-        stepping_.progress(static_cast<double>(step - window.steps.first) / static_cast<double>(window.steps.size()));
-      }
-    } catch (const NumericalError& error) {
-      monitor_.finish();
-      throw NumericalError(fmt::format("in the step from t = {} to {}: {}", window.grid.time(step),
-                                       window.grid.time(step + 1), error.what()));
-    }
-    monitor_.finish();
-    if (options_.time.tolerance) return window.steps.last;
-    recorder_.note_step_errors(newton_.take_errors());
-    return step;
-  }
-
-  bool take_step(const Window& window, Index step, const NewtonGoal& goal, Panel state) {
-    LaneSteps steps;
-    steps.fill(-1);
-    steps[0] = step;
+  bool take_step(const Window& window, const LaneSteps& steps, const NewtonGoal& goal, Panel state) {
     if (!newton_.solve({loader_.load(window.grid, steps), StepTimes::of(window.grid, steps), state}, goal)) {
-      give_up(window, step, state);
+      give_up(window, steps[0], state);
       return false;
     }
     monitor_.before(window, steps, state, newton_.slopes());
@@ -82,10 +54,7 @@ class NonlinearStepping final : public WindowSolver {
         "leaves its range"));
   }
 
-  const Communicator& communicator_;
-  Stepping& stepping_;
-  StageCache& cache_;
-  Recorder& recorder_;
+  RunParts parts_;
   const Options& options_;
   StepLoader loader_;
   Newton newton_;

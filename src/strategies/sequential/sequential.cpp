@@ -1,13 +1,9 @@
 // Plain stepping: one step after another on the root rank, whose threads share each step.
 
-#include <fmt/core.h>
-
 #include <cmath>
 
-#include "base/threads.hpp"
 #include "strategies/sequential/nonlinear_stepping.hpp"
-#include "window/step_monitor.hpp"
-#include "window/strategy.hpp"
+#include "strategies/sequential/step_loop.hpp"
 #include "window/window_factors.hpp"
 
 namespace parakutta {
@@ -24,47 +20,24 @@ constexpr Index longest_scan_interval = 16;
 class Sequential final : public WindowSolver {
  public:
   explicit Sequential(const RunParts& parts)
-      : communicator_(parts.communicator),
+      : parts_(parts),
         stepping_(parts.stepping),
-        cache_(parts.cache),
-        recorder_(parts.recorder),
         loader_(stepping_.loader(1, 0)),
         stepper_(stepping_.stepper(1, 0)),
-        monitor_(stepping_, recorder_, 1, 0),
+        monitor_(stepping_, parts.recorder, 1, 0),
         // Reading a large state would draw it out of the other threads' caches, and what is not finite soon spreads.
         scan_interval_(
             std::clamp<Index>(stepping_.system.size() / unknowns_scanned_in_a_step, 1, longest_scan_interval)) {}
 
   void solve(Window& window, Panel state) override {
-    communicator_.together([&] {
-      recorder_.open(window, communicator_.is_root() ? window.steps : Range{window.steps.first, window.steps.first});
-      if (communicator_.is_root()) step_through(window, state);
-    });
-    communicator_.broadcast({state.data, static_cast<std::size_t>(state.rows)}, 0);
+    step_through(
+        parts_, monitor_, window, state, [&] { attach_factors(parts_.cache, window); },
+        [&](const LaneSteps& steps) { return take_step(window, steps, state); });
   }
 
  private:
-  void step_through(Window& window, Panel state) {
-    attach_factors(cache_, window);
-    const FlushDenormals flush;
-    for (Index step = window.steps.first; step < window.steps.last && !recorder_.rejection(); ++step) {
-      try {
-        take_step(window, step, state);
-      } catch (const NumericalError& error) {
-        monitor_.finish();
-        throw NumericalError(fmt::format("in the step from t = {} to {}: {}", window.grid.time(step),
-                                         window.grid.time(step + 1), error.what()));
-      }
-      recorder_.note_completed(step + 1);
-      stepping_.progress(static_cast<double>(step + 1 - window.steps.first) / static_cast<double>(window.steps.size()));
-    }
-    monitor_.finish();
-  }
-
-  void take_step(const Window& window, Index step, Panel state) {
-    LaneSteps steps;
-    steps.fill(-1);
-    steps[0] = step;
+  bool take_step(const Window& window, const LaneSteps& steps, Panel state) {
+    const Index step = steps[0];
     const bool last = step + 1 == window.steps.last;
     const bool check = ++unchecked_ >= check_interval || step + 1 == window.grid.steps;
     const StageSystem& stages = window.system_for(step);
@@ -82,12 +55,11 @@ class Sequential final : public WindowSolver {
           "the solution is no longer finite\n"
           "  look for a load that overflows, or for a mode that grows: K and `dynamics` differ in sign");
     }
+    return true;
   }
 
-  const Communicator& communicator_;
+  RunParts parts_;
   Stepping& stepping_;
-  StageCache& cache_;
-  Recorder& recorder_;
   StepLoader loader_;
   Stepper stepper_;
   StepMonitor monitor_;
