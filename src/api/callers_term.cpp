@@ -45,6 +45,8 @@ class Caller {
 
   void evaluate(const TrialStates& at, Panel term) {
     const std::lock_guard lock(*turn_);
+    if (term.width == 1)
+      return call(at.times[0], std::span(at.state.data, at.state.rows), std::span(term.data, term.rows));
     for (int lane = 0; lane < at.lanes; ++lane) {
       copy_lane(at.state, lane, as_panel(state_), 0);
       call(at.times[lane], state_, values_);

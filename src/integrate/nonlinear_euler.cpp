@@ -20,7 +20,7 @@ StageSettings euler_settings(const SolverOptions& solver, const SpatialPlan& spa
   Options options;
   options.solver = solver;
   StageSettings settings = step_settings(options, spatial, true);
-  adapt_to_newton(solver, settings);
+  adapt_to_newton(solver, spatial, settings);
   return settings;
 }
 

@@ -42,7 +42,7 @@ Run::Run(const Problem& problem, ScaledSystem& system, Planner& planner, StepSou
       accuracy_(job_.options, stepping_, recorder_),
       window_start_(system.size(), 1) {
   stepping_.cache = &cache_;
-  if (system.is_nonlinear()) adapt_to_newton(job_.options.solver, stepping_.settings);
+  if (system.is_nonlinear()) adapt_to_newton(job_.options.solver, planner.costs().spatial, stepping_.settings);
   stepping_.progress = [this, &observer](double share) {
     progress_ = std::max(progress_, std::lerp(shares_[0], shares_[1], share));
     if (communicator_.is_root()) observer.progress(progress_);

@@ -48,7 +48,7 @@ double NonlinearEvaluator::time(Index point, int lane) const {
 
 TrialStates NonlinearEvaluator::pack(Range points, ConstPanel states) {
   const int used = width_ == 1 ? static_cast<int>(points.size()) : lanes_;
-  const int width = width_ == 1 ? static_cast<int>(round_up(used, lane_group)) : width_;
+  const int width = width_ == 1 && term_.gains_from_lanes ? static_cast<int>(round_up(used, lane_group)) : width_;
   const Panel data = shaped(data_, term_.data_count, width);
   std::array<Index, max_lanes> offsets{};  // Of each lane's state among `states`.
   for (int lane = 0; lane < width; ++lane) {
@@ -64,6 +64,10 @@ TrialStates NonlinearEvaluator::pack(Range points, ConstPanel states) {
     for (Index i = rows.first; i < rows.last; ++i) {
       if (system_.is_multiplier(i)) continue;
       const double unit = system_.unit[i];
+      if (width == 1) {
+        state.data[system_.origin[i]] = unit * states.data[i];
+        continue;
+      }
       const double* from = states.row(i);
       double* to = state.row(system_.origin[i]);
       for (int lane = 0; lane < width; ++lane) to[lane] = unit * from[offsets[lane]];
@@ -81,7 +85,9 @@ void NonlinearEvaluator::unpack(ConstPanel from, std::span<const std::int32_t> o
     for (Index i = rows.first; i < rows.last; ++i) {
       const double* row = origin[i] < from.rows ? from.row(origin[i]) : zeros.data();
       const double factor = factors[i];
-      if (width_ == 1) {
+      if (from.width == 1) {
+        to.data[i] = factor * *row;
+      } else if (width_ == 1) {
         for (Index point = 0; point < points; ++point) to.data[point * count + i] = factor * row[point];
       } else {
         for (int lane = 0; lane < lanes_; ++lane) to(i, lane) = factor * row[lane];
@@ -105,7 +111,8 @@ void NonlinearEvaluator::evaluate(Range points, ConstPanel states, Panel stored,
   }
 }
 
-void NonlinearEvaluator::differentiate(Range points, ConstPanel states, bool roughly, Panel stored, Panel term) {
+void NonlinearEvaluator::differentiate(Range points, ConstPanel states, bool roughly, Panel stored, Panel term,
+                                       int iterate) {
   const ScaledSystem::Nonlinear& nonlinear = system_.nonlinear;
   const Index count = points_in_a_call(points);
   const Index calls = points.size() / count;
@@ -116,7 +123,8 @@ void NonlinearEvaluator::differentiate(Range points, ConstPanel states, bool rou
         to.data, to.data + to.size(), [](double value) { return !std::isfinite(value); }, 0);
   };
   for (Index call = 0; call < calls; ++call) {
-    const TrialStates at = pack(points.piece(call, calls), states.part(call, calls));
+    TrialStates at = pack(points.piece(call, calls), states.part(call, calls));
+    at.iterate = calls == 1 ? iterate : 0;
     const Panel results = shaped(results_, (term_.stores ? 2 : 1) * entries, at.state.width);
     const Panel own_stored = results.slice(entries, results.rows - entries);
     term_.differentiate(at, roughly, own_stored, results.slice(0, entries));

@@ -8,7 +8,8 @@ namespace parakutta {
 
 /// Evaluates the `NonlinearTerm` of a scaled system, in that system's order and units, at the points of one step in
 /// each lane. Points 0 to s − 1 are the stages, point s is the start of the step, and point s + 1 is its end. The
-/// points of a single step share the lanes of one call.
+/// points of a single step share the lanes of one call, if the term gains from that; if not, each call has a width
+/// of 1.
 ///
 /// Panels hold the chosen points one below another. Each thread needs its own. The system and the tableau must outlive
 /// it.
@@ -21,8 +22,9 @@ class NonlinearEvaluator {
 
   /// H and N. Without an H, `stored` is not written.
   void evaluate(Range points, ConstPanel states, Panel stored, Panel term);
-  /// ∂H/∂u and ∂N/∂u, on the system's pattern of them. An entry that is not finite becomes zero.
-  void differentiate(Range points, ConstPanel states, bool roughly, Panel stored, Panel term);
+  /// ∂H/∂u and ∂N/∂u, on the system's pattern of them. An entry that is not finite becomes zero. For `iterate`, see
+  /// `TrialStates`.
+  void differentiate(Range points, ConstPanel states, bool roughly, Panel stored, Panel term, int iterate = 0);
 
   /// What the term has to say against these states, or nothing.
   [[nodiscard]] std::string explain(Range points, ConstPanel states);
@@ -33,7 +35,9 @@ class NonlinearEvaluator {
 
  private:
   /// The points that one call takes, and the width of its panels.
-  [[nodiscard]] Index points_in_a_call(Range points) const { return width_ == 1 ? points.size() : 1; }
+  [[nodiscard]] Index points_in_a_call(Range points) const {
+    return width_ == 1 && term_.gains_from_lanes ? points.size() : 1;
+  }
   TrialStates pack(Range points, ConstPanel states);
   void unpack(ConstPanel from, std::span<const std::int32_t> origin, std::span<const double> factors, Index points,
               Panel to) const;

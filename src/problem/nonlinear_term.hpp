@@ -11,13 +11,16 @@
 namespace parakutta {
 
 /// States at which a `NonlinearTerm` is evaluated, one in each lane: the stages of one step, or one stage of many.
-/// The width of all panels is a multiple of `lane_group`, and may differ from call to call.
+/// The width of the panels is a multiple of `lane_group`, or 1 if the term does not gain from lanes, and may vary.
 struct TrialStates {
   std::span<const double> times;  ///< One for each lane of the panels.
   ConstPanel state;               ///< In the problem's order and units. With a constraint, v alone.
   ConstPanel data;                ///< What `NonlinearTerm::data` gave for this point of the step.
   int lanes = 1;                  ///< Those in use. The others repeat the last, and their results are not read.
   int threads = 1;                ///< Those that the call may use.
+  /// If it is positive, these states are iterate number so many, from 1, of one undamped iteration. `differentiate` may
+  /// then remember the iterate before, and make ∂H/∂u larger where H is about to turn steep.
+  int iterate = 0;
 };
 
 /// The H and N of d/dt (M u + H(u)) + K(t) u + N(t, u) = f(t). Either is added to the linear part, which may be zero.

@@ -90,6 +90,9 @@ bool is_sound(const ShiftedMatrix& matrix, const Factorization& factors) {
 /// A system that is not symmetric and has no more unknowns than this gains no time from going without pivots.
 constexpr Index always_pivoted = 200;
 
+/// Below this, freed memory is too little to be worth handing back, and the next factors would have to claim it again.
+constexpr Index few_entries = 50'000;
+
 /// Whether no term |lᵢⱼ dⱼ uⱼᵢ| that went into a pivot dwarfs that pivot's natural size. If one does, pivoting is
 /// needed.
 bool has_mild_growth(const ShiftedMatrix& matrix, const Supernodes& factor, const std::array<Buffer, 2>& values) {
@@ -194,7 +197,8 @@ ShiftedSolvers DirectSolver::prepare(std::span<const std::complex<double>> shift
     solvers[k] = factorize({mass_, stiffness_, distinct[k]});
   });
   factorizations_ += std::ssize(distinct);
-  if (!symmetric_) release_free_memory();  // UMFPACK leaves several times its factors in the heap.
+  if (!symmetric_ && mass_.entries() > few_entries)
+    release_free_memory();  // UMFPACK leaves several times its factors in the heap.
 
   ShiftedSolvers result;
   for (const auto shift : shifts) result.push_back(solvers[std::ranges::find(distinct, shift) - distinct.begin()]);

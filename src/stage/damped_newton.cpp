@@ -1,6 +1,7 @@
 #include "stage/damped_newton.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <utility>
@@ -13,8 +14,7 @@ namespace {
 constexpr int most_trials = 50;
 /// A correction under this share of the state is not damped, since the residual may hold little but rounding.
 constexpr double undamped_share = 1e-7;
-/// The iteration is given up when this many corrections have not lowered the least residual by a hundredth.
-constexpr int patience = 100;
+/// The iteration is given up when `patience` corrections have not lowered the least residual by a hundredth.
 constexpr double least_gain = 0.99;
 
 LaneValues norms(ConstPanel residual) {
@@ -73,16 +73,16 @@ bool search_line(const NonlinearEquations& equations, const Correction& correcti
 
 }  // namespace
 
-bool solve_by_damped_newton(const NonlinearEquations& equations, int most_iterations, Panel x, Panel residual) {
+bool solve_by_damped_newton(const NonlinearEquations& equations, IterationLimits limits, Panel x, Panel residual) {
   PanelStore d(x.rows, x.width);
   PanelStore trial(x.rows, x.width);
   equations.residual(x, residual);
   LaneValues sizes = norms(residual);
   double least = std::ranges::max(sizes);
   double excess = std::numeric_limits<double>::infinity();
-  for (int iteration = 0, idle = 0; iteration < most_iterations && idle < patience && std::isfinite(least);
+  for (int iteration = 0, idle = 0; iteration < limits.most && idle < limits.patience && std::isfinite(least);
        ++iteration) {
-    const Correction correction = equations.correct(x, residual, d);
+    const Correction correction = equations.correct(x, residual, d, 0);
     const double before = std::exchange(excess, std::ranges::max(correction.excess));
     if (!std::isfinite(excess)) return false;
     if (excess <= 1 || (excess > before / 2 && equations.is_noise())) {
@@ -94,6 +94,30 @@ bool solve_by_damped_newton(const NonlinearEquations& equations, int most_iterat
     if (idle == 0) least = std::ranges::max(sizes);
   }
   return false;
+}
+
+void approach_undamped(const NonlinearEquations& equations, int most_iterations, Panel x, Panel residual) {
+  constexpr double near_share = 1e-5;
+  constexpr int most_idle = 20;          // Corrections that are no smaller than the least so far.
+  constexpr double cycle_breaker = 0.6;  // The share that is taken of those, from the third on.
+  PanelStore d(x.rows, x.width);
+  std::array iterates{PanelStore(x.rows, x.width), PanelStore(x.rows, x.width)};
+  copy(x, iterates[0]);
+  equations.residual(x, residual);
+  LaneValues sizes = norms(residual);
+  double least = std::numeric_limits<double>::infinity();
+  for (int iterate = 1, idle = 0; iterate <= most_iterations && idle < most_idle; ++iterate) {
+    if (!std::isfinite(std::ranges::max(sizes))) return;
+    const Correction correction = equations.correct(iterates[0], residual, d, iterate);
+    const double share = std::ranges::max(correction.share);
+    const double excess = std::ranges::max(correction.excess);
+    if (idle > 1) combine(cycle_breaker, d, 0, d);
+    // An excess of zero asks the search for no more than a finite residual.
+    if (!std::isfinite(excess) || !search_line(equations, {}, d, iterates[1], iterates[0], residual, sizes)) return;
+    if (excess <= 1 || share <= near_share) return copy(iterates[0], x);
+    idle = share < least ? 0 : idle + 1;
+    least = std::min(least, share);
+  }
 }
 
 }  // namespace parakutta

@@ -15,16 +15,17 @@ class SlopePredictor {
   void predict(const NonlinearStep& step, Panel slopes);
   /// Takes in the solution of the step that was predicted last.
   void learn(const NonlinearStep& step, ConstPanel slopes);
-  /// Makes the next prediction from these slopes, of a shorter step with the same start.
-  void start_from(ConstPanel slopes, double start, double length);
+  /// Makes the next prediction from the slopes of the two halves of its step. Without the second, it extrapolates.
+  void start_from_halves(ConstPanel first, ConstPanel second);
 
  private:
   const Tableau& tableau_;
   PanelStore earlier_;  // The slopes of the earlier step; after `predict`, their extrapolation.
   PanelStore miss_;
+  std::array<DenseMatrix, 2> halves_;
   double start_ = 0;  // Of the earlier step. Its length is zero if there is none.
   double length_ = 0;
-  bool overlaps_ = false;  // Whether it has the start of the next.
+  bool is_given_ = false;  // Whether `earlier_` already holds the next prediction.
   bool follows_ = false;   // Whether the step in hand is the next, and as long.
   bool miss_helps_ = false;
 };

@@ -5,6 +5,7 @@
 
 #include "base/threads.hpp"
 #include "stage/stage_product.hpp"
+#include "stage/stagewise_solver.hpp"
 #include "tableau/decompositions.hpp"
 
 namespace parakutta {
@@ -86,10 +87,11 @@ void StageEquations::reserve_jacobians() {
   stored_jacobians_ = PanelStore(stores ? rows : 0, load_.view().width);
 }
 
-StepData StageEquations::linearize() {
+StepData StageEquations::linearize(int iterate) {
   reserve_jacobians();
   const Index points = system_.nonlinear.term->stores ? stages_ + 1 : stages_;
-  evaluator_.differentiate({0, points}, parts(values_, points), false, stored_jacobians_, term_jacobians_);
+  evaluator_.differentiate({0, points}, parts(values_, points), iterate > 0, stored_jacobians_, term_jacobians_,
+                           iterate);
   StepData data = data_;
   data.stored_jacobians = stored_jacobians_;
   data.term_jacobians = term_jacobians_.view().slice(0, stages_ * system_.nonlinear.pattern.entries());
@@ -135,10 +137,14 @@ void StageEquations::closing_residual(ConstPanel end, Panel result) {
   combine(-1, closed_, 1, result);
 }
 
-void StageEquations::linearize_closing(ConstPanel end) {
+void StageEquations::linearize_closing(ConstPanel end, int iterate) {
   reserve_jacobians();
   evaluator_.differentiate({stages_ + 1, stages_ + 2}, end, true, stored_jacobians_.view().part(0, stages_ + 1),
-                           term_jacobians_.view().part(0, stages_ + 1));
+                           term_jacobians_.view().part(0, stages_ + 1), iterate);
+}
+
+SparseMatrix StageEquations::closing_matrix() const {
+  return add_entries(system_.nonlinear.mass, system_.nonlinear.pattern, stored_jacobians_.view().part(0, stages_ + 1));
 }
 
 void StageEquations::apply_closing(ConstPanel x, Panel result) const {

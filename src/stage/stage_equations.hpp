@@ -36,8 +36,8 @@ class StageEquations {
   /// The change of the stage values that a change of the slopes makes.
   void change_of_values(ConstPanel slopes, Panel result) const;
   /// The data with the Jacobians at those values, for which `StageSystem::apply` is ∂G/∂k. They live until the next
-  /// call.
-  [[nodiscard]] StepData linearize();
+  /// call. With an `iterate`, as in `TrialStates`, they are rough ones.
+  [[nodiscard]] StepData linearize(int iterate = 0);
   /// The Jacobians at one stage of lane 0, for frozen factors.
   [[nodiscard]] ScaledSystem::Jacobians rough_jacobians(int stage);
 
@@ -52,8 +52,10 @@ class StageEquations {
   /// Its left side less its right; and the product with its Jacobian, M + ∂H/∂u, at the state last given to
   /// `linearize_closing`.
   void closing_residual(ConstPanel end, Panel result);
-  void linearize_closing(ConstPanel end);
+  void linearize_closing(ConstPanel end, int iterate);
   void apply_closing(ConstPanel x, Panel result) const;
+  /// That Jacobian, of lane 0.
+  [[nodiscard]] SparseMatrix closing_matrix() const;
 
   [[nodiscard]] NonlinearEvaluator& evaluator() { return evaluator_; }
 

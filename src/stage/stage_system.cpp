@@ -9,6 +9,7 @@
 #include "base/threads.hpp"
 #include "spatial/direct_solver.hpp"
 #include "stage/stage_product.hpp"
+#include "stage/stagewise_solver.hpp"
 #include "stage/stokes_preconditioner.hpp"
 
 namespace parakutta {
@@ -156,29 +157,10 @@ SparseMatrix StageSystem::matrix(const StepData& steps) const {
       }
     }
   };
-  const auto with_values = [](SparseMatrix pattern, ConstPanel values) {
-    copy_lane(values, 0, as_panel(pattern.value), 0);
-    return pattern;
-  };
-  const ScaledSystem::Nonlinear& nonlinear = system_.nonlinear;
-  const bool is_tangent = steps.term_jacobians.rows > 0;
   for (Index i = 0; i < stages(); ++i) {
-    SparseMatrix stiffness = system_.stiffness;
-    if (is_tangent) {
-      stiffness = weighted_sum(1, nonlinear.stiffness, 1,
-                               with_values(nonlinear.pattern, steps.term_jacobians.part(i, stages())));
-    }
-    if (varies(steps) && steps.variation.rows > 0)
-      stiffness =
-          weighted_sum(1, stiffness, 1, with_values(system_.variation.pattern, steps.variation.part(i, stages())));
-    place(is_tangent ? nonlinear.mass : system_.mass, i, i, 1);
-    if (steps.stored_jacobians.rows > 0) {
-      const SparseMatrix capacity = with_values(nonlinear.pattern, steps.stored_jacobians.part(i, stages() + 1));
-      for (Index k = 0; k < stages() * stages(); ++k) {
-        const auto [row, column] = std::pair(k / stages(), k % stages());
-        place(capacity, row, column, a_inverse_(row, i) * scaled_a_(i, column) / step_length_);
-      }
-    }
+    const SparseMatrix stiffness =
+        add_entries(system_.stiffness, system_.variation.pattern, steps.variation.part(i, stages()));
+    place(system_.mass, i, i, 1);
     for (Index j = 0; j < stages(); ++j) place(stiffness, i, j, scaled_a_(i, j) * (ratios ? ratios->front() : 1));
   }
   return from_triplets(rows(), rows(), entries);

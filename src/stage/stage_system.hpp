@@ -43,7 +43,7 @@ class StageSystem {
   /// result += |I ⊗ M + τ A ⊗ K| |slopes| + |1 ⊗ K| |state|: what rounding errors in the stage equations are
   /// proportional to. An empty `state` stands for zero.
   void add_magnitudes(const StepData& steps, ConstPanel slopes, ConstPanel state, Panel result, Panel scratch) const;
-  /// The stage matrix of the step in lane 0, with the stages one after another.
+  /// The stage matrix of a linear step in lane 0, with the stages one after another.
   [[nodiscard]] SparseMatrix matrix(const StepData& steps) const;
   /// state += τ Σ bᵢ kᵢ
   void update(const StepData& steps, ConstPanel slopes, Panel state) const;

@@ -59,7 +59,7 @@ RoundingFilter Stepper::filter(const StageSystem& stages, const StepData& steps)
 }
 
 // A state that is not finite is no failure of the solver. It goes through, and the caller finds when it arose.
-void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps) {
+void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps, const Operator& inverse) {
   GmresLimits limits = settings_.limits;
   if (guess_tolerance_) limits = {*guess_tolerance_, rounding_floor, limits.max_iterations};
   const auto iterate = [&](const Operator& approximate_inverse) {
@@ -67,7 +67,7 @@ void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps
     return gmres().solve(matrix(stages, steps), approximate_inverse, rhs_, slopes_, true, limits,
                          filter(stages, steps));
   };
-  GmresResult result = iterate(preconditioner(stages));
+  GmresResult result = iterate(inverse);
   if (!std::isfinite(result.residual)) return combine(NAN, rhs_, 0, slopes_);
   const bool missed = !result.converged || (result.unsettled > limits.aim && !stages.is_made_for(steps));
   if (missed && settings_.may_couple && rhs().width == 1) {
@@ -111,7 +111,7 @@ void Stepper::check_direct_solution(const StageSystem& stages) {
 
 void Stepper::solve(const StageSystem& stages, const StepData& steps, bool check) {
   residual_ = {};
-  if (iterates(stages, steps)) return solve_iteratively(stages, steps);
+  if (iterates(stages, steps)) return solve_iteratively(stages, steps, preconditioner(stages));
   preconditioner(stages)(rhs_, slopes_);
   if (check) check_direct_solution(stages);
 }

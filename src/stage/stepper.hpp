@@ -15,6 +15,7 @@ struct StageSettings {
   GmresLimits limits;
   bool always_iterate = false;  ///< Otherwise a preconditioner that is the inverse is applied once, without GMRES.
   bool may_couple = false;      ///< Whether a single step on which GMRES stalls may factorise its whole stage matrix.
+  bool may_split = false;       ///< Whether a Newton correction on which it is slow may turn to a `StagewiseSolver`.
 };
 
 /// What the stage solves of one thread came to. It has a cache line to itself.
@@ -24,7 +25,7 @@ struct alignas(64) StageCounts {
   Index iterations = 0;
   Index newton_systems = 0;
   Index newton_iterations = 0;
-  Index coupled = 0;     ///< Steps that factorised their whole stage matrix.
+  Index coupled = 0;     ///< Factorisations that served one step only.
   bool stalled = false;  ///< Whether GMRES has failed.
   double residual = 0;   ///< The largest that was recomputed.
   double load_seconds = 0;
@@ -46,6 +47,9 @@ class Stepper {
   /// slopes() = (I ⊗ M + τ A ⊗ K)⁻¹ rhs(), likewise. It spoils rhs().
   void solve(const StageSystem& stages, const StepData& steps, bool check = false);
 
+  /// As `solve`, by GMRES with this preconditioner.
+  void solve_iteratively(const StageSystem& stages, const StepData& steps, const Operator& inverse);
+
   /// As `advance` and `solve`, but by one cycle of GMRES and with no check. For preconditioners.
   void advance_roughly(const StageSystem& stages, const StepData& steps, Panel state);
   void solve_roughly(const StageSystem& stages, const StepData& steps);
@@ -66,7 +70,6 @@ class Stepper {
   Operator preconditioner(const StageSystem& stages);
   RoundingFilter filter(const StageSystem& stages, const StepData& steps);
   bool advance_directly(const StageSystem& stages, const StepData& steps, Panel state);
-  void solve_iteratively(const StageSystem& stages, const StepData& steps);
   void check_direct_solution(const StageSystem& stages);
 
   const StageSettings& settings_;

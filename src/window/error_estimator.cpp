@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "problem/equilibrate.hpp"
+#include "tableau/decompositions.hpp"
 #include "tableau/interpolation.hpp"
 
 namespace parakutta {
@@ -28,6 +29,8 @@ LaneSteps pairs_of(LaneSteps steps) {
   for (Index& step : steps) step = step < 0 ? step : step / 2;
   return steps;
 }
+
+TimeGrid pairs_of(const TimeGrid& grid) { return {grid.start, grid.end, grid.steps / 2}; }
 
 /// A bound on the frequency of any oscillation, from the skew part of K (Bendixson). A skew coupling to an unknown
 /// without mass gives none.
@@ -56,11 +59,6 @@ SparseMatrix mass_filter(const ScaledSystem& system) {
   SparseMatrix filter = system.mass;
   scale(filter, factors, {});
   return filter;
-}
-
-/// The eigenvectors of A lose about half a digit with each stage.
-double rounding_of_stages(const Tableau& tableau) {
-  return std::numeric_limits<double>::epsilon() * std::pow(10, 0.55 * tableau.stages());
 }
 
 }  // namespace
@@ -98,7 +96,7 @@ ErrorEstimator::ErrorEstimator(Stepping& stepping, Recorder& recorder, int width
       layer_frequency_(tableau_.l_stable
                            ? std::min(highest_frequency(system_), most_radians / (time_.end - time_.start))
                            : std::numeric_limits<double>::infinity()),
-      stage_rounding_(rounding_of_stages(tableau_)),
+      stage_rounding_(std::numeric_limits<double>::epsilon() * eigenvector_condition(tableau_.stages())),
       mass_filter_(mass_filter(system_)),
       in_constraint_(system_.load.columns),
       differential_(system_.differential_unknowns()),
@@ -109,7 +107,10 @@ ErrorEstimator::ErrorEstimator(Stepping& stepping, Recorder& recorder, int width
       predicted_(system_.size(), width),
       long_start_(system_.size(), width),
       difference_(system_.size(), width) {
-  if (system_.is_nonlinear()) newton_.emplace(stepping, width, thread);
+  if (system_.is_nonlinear()) {
+    newton_.emplace(stepping, width, thread);
+    first_slopes_ = PanelStore(tableau_.stages() * system_.size(), width);
+  }
   const SparseMatrix& load = system_.load;
   for (Index i = 0; i < load.rows; ++i) {
     if (!system_.is_multiplier(i)) continue;
@@ -165,10 +166,27 @@ bool ErrorEstimator::looks_inside(const Window& window, const LaneSteps& steps) 
   return may_hold_a_layer(window, steps[0]) || std::ranges::any_of(steps, [&](Index step) { return holds_rows(step); });
 }
 
-void ErrorEstimator::take_nonlinear_step(const Window& window, const NonlinearStep& step, bool keeps_slopes) {
+StepData ErrorEstimator::load_long_steps(const TimeGrid& pairs, const LaneSteps& steps) {
+  StepData data = loader_.load(pairs, pairs_of(steps));
+  if (data.signals.rows > 0) {
+    find_true_means(pairs, pairs_of(steps));
+    add_quadrature_error(data.signals);
+    data.signals = signals_;
+  }
+  return data;
+}
+
+// It only serves the estimate, so Newton's method may leave errors that add up to a sixth of what a block is allowed.
+void ErrorEstimator::take_nonlinear_step(const Window& window, const LaneSteps& steps, bool keeps_slopes) {
+  constexpr double slack = 64;
+  const TimeGrid pairs = pairs_of(window.grid);
+  const NonlinearStep step{load_long_steps(pairs, steps), StepTimes::of(pairs, pairs_of(steps)), predicted_,
+                           count_steps(steps)};
+  NewtonGoal goal = newton_goal(recorder_.options(), settings_, window);
+  goal.own *= slack;
+  goal.absolute *= slack;
   if (keeps_slopes) copy(predicted_, long_start_);
-  if (!newton_->solve(step, newton_goal(recorder_.options(), settings_, window), window.doubled.get()))
-    return excess_.fill(unconverged_step);
+  if (!newton_->solve(step, goal, window.doubled.get())) return excess_.fill(unconverged_step);
   if (keeps_slopes) copy(newton_->slopes(), stepper_.slopes());
   copy(newton_->end(), predicted_);
 }
@@ -180,21 +198,21 @@ void ErrorEstimator::reject(Index step, ConstPanel state) {
 }
 
 void ErrorEstimator::predict(const Window& window, const LaneSteps& steps, ConstPanel state, ConstPanel slopes) {
-  const TimeGrid pairs{window.grid.start, window.grid.end, window.grid.steps / 2};
-  StepData data = loader_.load(pairs, pairs_of(steps));
-  if (data.signals.rows > 0) {
-    find_true_means(pairs, pairs_of(steps));
-    add_quadrature_error(data.signals);
-    data.signals = signals_;
+  if (steps[0] % 2 == 1) {
+    if (!std::exchange(is_waiting_, false)) return;
+    newton_->predictor().start_from_halves(first_slopes_, slopes);
+    return take_nonlinear_step(window, steps, false);
   }
   excess_ = {};
   copy(state, before_);
   if ((steps[0] - window.steps.first) % window.grain == 0) copy(state, predicted_);
   if (newton_) {
-    newton_->predictor().start_from(slopes, window.grid.time(steps[0]), window.grid.length(steps[0]));
-    return take_nonlinear_step(window, {data, StepTimes::of(pairs, pairs_of(steps)), predicted_, count_steps(steps)},
-                               looks_inside(window, steps));
+    is_waiting_ = !looks_inside(window, steps);
+    if (is_waiting_) return copy(slopes, first_slopes_);
+    newton_->predictor().start_from_halves(slopes, {});
+    return take_nonlinear_step(window, steps, true);
   }
+  const StepData data = load_long_steps(pairs_of(window.grid), steps);
   if (!looks_inside(window, steps)) return stepper_.advance(*window.doubled, data, predicted_, false);
 
   copy(predicted_, long_start_);

@@ -34,8 +34,8 @@ class ErrorEstimator {
  public:
   ErrorEstimator(Stepping& stepping, Recorder& recorder, int width, int thread);
 
-  /// Takes the long step given the state before the first steps of some pairs. Newton's method starts from the slopes
-  /// of those first steps.
+  /// Takes the long step, given the state before some short steps. For a nonlinear problem it also needs their slopes,
+  /// and waits for those of the second steps where it can: Newton's method then starts almost at its goal.
   void predict(const Window& window, const LaneSteps& steps, ConstPanel state, ConstPanel slopes = {});
   /// Whether these short steps need `compare_inside`, which takes the state at their start and their slopes.
   [[nodiscard]] bool looks_inside(const Window& window, const LaneSteps& steps) const;
@@ -46,7 +46,8 @@ class ErrorEstimator {
   void reject(Index step, ConstPanel state);
 
  private:
-  void take_nonlinear_step(const Window& window, const NonlinearStep& step, bool keeps_slopes);
+  [[nodiscard]] StepData load_long_steps(const TimeGrid& pairs, const LaneSteps& steps);
+  void take_nonlinear_step(const Window& window, const LaneSteps& steps, bool keeps_slopes);
   [[nodiscard]] bool holds_rows(Index step) const;
   [[nodiscard]] bool may_hold_a_layer(const Window& window, Index step) const;
   void find_true_means(const TimeGrid& pairs, const LaneSteps& steps);
@@ -76,6 +77,8 @@ class ErrorEstimator {
   std::vector<char> differential_;
   std::vector<char> shown_;  // The differential unknowns, and those that an output reads.
   LaneValues excess_{};      // Of the pairs under way.
+  bool is_waiting_ = false;  // Whether their long steps are yet to be taken.
+  PanelStore first_slopes_;
   PanelStore means_;
   PanelStore signals_;
   PanelStore before_;

@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <limits>
 
 #include "algebra/rounding.hpp"
 #include "parakutta/errors.hpp"
+#include "stage/stagewise_solver.hpp"
 #include "window/accuracy_control.hpp"
 #include "window/error_estimator.hpp"
 
@@ -36,8 +38,8 @@ bool is_finite(ConstPanel x) { return std::isfinite(std::ranges::max(max_abs(x))
 NewtonGoal newton_goal(const Options& options, const StageSettings& settings, const Window& window) {
   constexpr double least = 16 * std::numeric_limits<double>::epsilon();
   if (const TimeOptions& time = options.time; time.tolerance) {
-    constexpr double share_of_estimate = 0.02;
-    constexpr int most_iterations = 12;  // A shorter step is cheaper than more.
+    constexpr double share_of_estimate = 0.005;  // Its errors have one sign for many steps, and add up.
+    constexpr int most_iterations = 12;          // A shorter step is cheaper than more.
     const double share = share_of_estimate * allowed_share(window, time, 4) / static_cast<double>(window.grain);
     const double own = std::min(share * *time.tolerance, options.solver.tolerance.value_or(1));
     return {std::max(own, least), 0, own / *time.tolerance * time.absolute_tolerance.value_or(*time.tolerance),
@@ -54,10 +56,13 @@ NewtonGoal newton_goal(const Options& options, const StageSettings& settings, co
   return {std::max(gain_with_aim * own, least), std::min(aim, small_unknown * own), 0, most_iterations};
 }
 
-void adapt_to_newton(const SolverOptions& solver, StageSettings& settings) {
+void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, StageSettings& settings) {
   constexpr int restart = 20;  // Jacobians that differ from stage to stage leave outliers, which short cycles miss.
   if (!solver.restart) settings.restart = std::max(settings.restart, restart);
-  if (!solver.max_iterations) settings.limits.max_iterations = (settings.may_couple ? 3 : 50) * restart;
+  settings.may_couple = false;
+  settings.may_split = !spatial.by_blocks && solver.stage == Stage::automatic && !solver.max_iterations;
+  if (!solver.max_iterations)
+    settings.limits.max_iterations = (settings.may_split ? (spatial.exact ? 3 : 10) : 50) * restart;
 }
 
 Newton::Newton(Stepping& stepping, int width, int thread)
@@ -89,7 +94,9 @@ bool Newton::start_from_guess() {
 void Newton::freeze_jacobian() {
   has_frozen_ = true;
   cached_.reset();
-  stepping_.cache->linearize(jacobians());
+  // Factors that will serve many steps are made for the latest state that is known.
+  const int stage = stepping_.cache->serves_long() ? tableau_.stages() - 1 : tableau_.stages() / 2;
+  stepping_.cache->linearize(equations_.rough_jacobians(stage));
 }
 
 const StageSystem& Newton::factors() {
@@ -97,6 +104,20 @@ const StageSystem& Newton::factors() {
   const StepData& data = equations_.frozen();
   if (!cached_) cached_ = stepping_.cache->for_steps(data.lengths[0], data.slack[0], 1);
   return *cached_;
+}
+
+std::unique_ptr<SpatialSolver> Newton::solver_for(const SparseMatrix& mass, const SparseMatrix& stiffness) const {
+  return make_spatial_solver(stepping_.cache->plan(), system_, mass, stiffness);
+}
+
+void Newton::solve_by_stages(const StageSystem& stages, const StepData& tangent) {
+  const int threads = stepping_.cache->plan().exact ? stepping_.threads : 1;  // hypre serves one thread.
+  const StagewiseSolver solver(system_, tableau_, tangent, std::bind_front(&Newton::solver_for, this), threads);
+  counts_.coupled += solver.factorizations();
+  stepper_.solve_iteratively(stages, tangent, [&](ConstPanel x, Panel y) {
+    solver.apply(x, y, stepper_.scratch());
+    counts_.solves += tableau_.stages();
+  });
 }
 
 /// Leaves the solution in the stepper's slopes. Returns false if the matrix is singular, or GMRES fails.
@@ -107,8 +128,9 @@ bool Newton::solve_linear(const StepData& data, ConstPanel rhs) {
     const StageSystem& stages = factors();
     stepper_.guess_to(data.term_jacobians.rows > 0 ? full_forcing : simplified_forcing);
     copy(rhs, stepper_.rhs());
-    stepper_.solve(stages, data);
-    const Index applications = (counts_.solves - solves) / (stages.shifts() * rhs.width);
+    by_stages_ ? solve_by_stages(stages, data) : stepper_.solve(stages, data);
+    const Index applications =
+        (counts_.solves - solves) / ((by_stages_ ? tableau_.stages() : stages.shifts()) * rhs.width);
     if (given_ == nullptr) stepping_.cache->note_applications(applications);
     if (stepper_.iterates(stages, data)) {
       counts_.systems += lanes_;
@@ -246,6 +268,7 @@ bool Newton::iterate_simplified(bool is_fresh) {
   const double affordable = given_ != nullptr || is_fresh ? infinity : stepping_.cache->renewal_cost();
   const double most_iterations = std::clamp(affordable, 8.0, 30.0);
   if (masses_.empty() || system_.nonlinear.term->stores) masses_ = diagonal(system_.mass);
+  by_stages_ = false;
   rate_ = std::pow(rate_, 0.9);  // It is less and less to be trusted.
   bounds_ = Bounds::none;
   double before = infinity;
@@ -255,17 +278,23 @@ bool Newton::iterate_simplified(bool is_fresh) {
     const double rate = iteration == 1 ? std::min(rate_, 0.5) : excess_on_earlier_bounds_ / before;
     if (!std::isfinite(excess)) break;
     const bool stalls = iteration > 1 && !(rate <= 0.5) && is_noise(equations_.values(), change_, sure_noise);
-    if (!(rate < 1) && !stalls) break;
+    // The slopes stay good while the corrections are small. The second may then exceed the first.
+    const bool is_near = bounds_ == Bounds::settled;
+    const bool may_judge = iteration > (is_near && rate < 2 ? 2 : 1);
+    if (may_judge && !(rate < 1) && !stalls) {
+      if (is_near) return false;
+      break;
+    }
     combine(-1, stepper_.slopes(), 1, slopes_);
-    if (iteration > 1 && !stalls) rate_ = std::max(rate, 1e-3);
-    remaining_ = stalls ? 0 : std::max(rate / (1 - rate), least_remainder);
+    if (iteration > 1 && !stalls) rate_ = std::clamp(rate, 1e-3, 1.0);
+    remaining_ = stalls ? 0 : rate < 1 ? std::max(rate / (1 - rate), least_remainder) : infinity;
     const bool seems_done = remaining_ * excess <= 1;
     if (seems_done && !has_doubtful_row(iteration > 1)) return true;
     std::swap(residual_, earlier_residual_);
     equations_.residual(slopes_, residual_);
     if (!is_finite(residual_)) break;
-    if (iteration > 1 &&
-        (seems_done ? ++doubts == 2 : remaining_ * excess * std::pow(rate, most_iterations - iteration) > 1))
+    if (seems_done ? iteration > 1 && ++doubts == 2
+                   : may_judge && remaining_ * excess * std::pow(rate, most_iterations - iteration) > 1)
       return false;
     before = excess;
   }
@@ -275,48 +304,98 @@ bool Newton::iterate_simplified(bool is_fresh) {
   return false;
 }
 
+bool Newton::solve_fully(const NonlinearEquations& equations, Panel x, Panel residual) const {
+  const bool stores = system_.nonlinear.term->stores;
+  const int patience = stores ? 100 : 12;  // A melting front may pass many points with little gain.
+  if (stores && x.width == 1) approach_undamped(equations, goal_.most_iterations, x, residual);
+  return solve_by_damped_newton(equations, {goal_.most_iterations, patience}, x, residual);
+}
+
+// It turns to the stages' own factors once GMRES on the frozen ones fails, or takes longer than making those would.
+bool Newton::solve_tangent(const StepData& tangent, ConstPanel rhs) {
+  constexpr double usual_applications = 10;
+  if (by_stages_ || given_ != nullptr) return solve_linear(tangent, rhs);
+  if (stepping_.cache->is_stale()) freeze_jacobian();
+  const Index before = counts_.iterations;
+  const bool is_solved = solve_linear(tangent, rhs);
+  const auto applications = static_cast<double>(counts_.iterations - before);
+  by_stages_ = stepping_.settings.may_split &&
+               (!is_solved || applications > usual_applications + stepping_.cache->renewal_cost());
+  if (is_solved || !by_stages_) return is_solved;
+  cause_ = {};
+  return solve_linear(tangent, rhs);
+}
+
+// Where the solution is rough, no slopes at all may be a better start than extrapolated ones.
+void Newton::prefer_rest() {
+  const LaneValues own = dot(residual_, residual_);
+  fill_zero(change_);
+  equations_.residual(change_, residual_);
+  LaneValues kept = dot(residual_, residual_);
+  std::ranges::transform(kept, own, kept.begin(),
+                         [](double at_rest, double guessed) { return at_rest < guessed ? 0 : 1; });
+  combine(kept, slopes_, 0, slopes_);
+}
+
 bool Newton::iterate_fully() {
   const auto residual = [&](ConstPanel slopes, Panel result) {
     equations_.residual(slopes, result);
     if (is_finite(result) || !is_finite(slopes) || given_ != nullptr) return;
     range_ = equations_.evaluator().explain({0, tableau_.stages()}, equations_.values());
   };
-  const auto correct = [&](ConstPanel /*slopes*/, ConstPanel g, Panel d) {
-    if (given_ == nullptr && stepping_.cache->is_stale()) freeze_jacobian();
-    if (!solve_linear(equations_.linearize(), g)) return Correction{{infinity}};
+  const auto correct = [&](ConstPanel /*slopes*/, ConstPanel g, Panel d, int iterate) {
+    if (!solve_tangent(equations_.linearize(iterate), g)) return Correction{{infinity}};
     copy(stepper_.slopes(), d);
     equations_.change_of_values(d, change_);
     return measure(equations_.values(), change_);
   };
+  prefer_rest();
   remaining_ = least_remainder;
   bounds_ = Bounds::none;
   const auto noise = [&] { return is_noise(equations_.values(), change_, possible_noise); };
-  return solve_by_damped_newton({residual, correct, noise}, goal_.most_iterations, slopes_, residual_);
+  return solve_fully({residual, correct, noise}, slopes_, residual_);
 }
 
-// M + ∂H/∂u is a mass matrix, for which the diagonal of the frozen one is preconditioner enough.
-bool Newton::close() {
+// M + ∂H/∂u is a mass matrix, for which the diagonal of the frozen one is preconditioner enough, except at a front.
+bool Newton::solve_closing(ConstPanel rhs, Panel result) {
   constexpr int restart = 30;
-  const Index n = system_.size();
+  Gmres gmres(rhs.rows, rhs.width, static_cast<int>(std::min<Index>(restart, rhs.rows)));
+  const auto solve_with = [&](const Operator& inverse, int cycles) {
+    fill_zero(result);
+    const Operator matrix = [&](ConstPanel x, Panel y) { equations_.apply_closing(x, y); };
+    return gmres.solve(matrix, inverse, rhs, result, true, {full_forcing, rounding_floor, cycles * restart}).converged;
+  };
   const std::vector<double> pivots = diagonal(system_.mass);
-  const Operator matrix = [&](ConstPanel x, Panel y) { equations_.apply_closing(x, y); };
   const Operator jacobi = [&](ConstPanel x, Panel y) {
     for (Index k = 0; k < x.size(); ++k) y.data[k] = x.data[k] / pivots[k / x.width];
   };
+  if (given_ != nullptr || !stepping_.settings.may_split) return solve_with(jacobi, 20);
+  if (solve_with(jacobi, 1)) return true;
+  const SparseMatrix mass = equations_.closing_matrix();
+  const SparseMatrix zero = zero_matrix(mass.rows, mass.rows);
+  const std::unique_ptr<SpatialSolver> spatial = solver_for(mass, zero);
+  const ShiftedSolvers solvers = spatial->prepare(std::array{std::complex(0.0)});
+  counts_.coupled += spatial->factorizations();
+  return solve_with(
+      [&](ConstPanel x, Panel y) {
+        copy(x, y);
+        solvers.front()->solve_in_place({y});
+      },
+      20);
+}
+
+bool Newton::close() {
   PanelStore end = end_;
-  Gmres gmres(n, end.view().width, static_cast<int>(std::min<Index>(restart, n)));
+  ConstPanel values;
   ConstPanel change;
-  const auto correct = [&](ConstPanel x, ConstPanel g, Panel d) {
-    equations_.linearize_closing(x);
-    fill_zero(d);
-    if (!gmres.solve(matrix, jacobi, g, d, true, {full_forcing, rounding_floor, 20 * restart}).converged)
-      return Correction{{infinity}};
-    return measure(x, change = d);
+  const auto correct = [&](ConstPanel x, ConstPanel g, Panel d, int iterate) {
+    equations_.linearize_closing(x, iterate);
+    return solve_closing(g, d) ? measure(values = x, change = d) : Correction{{infinity}};
   };
   equations_.pose_closing(slopes_);
   const NonlinearEquations closing{[&](ConstPanel x, Panel g) { equations_.closing_residual(x, g); }, correct,
-                                   [&] { return is_noise(end, change, possible_noise); }};
-  const bool converged = solve_by_damped_newton(closing, goal_.most_iterations, end, residual_.view().slice(0, n));
+                                   [&] { return is_noise(values, change, possible_noise); }};
+  const bool converged = solve_fully(closing, end, residual_.view().slice(0, system_.size()));
   copy(end, end_);
   return converged;
 }

@@ -23,13 +23,14 @@ struct NewtonGoal {
 NewtonGoal newton_goal(const Options& options, const StageSettings& settings, const Window& window);
 
 /// Changes the defaults of GMRES to those for Newton's corrections.
-void adapt_to_newton(const SolverOptions& solver, StageSettings& settings);
+void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, StageSettings& settings);
 
 /// Solves the stage equations of a nonlinear problem, for one step in each lane. It tries, in this order:
 ///
 /// 1. Simplified Newton, with the frozen Jacobian in the factors, from the slopes of the step before, extrapolated.
 /// 2. The same with a Jacobian that is frozen anew.
-/// 3. Damped Newton with the Jacobians of all stages, solved by GMRES on those factors.
+/// 3. Damped Newton with the Jacobians of all stages, solved by GMRES on those factors or, where that is slow, on a
+///    `StagewiseSolver`. With an H, undamped corrections lead the way.
 ///
 /// Each thread needs its own. `stepping` must outlive it.
 class Newton {
@@ -64,6 +65,9 @@ class Newton {
   bool start_from_guess();
   [[nodiscard]] const StageSystem& factors();
   void freeze_jacobian();
+  [[nodiscard]] std::unique_ptr<SpatialSolver> solver_for(const SparseMatrix& mass,
+                                                          const SparseMatrix& stiffness) const;
+  void solve_by_stages(const StageSystem& stages, const StepData& tangent);
   bool solve_linear(const StepData& data, ConstPanel rhs);
 
   void set_bounds(ConstPanel values, ConstPanel change);
@@ -75,7 +79,11 @@ class Newton {
   bool has_doubtful_row(bool knows_two_residuals);
 
   bool iterate_simplified(bool is_fresh);
+  bool solve_fully(const NonlinearEquations& equations, Panel x, Panel residual) const;
+  bool solve_tangent(const StepData& tangent, ConstPanel rhs);
+  void prefer_rest();
   bool iterate_fully();
+  bool solve_closing(ConstPanel rhs, Panel result);
   bool close();
   void accept(const NonlinearStep& step);
 
@@ -110,6 +118,7 @@ class Newton {
   SlopePredictor predictor_;
   double rate_ = 1;                  // The contraction of simplified Newton, as last seen.
   int hard_steps_ = 0;               // Those that will go straight to full Newton.
+  bool by_stages_ = false;           // Whether it has given up the frozen factors.
   std::array<double, 2> largest_{};  // Unknown so far, in the solver's units and in the problem's.
   std::vector<double> errors_;
   double last_error_ = 0;

@@ -26,4 +26,12 @@ std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, cons
       plan.cycling);
 }
 
+std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const ScaledSystem& system,
+                                                   const SparseMatrix& mass, const SparseMatrix& stiffness) {
+  if (plan.kind == Spatial::direct)
+    return std::make_unique<DirectSolver>(mass, stiffness, is_symmetric(mass) && is_symmetric(stiffness), 1, 1);
+  return std::make_unique<MultigridSolver>(coarsen(mass, stiffness, system.unit, system.step_length, plan.coarsening),
+                                           plan.cycling);
+}
+
 }  // namespace parakutta

@@ -51,4 +51,8 @@ struct SpatialPlan {
 std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const Problem& problem,
                                                    const ScaledSystem& system, int threads);
 
+/// Likewise, for one thread, with other matrices in the system's order and units. Not for a plan `by_blocks`.
+std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const ScaledSystem& system,
+                                                   const SparseMatrix& mass, const SparseMatrix& stiffness);
+
 }  // namespace parakutta

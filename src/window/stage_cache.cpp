@@ -111,7 +111,8 @@ void StageCache::note_step() {
 }
 
 double StageCache::renewal_cost() const {
-  constexpr double applications_in_a_borrowing_step = 10;
+  // The ten GMRES iterations of such a step cost as much as this many of simplified Newton.
+  constexpr double applications_in_a_borrowing_step = 25;
   constexpr double coarsening = 30;
   const double each = applications_in_a_borrowing_step * (static_cast<double>(limits_.factorization_steps) - 0.5);
   return each * std::clamp<double>(static_cast<double>(systems_.size()), 1, 2) + (plan_.exact ? 0 : coarsening);

@@ -37,6 +37,7 @@ class StageCache {
   /// Among all that it holds, the one with the longest step. Null if it holds none.
   [[nodiscard]] SharedStages longest() const;
   [[nodiscard]] const ScaledSystem& system() const { return system_; }
+  [[nodiscard]] const SpatialPlan& plan() const { return plan_; }
   [[nodiscard]] int capacity() const { return limits_.systems; }
 
   /// Freezes K at this time, and drops all factors.
@@ -51,6 +52,8 @@ class StageCache {
   void note_step();
   /// Makes the frozen Jacobian stale.
   void distrust() { ageing_.is_distrusted = true; }
+  /// Whether the frozen Jacobian has served more than a few steps.
+  [[nodiscard]] bool serves_long() const { return ageing_.steps > 3; }
   /// The applications that cost as much as factors for a new Jacobian.
   [[nodiscard]] double renewal_cost() const;
   /// Whether a new Jacobian would pay: there are no factors, or a step now costs more than the mean of those on this

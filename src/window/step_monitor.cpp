@@ -22,7 +22,7 @@ StepMonitor::StepMonitor(Stepping& stepping, Recorder& recorder, int width, int 
 
 void StepMonitor::before(const Window& window, const LaneSteps& steps, ConstPanel state, ConstPanel slopes) {
   if (taken_ == 0) cover_rows(state, count_steps(steps), sizes_.state);
-  if (estimator_ && steps[0] % 2 == 0) estimator_->predict(window, steps, state, slopes);
+  if (estimator_) estimator_->predict(window, steps, state, slopes);
   if (estimator_ && estimator_->looks_inside(window, steps)) {
     estimator_->compare_inside(window, steps, state, dense_output_->solve(window, steps, state, slopes));
     dense_output_->interpolate(window, steps, state);

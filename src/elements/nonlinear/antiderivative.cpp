@@ -218,7 +218,8 @@ class PieceLayer {
 
 }  // namespace
 
-Antiderivative::Antiderivative(const Formula& integrand, double origin, double offset, bool must_be_positive) {
+Antiderivative::Antiderivative(const Formula& integrand, double origin, double offset, bool must_be_positive)
+    : offset_(offset) {
   const PieceLayer below(integrand, origin, offset, must_be_positive, -1);
   const PieceLayer above(integrand, origin, offset, must_be_positive, 1);
   const Polynomial beyond{0, undefined};
@@ -235,6 +236,44 @@ Antiderivative::Antiderivative(const Formula& integrand, double origin, double o
   }
   ends_.push_back(above.end());
   pieces_.push_back(beyond);
+  for (Index k = 0; k < std::ssize(ends_); ++k) {
+    const Polynomial& piece = pieces_[k + 1].origin == ends_[k] ? pieces_[k + 1] : pieces_[k];
+    heats_.push_back((piece.origin == ends_[k] ? piece.start : undefined) + offset * ends_[k]);
+  }
+}
+
+// In terms of the integral of c, which rises. Chords within the piece of u are left to its tangent.
+double Antiderivative::steepest_chord(double u, double h, double heat) const {
+  const Index direction = heat > h ? 1 : -1;
+  double steepest = 0;
+  Index k = std::ranges::upper_bound(ends_, u) - ends_.begin() - (direction > 0 ? 0 : 1);
+  for (; k + direction >= 0 && k + direction < std::ssize(ends_); k += direction) {
+    const double share = (heat - heats_[k]) / (heats_[k + direction] - heats_[k]);
+    if (!(share > 0)) break;
+    const auto at_share = [&](const std::vector<double>& values) {
+      return std::lerp(values[k], values[k + direction], std::min(share, 1.0));
+    };
+    steepest = std::max(steepest, (at_share(heats_) - h) / (at_share(ends_) - u));
+  }
+  return steepest;
+}
+
+void Antiderivative::steepen(Rows u, Index count, double* slopes, Line* lines) const {
+  constexpr double rounding = 1e-12;
+  for (Index i = 0; i < count; ++i) {
+    std::array<double, lane_group> values{};
+    evaluate({u.row(i)}, 1, values.data());
+    for (int lane = 0; lane < lane_group; ++lane, ++slopes, ++lines) {
+      const double at = u.row(i)[lane];
+      const double h = values[lane] + offset_ * at;
+      const double heat = lines->intercept + lines->slope * at;
+      double slope = *slopes + offset_;
+      if (slope >= 0 && std::abs(heat - h) > rounding * (std::abs(h) + std::abs(lines->intercept)))
+        slope = std::max(slope, steepest_chord(at, h, heat));
+      *lines = {h - slope * at, slope};
+      *slopes = slope - offset_;
+    }
+  }
 }
 
 void Antiderivative::evaluate(Rows u, Index count, double* values) const {

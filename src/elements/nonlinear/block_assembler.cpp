@@ -113,8 +113,15 @@ void BlockAssembler::load_fields(ConstPanel values, const ElementBatch& batch, V
   const Rows u{rows_of(operand::of_field(0, 0))};
   const Index count = whole_rows(batch, tables_->points);
   if ((used & operand::integral) != 0) integrand_.antiderivative->evaluate(u, count, rows_of(operand::integral));
-  if ((used & operand::integral_slope) != 0)
-    integrand_.antiderivative->differentiate(u, count, rows_of(operand::integral_slope));
+  if ((used & operand::integral_slope) != 0) find_slopes(u, count, rows_of(operand::integral_slope));
+}
+
+void BlockAssembler::find_slopes(Rows u, Index count, double* slopes) {
+  integrand_.antiderivative->differentiate(u, count, slopes);
+  if (iterate_ == 0) return;
+  const Index first = std::exchange(lines_used_, lines_used_ + count * lane_group);
+  if (std::ssize(lines_) < lines_used_) lines_.resize(lines_used_);
+  integrand_.antiderivative->steepen(u, count, slopes, lines_.data() + first);
 }
 
 void BlockAssembler::run(Compiled& formulas, const ElementBatch& batch) {
@@ -161,7 +168,7 @@ void BlockAssembler::add_columns(const AssemblyTask& task, int field, const Elem
   const std::span<const std::int32_t> columns = nodes_of(source, batch);
   const int nodes = tables_->nodes;
   if (source.is_integrated) {
-    integrand_.antiderivative->differentiate({nodal_rows(field)}, whole_rows(batch, nodes), nodal_rows(slope_slot));
+    find_slopes({nodal_rows(field)}, whole_rows(batch, nodes), nodal_rows(slope_slot));
   } else {
     std::fill_n(nodal_rows(slope_slot), rows.size() * batch.width, 1);
   }
@@ -196,6 +203,9 @@ void BlockAssembler::add(const AssemblyTask& task, Range elements, Panel stored,
     some.sampler.set_times(times);
     used |= some.variables;
   }
+  iterate_ = task.iterate;
+  lines_used_ = 0;
+  if (iterate_ == 1) lines_.clear();
   std::span<const std::int32_t> nodes;
   const std::function<void(int)> find_rows = [&](int component) {
     for (std::size_t k = 0; k < nodes.size(); ++k) targets_[k] = task.row_of[nodes[k] * components_ + component];

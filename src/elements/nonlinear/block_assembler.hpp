@@ -20,6 +20,7 @@ struct AssemblyTask {
   const SparseMatrix* pattern = nullptr;
   bool roughly = false;   ///< Whether the Jacobians take lagged operands as fixed.
   int lanes = max_lanes;  ///< Those in use. The results in the others mean nothing.
+  int iterate = 0;        ///< As in `TrialStates`.
 };
 
 /// Assembles one `Integrand`, a few elements at a time so that all rows stay in the first-level cache: it interpolates
@@ -56,6 +57,7 @@ class BlockAssembler {
   [[nodiscard]] std::span<const std::int32_t> nodes_of(const Integrand::Source& field, const ElementBatch& batch) const;
   void interpolate(const ElementBatch& batch, const double* at_nodes, Variables first_part, bool with_gradient);
   void load_fields(ConstPanel values, const ElementBatch& batch, Variables used);
+  void find_slopes(Rows u, Index count, double* slopes);
   void run(Compiled& formulas, const ElementBatch& batch);
   void integrate(const Compiled& formulas, const ElementBatch& batch, Panel stored, Panel term,
                  const std::function<void(int component)>& find_targets);
@@ -71,6 +73,9 @@ class BlockAssembler {
   Buffer at_points_;  // The rows of each operand.
   Buffer at_nodes_;
   std::vector<std::int32_t> targets_;
+  int iterate_ = 0;
+  std::vector<Antiderivative::Line> lines_;  // One for each slope of the last iterate, in the order of their finding.
+  Index lines_used_ = 0;
 };
 
 }  // namespace parakutta

@@ -74,6 +74,7 @@ class StateAssembler {
     task.pattern = jacobians ? &unknowns_->pattern : nullptr;
     task.roughly = roughly;
     task.lanes = at.lanes;
+    task.iterate = at.iterate;
     if (!unknowns_->ties) return form_.assemble(task, at.threads, stored, term);
     const SparseMatrix& tie = jacobians ? unknowns_->tied_entries : unknowns_->tied_rows;
     form_.assemble(task, at.threads, stored_.shaped(stored.rows > 0 ? tie.columns : 0, term.width),
