@@ -151,7 +151,11 @@ Options read_options(const nb::dict& given) {
 
 SystemRequest read_request(const nb::dict& description) {
   const Options options = read_options(nb::cast<nb::dict>(description["options"]));
-  return {read_system(description), options, {}, read_nonlinear(description["nonlinear"])};
+  return {read_system(description),
+          options,
+          {},
+          read_nonlinear(description["nonlinear"]),
+          nb::cast<bool>(description["own_rows"])};
 }
 
 nb::dict describe_options() {

@@ -50,6 +50,22 @@ struct System {
   Eigen::SparseMatrix<double> sparsity;
 };
 
+/// One rank's part of M u' + K u = f(t), for `integrate_rows` in <parakutta/mpi.hpp>. The ranks hold consecutive blocks
+/// of rows, in their order; a block may be empty. Only `stiffness` is required. A matrix is absent while it is 0 × 0.
+struct SystemRows {
+  using Matrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
+
+  Matrix mass;                  ///< The own rows of M, with a column for each unknown of all ranks.
+  Matrix stiffness;             ///< Likewise of K.
+  std::vector<double> initial;  ///< The own rows of u at the start.
+  /// With the own rows of B, or a signal that gives the own rows of f. They may differ from rank to rank, and must not
+  /// communicate.
+  std::vector<System::Load> loads;
+  /// All rows of C, with the columns of the own unknowns. Without it, the outputs are the own rows of u.
+  Eigen::SparseMatrix<double> output;
+  std::vector<double> corners;  ///< Those of any rank count for all.
+};
+
 /// Integrates the system on the threads of this process. It prints nothing, and needs no MPI from the caller; only
 /// multigrid (`Spatial::amg`, also if chosen automatically) starts MPI, for hypre's sake, unless it is running.
 /// Throws InputError, naming the argument, and NumericalError. An exception of a callback reaches the caller unchanged.

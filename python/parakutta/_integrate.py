@@ -49,6 +49,8 @@ def integrate(
     memory: int | None = None,
     threads: int | None = None,
     comm: Any = None,
+    space_ranks: int | None = None,
+    own_rows: bool = False,
     **options: Any,
 ) -> Result:
     """Integrates M u' + K u = f(t); or with a constraint, M u' + K u + Jᵀp = f(t) and J u = g(t).
@@ -95,7 +97,10 @@ def integrate(
         max_iterations: Of the Krylov solvers.
         memory: A budget for each process, in bytes.
         threads: For each rank (OMP_NUM_THREADS, else the rank's share of the cores).
-        comm: An mpi4py communicator, whose ranks share the steps. Each passes the same arguments and gets the result.
+        comm: An mpi4py communicator, whose ranks share the work. Each passes the same arguments and gets the result.
+        space_ranks: How many of those ranks share the unknowns. It divides their count, and the rest is for time.
+        own_rows: Whether each rank passes only its own block of consecutive rows of M, K, u0 and the load, and the
+            matching columns of `output`. M and K keep a column for every unknown. The rank gets its own rows of u back.
         options: Any other key of a case file's [time] or [solver] table, under its own name.
 
     Raises:
@@ -125,6 +130,7 @@ def integrate(
             "load": arguments.terms("load", load),
             "constraint_load": arguments.terms("constraint_load", constraint_load),
             "corners": arguments.vector("corners", [] if corners is None else corners),
+            "own_rows": bool(arguments.flag("own_rows", own_rows)),
             "options": arguments.options(given),
         }
 

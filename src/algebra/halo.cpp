@@ -180,6 +180,11 @@ const Communicator& space_of(const SparseMatrix& matrix) {
   return matrix.halo ? matrix.halo->communicator() : alone;
 }
 
+std::string first_text(const Communicator& space, const std::string& own) {
+  const auto first = static_cast<int>(space.min(own.empty() ? space.size() : space.rank()));
+  return first == space.size() ? own : space.share(own, first);
+}
+
 SparseMatrix mirrored_couplings(const SparseMatrix& matrix) {
   const Halo& halo = *matrix.halo;
   std::vector<std::vector<double>> lists(halo.communicator().size());

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "algebra/panel.hpp"
@@ -101,6 +102,13 @@ std::vector<double> summed_by_owners(const SparseMatrix& matrix, std::vector<dou
 
 /// The ranks that share the rows of a matrix.
 const Communicator& space_of(const SparseMatrix& matrix);
+
+/// The rows of a square matrix on all of them.
+inline Index count_rows(const SparseMatrix& matrix) {
+  return matrix.halo ? matrix.halo->offsets().back() : matrix.rows;
+}
+/// The text of the first of those ranks that has any. Collective.
+std::string first_text(const Communicator& space, const std::string& own);
 
 /// The entries of Aᵀ in the columns of the ghosts, for a square A. Every rank's ghosts must include the unknowns whose
 /// rows refer to its own. Collective.

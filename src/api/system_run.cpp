@@ -4,10 +4,11 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <mutex>
 #include <string_view>
 #include <utility>
 
+#include "algebra/halo.hpp"
+#include "api/posed_system.hpp"
 #include "api/rank_agreement.hpp"
 #include "base/memory.hpp"
 #include "base/stopwatch.hpp"
@@ -82,33 +83,6 @@ std::vector<SystemInput::LoadTerm> load_terms(std::vector<CallersLoad> loads, co
   return terms;
 }
 
-void take_turns(SystemInput::LoadTerm& term, const std::shared_ptr<std::mutex>& turn) {
-  term.make_signals = [make = std::move(term.make_signals), turn](Index count) {
-    SystemInput::Signals signals = make(count);
-    signals.signal = [signal = std::move(signals.signal), turn](const StepBatch& steps, Panel values) {
-      const std::lock_guard lock(*turn);
-      const HostArithmetic arithmetic;
-      signal(steps, values);
-    };
-    return signals;
-  };
-}
-
-/// `late_doubt` may be written to during the run.
-Problem pose(SystemRequest& request, std::vector<std::string>& doubts, const std::shared_ptr<std::string>& late_doubt) {
-  const auto turn = std::make_shared<std::mutex>();
-  for (SystemInput::LoadTerm& term : request.system.loads) take_turns(term, turn);
-  for (SystemInput::LoadTerm& term : request.system.constraint_loads) take_turns(term, turn);
-  if (request.nonlinear) {
-    request.system.make_nonlinear = [&](std::span<const double> initial, double start) {
-      return make_callers_term(*std::move(request.nonlinear), initial, start, turn, late_doubt);
-    };
-  }
-  Problem problem = make_problem(std::move(request.system), request.options.time, doubts);
-  problem.custom_solver = request.custom_solver;
-  return problem;
-}
-
 }  // namespace
 
 SystemInput::Matrix callers_matrix(std::string name, Index rows, Index columns, std::span<const Triplet> entries) {
@@ -136,41 +110,44 @@ Result run_system(const std::function<SystemRequest()>& gather, const Communicat
                   const std::function<void()>& poll) {
   const Stopwatch watch;
   SystemRequest request;
-  Problem problem;
-  std::vector<std::string> doubts;
-  const auto late_doubt = std::make_shared<std::string>();
   RankAgreement agreement;
   communicator.together([&] {
     request = gather();
-    problem = pose(request, doubts, late_doubt);
-    if (communicator.size() == 1) return;
-    agreement.add_problem(problem);
     agreement.add_options(request.options);
-    agreement.add_signals(problem, request.options.time);
+    agreement.add("the requests to pass own rows", {request.has_own_rows ? 1.0 : 0.0});
   });
   agreement.require(communicator);
+  std::vector<std::string> notices;
+  request.options.threads = choose_threads(request.options.threads, communicator, &notices);
+  PosedSystem posed = (request.has_own_rows ? pose_rows : pose_whole)(request, communicator);
+  const RankGrid& grid = posed.grid;
+  const Problem& problem = posed.problem;
   const double reading = watch.seconds();
 
   Result result;
-  result.notices = doubts;
-  request.options.threads = choose_threads(request.options.threads, communicator, &result.notices);
-  if (!communicator.is_root()) result.notices.clear();
+  result.notices = posed.doubts;
+  result.notices.insert(result.notices.end(), notices.begin(), notices.end());
   Collector collector(result, problem.output.rows, communicator, poll);
-  communicator.together([&] { collector.require_room(rows_asked_for(request.options)); });
-  Integrator integrator(problem, request.options, collector, communicator);
+  grid.all.together([&] { collector.require_room(rows_asked_for(request.options)); });
+  Integrator integrator(problem, request.options, collector, grid);
   try {
     result.final = integrator.run();
   } catch (const NumericalError& error) {
-    if (!late_doubt->empty()) doubts.push_back(*late_doubt);
-    if (doubts.empty()) throw;
+    if (!posed.late_doubt->empty()) posed.doubts.push_back(*posed.late_doubt);
+    if (posed.doubts.empty()) throw;
     // There will be no result to carry the notices, and they may name the cause.
-    throw NumericalError(fmt::format("{}\n  {}", error.what(), fmt::join(doubts, "\n  ")));
+    throw NumericalError(fmt::format("{}\n  {}", error.what(), fmt::join(posed.doubts, "\n  ")));
   }
-  if (!late_doubt->empty() && communicator.is_root()) result.notices.push_back(*late_doubt);
+  if (!posed.late_doubt->empty()) result.notices.push_back(*posed.late_doubt);
+  if (!communicator.is_root()) result.notices.clear();
   result.final_pressure.assign(result.final.begin() + problem.mass.rows, result.final.end());
   result.final.resize(problem.mass.rows);
+  if (const std::shared_ptr<const Halo>& halo = problem.mass.halo) {
+    if (!request.has_own_rows) result.final = grid.space.share(halo->gather_whole(result.final), 0);
+    if (request.has_own_rows && halo->labels().front() == Halo::idle) result.final.clear();
+  }
   result.report = integrator.report();
-  share_rows(result, problem.output.rows, communicator);
+  share_rows(result, problem.output.rows, grid.time);
   result.report.peak_memory_bytes = static_cast<Index>(communicator.max(static_cast<double>(peak_resident_bytes())));
   result.report.seconds.read = reading;
   result.report.seconds.total = watch.seconds();

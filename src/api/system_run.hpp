@@ -20,6 +20,7 @@ struct SystemRequest {
   Options options;
   CustomSolver custom_solver = {};
   std::optional<CallersTerm> nonlinear = {};
+  bool has_own_rows = false;  ///< Whether the system is this rank's block of rows, and not the whole.
 };
 
 /// One term of a caller's load, under the name of its signal.
@@ -37,10 +38,10 @@ SystemInput::Matrix callers_matrix(std::string name, Index rows, Index columns, 
 SystemInput callers_system(SystemInput::Matrix stiffness, std::vector<CallersLoad> loads,
                            std::vector<CallersLoad> constraint_loads, const SystemInput::Vector& corners);
 
-/// Integrates a system in memory, and gives every rank the result. Collective. No two of the caller's signals and
-/// nonlinear functions run at once.
-/// `gather` makes the request, with options that are valid; if it throws on one rank, every rank throws.
-/// `poll` is called often by the calling thread of the root, and may end the run by throwing.
+/// Integrates a system in memory, and gives every rank the result, or its own rows of that. Collective. No two of the
+/// caller's signals and nonlinear functions run at once. `gather` makes the request, with options that are valid; if it
+/// throws on one rank, every rank throws. `poll` is called often by the calling thread of the root, and may end the run
+/// by throwing.
 Result run_system(const std::function<SystemRequest()>& gather, const Communicator& communicator,
                   const std::function<void()>& poll = {});
 

@@ -44,6 +44,7 @@ class Channels {
   void raise_alarm();
   /// Takes in that some rank may have raised one.
   void abandon() { is_abandoned_ = true; }
+  [[nodiscard]] bool is_abandoned() const { return is_abandoned_; }
 
  private:
   std::unique_ptr<std::vector<Channel>> channels_;

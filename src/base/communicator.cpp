@@ -375,6 +375,7 @@ void Communicator::together(const std::function<void()>& action) const {
     action();
   } catch (...) {
     failure = std::current_exception();
+    if (is_space_ && channels_->is_abandoned()) throw;  // The alarm has told the others.
     if (!is_space_) raise_alarm(failure);
   }
   // An error that ends the run comes before one that it may recover from, and an interruption is only their echo.

@@ -27,6 +27,23 @@ CaseMatrix::CaseMatrix(const Setting& key, int threads, AbaqusUnknowns* unknowns
   remark = std::move(stored.remark);
 }
 
+CaseMatrix::CaseMatrix(const Setting& key, SparseMatrix hollow) : setting(key), matrix(std::move(hollow)) {
+  static_cast<void>(key.file_variable());  // So that the key stands for the file's contents.
+}
+
+CaseMatrix MatrixReader::operator()(const Setting& key) const {
+  const auto next_size = [&] { return static_cast<Index>(sizes.numbers.at(count++)); };
+  if (sizes.stand_for_files) {
+    const Index rows = next_size();
+    return {key, zero_matrix(rows, next_size())};
+  }
+  CaseMatrix read(key, threads, &abaqus_unknowns);
+  description.push_back(read.describe());
+  sizes.numbers.insert(sizes.numbers.end(),
+                       {static_cast<double>(read.matrix.rows), static_cast<double>(read.matrix.columns)});
+  return read;
+}
+
 std::string CaseMatrix::file_name() const {
   return printable(std::filesystem::path(setting.text()).filename().string());
 }

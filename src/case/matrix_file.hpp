@@ -14,6 +14,8 @@ namespace parakutta {
 struct CaseMatrix {
   /// Files from Abaqus that are read with the same `unknowns` are numbered alike.
   CaseMatrix(const Setting& key, int threads, AbaqusUnknowns* unknowns = nullptr);
+  /// Of this size and without entries, in place of what the file holds.
+  CaseMatrix(const Setting& key, SparseMatrix hollow);
 
   Setting setting;
   SparseMatrix matrix;
@@ -31,17 +33,21 @@ struct CaseMatrix {
   [[noreturn]] void fail(std::string_view requirement) const;
 };
 
+/// The rows and the columns of each matrix of a case, in the order of reading.
+struct MatrixSizes {
+  std::vector<double> numbers = {};
+  bool stand_for_files = false;  ///< Whether they are given, so that matrices without entries take the files' place.
+};
+
 /// Reads the matrices of one case, and lists them in its description.
 struct MatrixReader {
   int threads;
   std::vector<std::string>& description;
+  MatrixSizes& sizes;
   mutable AbaqusUnknowns abaqus_unknowns{};
+  mutable std::size_t count = 0;
 
-  CaseMatrix operator()(const Setting& key) const {
-    CaseMatrix read(key, threads, &abaqus_unknowns);
-    description.push_back(read.describe());
-    return read;
-  }
+  CaseMatrix operator()(const Setting& key) const;
 };
 
 }  // namespace parakutta

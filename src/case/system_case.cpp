@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <array>
+#include <filesystem>
 
 #include "case/corners.hpp"
 #include "case/matrix_file.hpp"
@@ -10,6 +11,7 @@
 #include "formats/text.hpp"
 #include "formula/signal.hpp"
 #include "parakutta/errors.hpp"
+#include "problem/split_problem.hpp"
 #include "problem/stage_signal.hpp"
 #include "problem/system_input.hpp"
 
@@ -126,11 +128,13 @@ void read_load(const Setting& load, const TimeOptions& time, const MatrixReader&
   };
 }
 
-Case read_whole_system(const Setting& root, const TimeOptions& time, int threads) {
+/// `sizes` is as for a `MatrixReader`.
+Case read_whole_system(const Setting& root, const Options& options, MatrixSizes& sizes) {
+  const TimeOptions& time = options.time;
   const Setting system = root.at("system");
   system.allow_keys({"mass", "stiffness", "dynamics", "constraint", "initial", "output"});
   Case result;
-  const MatrixReader read{threads, result.description};
+  const MatrixReader read{*options.threads, result.description, sizes};
   SystemInput input;
   Switches switches;
   read_stiffness(system, time, read, input, switches);
@@ -149,12 +153,47 @@ Case read_whole_system(const Setting& root, const TimeOptions& time, int threads
   return result;
 }
 
+/// Whether M and K are in files so large that not every rank should read them on trial.
+bool has_large_files(const Setting& system) {
+  constexpr std::uintmax_t most_bytes = std::uintmax_t{64} << 20;
+  std::uintmax_t bytes = 0;
+  for (const std::string_view key : {"mass", "stiffness", "dynamics"}) {
+    for (const Setting& term : system.items(key)) {
+      const auto file = term.is_table() ? term.find("matrix") : term;
+      std::error_code error;
+      const std::uintmax_t own = file ? std::filesystem::file_size(file->file_variable().file, error) : 0;
+      if (!error) bytes += own;
+    }
+  }
+  return bytes > most_bytes;
+}
+
 }  // namespace
 
+// Where space may have to be split, the root reads first. The others go through the case with matrices of the right
+// sizes but without entries, and read the files only if they turn out to need them whole.
 Case read_system_case(const Setting& root, const Options& options, const Readers& readers) {
+  const Communicator& all = readers.all;
+  bool is_wary = false;
+  all.together(
+      [&] { is_wary = readers.may_split_space && (options.solver.space_ranks || has_large_files(root.at("system"))); });
+  is_wary = all.any(is_wary);
+  const bool is_hollow = is_wary && !all.is_root();
   Case result;
-  readers.all.together([&] { result = read_whole_system(root, options.time, *options.threads); });
-  result.grid = readers.choose_grid(options, {.obstacle = "a [system] is solved on whole matrices"});
+  MatrixSizes sizes;
+  all.together([&] {
+    if (!is_hollow) result = read_whole_system(root, options, sizes);
+  });
+  if (is_wary) sizes = {all.share(sizes.numbers, 0), true};
+  all.together([&] {
+    if (is_hollow) result = read_whole_system(root, options, sizes);
+  });
+  const RankGrid grid = readers.choose_grid(options, outline_of(result.problem));
+  grid.all.together([&] {
+    if (is_hollow && grid.space.is_root()) result = read_whole_system(root, options, sizes = {});
+    if (grid.space.size() > 1) result.problem = deal_out(std::move(result.problem), grid.space);
+  });
+  result.grid = grid;
   return result;
 }
 

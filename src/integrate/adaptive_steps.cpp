@@ -241,8 +241,7 @@ class AdaptiveSteps final : public StepSource {
     const double to = grid_.time(next_ + 2);
     const double inset = 4 * time_rounding(to, grid_.start);
     const double length = grid_.mean_length();
-    const auto jump = to - from > 4 * inset ? find_jump(problem_.loads, problem_.state_size(), from + inset, to - inset)
-                                            : std::nullopt;
+    const auto jump = to - from > 4 * inset ? find_jump(problem_, from + inset, to - inset) : std::nullopt;
     if (!jump || !are_apart(from, *jump) || !are_apart(*jump, grid_.end)) return false;
     ends_.insert(ends_.begin() + segment_ + 1, {from, *jump});
     enter(segment_ + 1, length);

@@ -11,7 +11,7 @@ bool may_split_space(const Options& options, const Communicator& ranks);
 
 struct GridChoice {
   RankGrid grid;
-  std::string reason;  ///< A sentence for the plan. Empty on one rank.
+  std::string reason;  ///< A sentence for the plan. Empty if space is not split.
 };
 
 /// A `GridChooser`. `options.threads` must be set.

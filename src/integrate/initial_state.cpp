@@ -15,10 +15,28 @@
 namespace parakutta {
 namespace {
 
+std::vector<double> flags_of_columns(const ScaledSystem& system, const std::vector<char>& flags) {
+  return with_ghosts(system.stiffness, {flags.begin(), flags.end()});
+}
+
+/// The unknowns that have no derivative, and occur in no algebraic equation.
+std::vector<char> find_multiplier_unknowns(const ScaledSystem& system) {
+  const SparseMatrix& stiffness = system.stiffness;
+  std::vector<double> uses(stiffness.columns);
+  for (Index i = 0; i < stiffness.rows; ++i) {
+    for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && !system.has_mass(i); ++k)
+      uses[stiffness.column[k]] = 1;
+  }
+  uses = summed_by_owners(stiffness, std::move(uses));
+  std::vector<char> flags = system.differential_unknowns();
+  for (Index i = 0; i < system.size(); ++i) flags[i] = flags[i] == 0 && uses[i] == 0 ? 1 : 0;
+  return flags;
+}
+
 /// A step so short that K moves no unknown with mass by more than a hundredth.
 double short_step(const ScaledSystem& system, double step_length) {
   const std::vector<double> mass = system.lumped_mass();
-  const std::vector<char> differential = system.differential_unknowns();
+  const std::vector<double> differential = flags_of_columns(system, system.differential_unknowns());
   double rate = 1 / step_length;
   for (Index i = 0; i < system.size(); ++i) {
     double sum = 0;
@@ -27,7 +45,7 @@ double short_step(const ScaledSystem& system, double step_length) {
     }
     if (system.has_mass(i)) rate = std::max(rate, sum / mass[i]);
   }
-  return 0.01 / rate;
+  return 0.01 / system.space().max(rate);
 }
 
 /// The algebraic equations at the start. Their operator is M + εK̃, where K̃ has only the rows of K without mass and
@@ -37,20 +55,13 @@ class AlgebraicPart {
   explicit AlgebraicPart(EulerStep& euler)
       : euler_(euler),
         system_(euler.system),
-        multiplier_(system_.differential_unknowns()),
-        gmres_(system_.size(), 1, 30) {
-    // A multiplier has no derivative, and occurs in no algebraic equation.
-    const SparseMatrix& stiffness = system_.stiffness;
-    for (Index i = 0; i < stiffness.rows; ++i) {
-      for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && !system_.has_mass(i); ++k) {
-        multiplier_[stiffness.column[k]] = 1;
-      }
-    }
-    for (char& flag : multiplier_) flag = flag == 0 ? 1 : 0;
-    SparseMatrix part = stiffness;
+        multiplier_(find_multiplier_unknowns(system_)),
+        gmres_(system_.size(), 1, 30, 1, &system_.space()) {
+    const std::vector<double> is_multiplier = flags_of_columns(system_, multiplier_);
+    SparseMatrix part = system_.stiffness;
     for (Index i = 0; i < part.rows; ++i) {
       for (Index k = part.row_start[i]; k < part.row_start[i + 1] && system_.has_mass(i); ++k) {
-        if (multiplier_[part.column[k]] == 0) part.value[k] = 0;
+        if (is_multiplier[part.column[k]] == 0) part.value[k] = 0;
       }
     }
     matrix_ = weighted_sum(1, system_.mass, length(), part);
@@ -67,7 +78,7 @@ class AlgebraicPart {
   }
 
   void find_multipliers(ConstPanel load, ConstPanel rate_of_load) {
-    if (std::ranges::count(multiplier_, 1) == 0) return;
+    if (system_.space().all(std::ranges::count(multiplier_, 1) == 0)) return;
     PanelStore rhs = residual(load);
     for (Index i = 0; i < system_.size(); ++i) {
       if (!system_.has_mass(i)) rhs.view()(i, 0) = length() * rate_of_load(i, 0);
@@ -161,7 +172,7 @@ double reach_of_load(const ScaledSystem& system, const TimeOptions& time) {
     if (!system.has_mass(i)) continue;
     reach = std::max(reach, system.unit[i] * std::abs(load.view()(i, 0)) / (mass[i] / length + std::abs(stiffness[i])));
   }
-  return reach;
+  return system.space().max(reach);
 }
 
 /// Nothing for a change that is rounding, beside the state or beside `size`.
@@ -171,13 +182,14 @@ std::string describe_change(const Problem& problem, std::span<const double> cons
     change = std::max(change, std::abs(consistent[i] - problem.initial[i]));
     size = std::max({size, std::abs(consistent[i]), std::abs(problem.initial[i])});
   }
-  if (change <= 1e-8 * size) return {};
+  change = space_of(problem.mass).max(change);
+  if (change <= 1e-8 * space_of(problem.mass).max(size)) return {};
   return fmt::format("the initial state does not satisfy the {}, and was made consistent: it changed by up to {:.2g}",
                      problem.constraint ? "constraint" : "algebraic equations", change);
 }
 
 bool has_algebraic_rows(const ScaledSystem& system) {
-  return std::ranges::adjacent_find(system.mass.row_start) != system.mass.row_start.end();
+  return system.space().any(std::ranges::adjacent_find(system.mass.row_start) != system.mass.row_start.end());
 }
 
 /// Adds to the load what makes the frozen system agree with the nonlinear one at its state: ∂N/∂u u − N(u).
@@ -233,14 +245,15 @@ std::vector<double> make_consistent_by_newton(const Discretization& source, cons
     } catch (const InputError&) {
       if (iteration == 0) throw;
     }
-    const double least = 1e-3 * max_abs(as_const_panel(trial.initial))[0];
+    const double least = 1e-3 * max_abs(as_const_panel(trial.initial), system.space())[0];
     double change = next.empty() ? last_change : 0;
     bool has_settled = !next.empty();
     for (std::size_t i = 0; i < accepted.size() && !next.empty(); ++i) {
       change = std::max(change, std::abs(next[i] - trial.initial[i]));
       has_settled = has_settled && std::abs(next[i] - trial.initial[i]) <= settled * std::max(std::abs(next[i]), least);
     }
-    if (has_settled) return next;
+    if (system.space().all(has_settled)) return next;
+    change = system.space().max(change);
     if (change < last_change) {
       accepted = trial.initial;
       last_change = change;

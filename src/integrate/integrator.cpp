@@ -62,7 +62,9 @@ std::vector<std::string> unused_in_steady_state(const Options& options) {
 }
 
 /// The values for one state.
-std::vector<double> measure_state(const Functionals& functionals, double t, std::span<const double> state) {
+std::vector<double> measure_state(const Problem& problem, const Functionals& functionals, double t,
+                                  std::vector<double> state) {
+  state = with_ghosts(problem.stiffness, std::move(state));
   PanelStore states(std::ssize(state), lane_group);
   PanelStore values(functionals.count, lane_group);
   for (int lane = 0; lane < lane_group; ++lane) copy_lane(as_const_panel(state), 0, states, lane);
@@ -102,13 +104,27 @@ struct Integrator::State {
     if (communicator.is_root()) observer.notice(text);
   }
 
+  void choose_own_threads() {
+    options.threads = choose_threads(options.threads, grid.all);
+    if (*options.threads == 1 || grid.space.size() == 1 || grid.space.lets_threads_talk()) return;
+    notice(
+        fmt::format("space is split, but MPI does not let threads call it, so each rank has 1 thread in place of {}. "
+                    "Start it with MPI_THREAD_MULTIPLE.",
+                    *options.threads));
+    options.threads = 1;
+  }
+
+  [[nodiscard]] Index unknowns() const {
+    return problem.mass.halo ? problem.mass.halo->unknowns() : problem.state_size();
+  }
+
   void count_steps(Index steps) {
     report.steps = steps;
-    report.unknowns = {system->size(), system->size() * (steps * (tableau.stages() + 1) + 1)};
+    report.unknowns = {unknowns(), unknowns() * (steps * (tableau.stages() + 1) + 1)};
   }
 
   [[nodiscard]] double free_memory() const {
-    return memory_budget(options, communicator) - communicator.max(static_cast<double>(resident_bytes()));
+    return memory_budget(options, grid.all) - grid.all.max(static_cast<double>(resident_bytes()));
   }
 
   void plan_steady_state() {
@@ -117,8 +133,9 @@ struct Integrator::State {
       if (!communicator.is_root()) return;
       steady.emplace(problem, options, redundancy, room);
       steady_memory = std::max(peak_resident_bytes(), resident_bytes() + static_cast<Index>(steady->bytes()));
-      steady_reasons = {problem.nonlinear ? "The steady state is found by Newton's method, on one rank."
-                                          : "The steady state is one solve with K, on one rank.",
+      steady_reasons = {fmt::format("The steady state is {}, on {}.",
+                                    problem.nonlinear ? "found by Newton's method" : "one solve with K",
+                                    grid.space.size() > 1 ? "the ranks that share space" : "one rank"),
                         steady->spatial().reason};
       for (const std::string& text : steady->notices()) notice(text);
     });
@@ -129,16 +146,17 @@ struct Integrator::State {
 
   void describe_steady_solver() {
     const double kind = communicator.max(steady ? static_cast<double>(steady->spatial().kind) : 0);
-    report.unknowns = {problem.state_size(), problem.state_size()};
+    report.unknowns = {unknowns(), unknowns()};
     report.solver = {Strategy::sequential,
                      Stage::automatic,
                      Schur::automatic,
                      static_cast<Spatial>(kind),
-                     communicator.size(),
+                     grid.all.size(),
                      *options.threads,
                      1,
                      simd_target(),
                      0};
+    report.solver.space_ranks = grid.space.size();
   }
 
   void find_steady_state() {
@@ -164,12 +182,12 @@ struct Integrator::State {
     const ScopedTimer timer(report.seconds.write);
     communicator.together([&] {
       if (!communicator.is_root()) return;
-      const Communicator alone;
+      const Communicator alone;  // In time.
       PanelStore scaled(problem.state_size(), 1);
       steady->system().from_problem(steady_state, scaled);
       Recorder(problem, steady->system(), options, observer, alone).deliver_start(scaled, scaled);
       if (problem.error_norms.count > 0)
-        observer.error_norms(measure_state(problem.error_norms, options.time.start, steady_state));
+        observer.error_norms(measure_state(problem, problem.error_norms, options.time.start, steady_state));
       observer.milestone({0, options.time.start, 0, steady_state});
     });
     steady_state.resize(problem.state_size());
@@ -190,8 +208,8 @@ struct Integrator::State {
     constexpr Index least_steps = 256;
     const Index steps = source->shape().steps;
     const TimeStrategy* requested = requested_strategy(options.solver);
-    if (problem.nonlinear) return system->load.columns;
-    if (requested != nullptr ? !requested->traits.reads_load_rank : steps < least_steps) return system->load.columns;
+    if (problem.nonlinear) return system->extent.signals;
+    if (requested != nullptr ? !requested->traits.reads_load_rank : steps < least_steps) return system->extent.signals;
     const TimeOptions& time = options.time;
     return estimate_load_rank(*system, tableau,
                               time.tolerance ? TimeGrid{time.start, time.end, steps} : given_grid(time));
@@ -224,12 +242,13 @@ struct Integrator::State {
       if (!spatial.order.empty()) system->reorder(spatial.order);
     });
     release_free_memory();
-    planner.emplace(job(), std::move(spatial), observer, communicator);
+    planner.emplace(job(), std::move(spatial), observer, grid.all);
 
     const Offer& first = planner->first_choice();
     const SpatialPlan& chosen = planner->costs().spatial;
-    report.solver = {first.strategy->traits.id, chosen.stage, Schur::automatic, chosen.kind,       communicator.size(),
+    report.solver = {first.strategy->traits.id, chosen.stage, Schur::automatic, chosen.kind,       grid.all.size(),
                      *options.threads,          first.lanes,  simd_target(),    planner->windows()};
+    report.solver.space_ranks = grid.space.size();
     first.strategy->describe(planner->costs(), report.solver);
   }
 
@@ -287,7 +306,7 @@ struct Integrator::State {
   /// solver fails, it is left where the source stands.
   void carry(std::vector<double>& state) {
     const Stopwatch watch;
-    Run run(problem, *system, *planner, *source, observer, communicator, report);
+    Run run(problem, *system, *planner, *source, observer, grid, report);
     PanelStore scaled(system->size(), 1);
     double start_seconds = 0;
     const auto complete = [&] {
@@ -331,9 +350,10 @@ Integrator::Integrator(const Problem& problem, const Options& options, Observer&
     : state_(new State{problem, options, observer, grid}) {
   State& own = *state_;
   const Communicator& communicator = own.communicator;
+  const Lockstep lockstep(own.grid.space);
   const ScopedTimer timer(own.report.seconds.setup);
   validate(options);
-  own.options.threads = choose_threads(options.threads, communicator);
+  own.choose_own_threads();
   own.tableau = make_tableau(options.time.method, options.time.stages);
   communicator.together([&] {
     own.redundancy = find_redundancy(problem);
@@ -372,6 +392,7 @@ Index Integrator::predicted_memory() const {
 
 std::vector<double> Integrator::run(const std::optional<Milestone>& from) {
   State& own = *state_;
+  const Lockstep lockstep(own.grid.space);
   if (from && std::ssize(from->state) != own.problem.state_size()) {
     throw InputError(fmt::format("the run cannot go on from a state of {} numbers, since it has {} unknowns",
                                  from->state.size(), own.problem.state_size()));

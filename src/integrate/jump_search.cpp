@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
+#include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 
 namespace parakutta {
@@ -31,9 +33,7 @@ Change largest_change(const Signal& signal, Panel values, double from, double to
   return largest;
 }
 
-}  // namespace
-
-std::optional<double> find_jump(const std::vector<Load>& loads, Index unknowns, double from, double to) {
+std::optional<double> find_own_jump(const std::vector<Load>& loads, Index unknowns, double from, double to) {
   constexpr double most_ratio = 2;
   for (const Load& load : loads) {
     PanelStore values(load.matrix ? load.matrix->columns : unknowns, lane_group);
@@ -47,6 +47,17 @@ std::optional<double> find_jump(const std::vector<Load>& loads, Index unknowns, 
     }
   }
   return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<double> find_jump(const Problem& problem, double from, double to) {
+  constexpr double none = std::numeric_limits<double>::infinity();
+  const Communicator& space = space_of(problem.mass);
+  double first = none;
+  space.together([&] { first = find_own_jump(problem.loads, problem.state_size(), from, to).value_or(none); });
+  first = space.min(first);
+  return first == none ? std::nullopt : std::optional(first);
 }
 
 }  // namespace parakutta

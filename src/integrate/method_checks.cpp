@@ -137,13 +137,13 @@ std::vector<double> likely_points(const Problem& problem, const TimeOptions& tim
 }  // namespace
 
 bool has_hidden_algebraic_equations(const Problem& problem, bool may_factorize) {
-  if (problem.mass_bounds) return false;
+  if (problem.mass_bounds || !may_factorize) return false;
   SparseMatrix mass = without_zeros(problem.mass);
   if (std::ranges::adjacent_find(mass.row_start) != mass.row_start.end()) return false;
   const bool symmetric = is_symmetric(mass);
   const Scaling scaling = equilibrate(mass, zero_matrix(mass.rows, mass.rows), 0, symmetric);
   scale(mass, scaling.row, scaling.column);
-  if (reaches_a_random_vector(mass) || !may_factorize) return false;
+  if (reaches_a_random_vector(mass)) return false;
 
   const std::vector<std::int32_t> order = analyze(mass, Ordering::minimum_degree).order;
   mass = select_columns(select_rows(mass, order), order);

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "parakutta/errors.hpp"
-#include "problem/stage_signal.hpp"
 #include "window/accuracy_control.hpp"
 
 namespace parakutta {
@@ -32,6 +31,7 @@ double fastest_time(const ScaledSystem& system) {
   for (Index i = 0; i < system.size(); ++i) {
     if (mass[i] != 0) rate = std::max(rate, std::abs(stiffness[i] / mass[i]));
   }
+  rate = system.space().max(rate);
   return rate > 0 ? 1 / rate : 1;
 }
 
@@ -81,7 +81,9 @@ bool NonlinearEuler::settle(Panel state) {
   copy(states[0], states[1]);
   if (!step_at_rest(system_.step_length, goal_, states[1])) return false;
   combine(-1, states[1], 1, states[0]);
-  if (max_abs(states[0])[0] > unmoved * std::max(max_abs(states[1])[0], max_abs(state)[0])) return false;
+  if (max_abs(states[0], system_.space())[0] >
+      unmoved * std::max(max_abs(states[1], system_.space())[0], max_abs(state, system_.space())[0]))
+    return false;
   copy(states[1], state);
   return true;
 }
@@ -93,8 +95,7 @@ std::optional<std::string> NonlinearEuler::find_steady_state(double time, Panel 
   constexpr double shrinkage = 8;
   constexpr NewtonGoal rough{1e-4, 1e-6, 0, 15};
   rest_ = StepTimes::at_rest(time);
-  for (const ScaledSystem::SignalGroup& group : system_.signals)
-    std::ranges::copy(sample_at_rest(group.signal, group.count, time), std::back_inserter(signals_));
+  signals_ = system_.signals_at_rest(time);
   if (system_.varies()) variation_ = system_.variation_at(time);
   double length = 16 * fastest_time(system_);
   if (settle(state)) return std::nullopt;

@@ -55,7 +55,7 @@ Planner::Planner(const Job& job, SpatialPlan spatial, const Observer& observer, 
   const std::vector<double>& times = job.options.output.times;
   const double rows = times.empty() ? 1 : static_cast<double>(times.size()) / steps;
   const double snapshots = std::min(1.0, static_cast<double>(observer.snapshot_times().size()) / steps);
-  const double numbers = rows * static_cast<double>(job.system.output.rows) + snapshots * costs_.size + 2;
+  const double numbers = rows * static_cast<double>(job.system.extent.outputs) + snapshots * costs_.size + 2;
   step_bytes_ = (job.ranks == 1 ? 1 : 3) * sizeof(double) * numbers;  // Gathering makes two copies.
   cache_limits_.factorization_steps =
       1 + static_cast<Index>(costs_.factorization_seconds() / costs_.step_seconds(1, false));
@@ -85,11 +85,12 @@ void Planner::fit_in_memory() {
     const std::string need =
         fmt::format("the run needs {} on each rank even in the shortest windows", format_bytes(least / share_of_asked));
     const std::string advice =
-        fmt::format("take fewer stages or fewer threads{}{}",
+        fmt::format("take fewer stages or fewer threads{}{}{}",
                     leanest.strategy == &plain_stepping() ? "" : ", or set solver.strategy to sequential",
                     spatial_.kind == Spatial::direct && job_.options.solver.spatial != Spatial::automatic
                         ? ", or set solver.spatial to amg"
-                        : "");
+                        : "",
+                    job_.ranks > 1 && spatial_.kind == Spatial::amg ? ", or raise solver.space_ranks" : "");
     if (memory && share_of_asked * static_cast<double>(*memory) < least) {
       throw SettingError("solver.memory", fmt::format("is {}, but {}\n  raise it, or {}",
                                                       format_bytes(static_cast<double>(*memory)), need, advice));

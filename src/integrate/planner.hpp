@@ -16,7 +16,7 @@ double memory_budget(const Options& options, const Communicator& communicator);
 /// within the memory budget. It decides alike on every rank. What the job refers to must outlive it.
 class Planner {
  public:
-  /// Collective. Throws InputError if not even the shortest window fits in memory.
+  /// Collective, on all ranks. Throws InputError if not even the shortest window fits in memory.
   Planner(const Job& job, SpatialPlan spatial, const Observer& observer, const Communicator& communicator);
   Planner(const Planner&) = delete;
   Planner& operator=(const Planner&) = delete;

@@ -35,7 +35,7 @@ PanelStore rounding_load(const FinishedRun& run, const ScaledSystem& system, uns
   PanelStore load(system.size(), 1);
   add_magnitudes(system.stiffness, as_const_panel(run.sizes.state), load);
   add_magnitudes(system.mass, as_const_panel(run.sizes.state), load, std::sqrt(static_cast<double>(run.steps)) / span);
-  std::mt19937 random(seed);
+  std::mt19937 random(seed + 3 * system.space().rank());
   for (Index i = 0; i < system.size(); ++i) {
     const double noise = 2 * static_cast<double>(random()) / std::mt19937::max() - 1;
     load.view()(i, 0) *= unit_roundoff * (random_share * noise + std::copysign(coherent_share, run.state(i, 0)));
@@ -53,7 +53,7 @@ Errors follow(const ScaledSystem& system, const StageSystem& stages, ConstPanel 
   Errors result(system);
   std::vector<double> outputs(system.output.rows);
   const auto take_in = [&](ConstPanel values) {
-    multiply(system.output, values, as_panel(outputs));
+    system.observe(values, as_panel(outputs));
     cover_rows(values, 1, result.state);
     cover_rows(as_const_panel(outputs), 1, result.outputs);
   };
@@ -65,8 +65,9 @@ Errors follow(const ScaledSystem& system, const StageSystem& stages, ConstPanel 
     solve();
     fill_zero(next);
     stages.update({}, stepper.slopes(), next);
-    if (taken == 0) first_change = max_abs(next)[0];
-    if (!(max_abs(next)[0] <= 4 * first_change)) break;
+    const double size = max_abs(next, system.space())[0];
+    if (taken == 0) first_change = size;
+    if (!(size <= 4 * first_change)) break;
     std::swap(change, next);
     combine(1, change, 1, error);
     take_in(error);
@@ -84,19 +85,22 @@ class RoundingCheck {
         settings_(stepping.settings),
         promise_(promised_error(run.options.solver)),
         span_(run.options.time.end - run.options.time.start),
-        affordable_steps_(affordable_entries / static_cast<double>(system_.stiffness.entries() + system_.size())),
+        affordable_steps_(affordable_entries /
+                          system_.space().sum(static_cast<double>(system_.stiffness.entries() + system_.size()))),
         reading_(system_.output.rows),
         is_zero_(system_.output.rows) {
     add_magnitudes(system_.output, as_const_panel(run.sizes.state), as_panel(reading_), unit_roundoff);
+    const WithGhosts sizes(system_.stiffness, as_const_panel(run.sizes.state));
     const SparseMatrix& output = system_.output;
+    std::vector<double> around(output.rows);
     for (Index j = 0; j < output.rows; ++j) {
-      double around = 0;
-      for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k) {
-        around += std::abs(output.value[k]) *
-                  local_scale(system_, system_.step_length, as_const_panel(run.sizes.state), output.column[k]);
-      }
-      is_zero_[j] = run.sizes.outputs[j] <= doubtful_margin * unit_roundoff * around;
+      for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k)
+        around[j] += std::abs(output.value[k]) * local_scale(system_, system_.step_length, sizes, output.column[k]);
     }
+    system_.sum_outputs(as_panel(reading_));
+    system_.sum_outputs(as_panel(around));
+    for (Index j = 0; j < output.rows; ++j)
+      is_zero_[j] = run.sizes.outputs[j] <= doubtful_margin * unit_roundoff * around[j];
   }
 
   /// With factors that are there anyway, and mostly a single solve. It errs on the large side.
@@ -141,6 +145,7 @@ class RoundingCheck {
                            run_.sizes.state[i] * system_.unit[i]};
       std::ranges::transform(own, largest, largest.begin(), std::ranges::max);
     }
+    system_.space().max(largest);
     return largest[1] > 0 ? std::min(largest[0] / largest[1], largest[2] / largest[3]) : 0;
   }
 
@@ -150,10 +155,9 @@ class RoundingCheck {
   }
 
   [[nodiscard]] bool passes(const Errors& errors) const {
-    for (Index j = 0; j < system_.output.rows; ++j) {
-      if (output_ratio(errors, j) > promise_) return false;
-    }
-    return state_ratio(errors) <= promise_;
+    bool fails = false;
+    for (Index j = 0; j < system_.output.rows; ++j) fails = fails || output_ratio(errors, j) > promise_;
+    return !system_.space().any(fails) && state_ratio(errors) <= promise_;
   }
 
   [[nodiscard]] std::string conclude(const Errors& errors) const {
@@ -167,8 +171,9 @@ class RoundingCheck {
                       ratio, promise_, std::min(0.1, ratio / 100)));
     }
     // Where the outputs are the unknowns themselves, some may well be next to zero, and the others are still wanted.
-    const bool is_state =
-        system_.output.rows == system_.first_multiplier && system_.output.entries() == system_.output.rows;
+    const auto entries = static_cast<Index>(system_.space().sum(static_cast<double>(system_.output.entries())));
+    const Index unknowns = system_.is_split() ? system_.stiffness.halo->unknowns() : system_.first_multiplier;
+    const bool is_state = entries == unknowns && (system_.outputs_are_own || system_.output.rows == unknowns);
     std::string notice;
     for (Index j = 0; j < system_.output.rows; ++j) {
       const double ratio = output_ratio(errors, j);
@@ -176,7 +181,7 @@ class RoundingCheck {
       const std::string finding = fmt::format(
           "output {} is so small beside the terms that it comes from that rounding has left an error of about {:.0e} "
           "of its size",
-          j + 1, ratio);
+          (system_.outputs_are_own ? system_.position(j) : j) + 1, ratio);
       if (notice.empty()) notice = finding;
       if (is_state || ratio > 1 / doubtful_margin) continue;
       throw NumericalError(
@@ -185,7 +190,7 @@ class RoundingCheck {
                       "solver.tolerance = {:.0e}",
                       finding, promise_, ratio / 100));
     }
-    return notice;
+    return first_text(system_.space(), notice);
   }
 
  private:

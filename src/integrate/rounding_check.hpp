@@ -18,7 +18,7 @@ struct FinishedRun {
 };
 
 /// Estimates the error that rounding has left, and throws NumericalError if it breaks the promise. Returns a notice for
-/// an output that is hardly more than rounding, or nothing. It does not communicate.
+/// an output that is hardly more than rounding, or nothing. It does not communicate in time.
 ///
 /// Each row of K u is off by a share of |K||u|, and each step rounds the state. These errors are a load g, and
 /// M e′ + K e = g gives their effect. That is large where a mode decays far more slowly than the entries of K suggest,

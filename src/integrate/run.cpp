@@ -30,15 +30,16 @@ Stepping stepping_for(const StepCosts& costs) {
 }  // namespace
 
 Run::Run(const Problem& problem, ScaledSystem& system, Planner& planner, StepSource& source, Observer& observer,
-         const Communicator& communicator, Report& report)
+         const RankGrid& grid, Report& report)
     : job_(planner.costs().job),
       planner_(planner),
       source_(source),
-      communicator_(communicator),
+      all_ranks_(grid.all),
+      communicator_(grid.time),
       report_(report),
       stepping_(stepping_for(planner.costs())),
       cache_(problem, system, job_.tableau, planner.costs().spatial, planner.cache_limits(), job_.threads),
-      recorder_(problem, system, job_.options, observer, communicator),
+      recorder_(problem, system, job_.options, observer, communicator_),
       accuracy_(job_.options, stepping_, recorder_),
       window_start_(system.size(), 1) {
   stepping_.cache = &cache_;
@@ -53,8 +54,8 @@ void Run::solve(Window& window, const Offer& offer, Panel state) {
   communicator_.together([&] {
     if (solver_ && offer.is_alike(offer_)) return;
     solver_.reset();
-    solver_ = offer.strategy->make(offer,
-                                   {planner_.costs(), communicator_, stepping_, cache_, recorder_, accuracy_, report_});
+    solver_ = offer.strategy->make(
+        offer, {planner_.costs(), communicator_, stepping_, cache_, recorder_, accuracy_, report_, all_ranks_});
     offer_ = offer;
   });
   solver_->expect(offer);
@@ -68,6 +69,7 @@ void Run::solve(Window& window, const Offer& offer, Panel state) {
 
 void Run::blame_spatial_solver(const NumericalError& error) {
   const SolverOptions& solver = job_.options.solver;
+  if (job_.system.is_split()) return;
   if (planner_.costs().spatial.kind != Spatial::amg || solver.spatial != Spatial::automatic || solver.max_iterations)
     return;
   const bool stalled = std::ranges::any_of(stepping_.counts, &StageCounts::stalled);
@@ -166,7 +168,7 @@ void Run::finish(Panel state) {
     const double setup = cache_.seconds();
     const std::optional<Offer> offer = solve_or_give_up(*window, state);
     if (!offer) continue;  // Another strategy may want another window.
-    planner_.learn(*offer, communicator_.max(watch.seconds() - (cache_.seconds() - setup)));
+    planner_.learn(*offer, all_ranks_.max(watch.seconds() - (cache_.seconds() - setup)));
 
     const Outcome outcome = judge(*window, state);
     recorder_.deliver(outcome.last);
@@ -205,8 +207,9 @@ void Run::complete_report(double seconds) {
                   number(sum.newton_systems),
                   number(sum.newton_iterations)};
   std::array largest{sums[1], sums[2], report_.residual, sum.load_seconds};
+  sums[2] = job_.system.space().sum(sums[2]);  // A solve that ranks share counts once, but each has its own messages.
   communicator_.sum(sums);
-  communicator_.max(largest);
+  all_ranks_.max(largest);
 
   Report::Work& work = report_.work;
   work = {work.factorizations + std::llround(sums[0]), work.spatial_solves + std::llround(sums[1]),

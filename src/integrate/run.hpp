@@ -18,7 +18,7 @@ class SpatialSolverFailed : public NumericalError {
 class Run {
  public:
   Run(const Problem& problem, ScaledSystem& system, Planner& planner, StepSource& source, Observer& observer,
-      const Communicator& communicator, Report& report);
+      const RankGrid& grid, Report& report);
 
   /// Carries the state from where the source stands to the end. After SpatialSolverFailed, the two stand before the
   /// window that failed, and nothing of it has been delivered.
@@ -44,7 +44,8 @@ class Run {
   const Job& job_;
   Planner& planner_;
   StepSource& source_;
-  const Communicator& communicator_;
+  const Communicator& all_ranks_;
+  const Communicator& communicator_;  // Those that share time.
   Report& report_;
   Stepping stepping_;
   StageCache cache_;

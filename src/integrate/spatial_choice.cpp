@@ -138,12 +138,14 @@ std::optional<std::string> multigrid_obstacle(const Problem& problem, const Scal
   }
   const std::vector<double> mass = diagonal(system.mass);
   const std::vector<double> stiffness = diagonal(system.stiffness);
-  for (Index i = 0; i < system.size(); ++i) {
+  std::string obstacle;
+  for (Index i = 0; i < system.size() && obstacle.empty(); ++i) {
     if (system.is_multiplier(i) || (mass[i] * stiffness[i] >= 0 && mass[i] + stiffness[i] != 0)) continue;
-    return fmt::format("Gauss–Seidel divides by the diagonal of M + σK, which in row {} {}", system.origin[i] + 1,
-                       mass[i] == 0 ? "is zero" : "changes its sign with σ");
+    obstacle = fmt::format("Gauss–Seidel divides by the diagonal of M + σK, which in row {} {}", system.position(i) + 1,
+                           mass[i] == 0 ? "is zero" : "changes its sign with σ");
   }
-  return std::nullopt;
+  obstacle = first_text(system.space(), obstacle);
+  return obstacle.empty() ? std::nullopt : std::optional(obstacle);
 }
 
 /// The costs of multigrid, estimated from the matrices alone. `stage` may be automatic.
@@ -158,11 +160,11 @@ SpatialPlan multigrid_plan(const Problem& problem, const ScaledSystem& system, c
   constexpr double usual_contraction = 0.005;  // Of two cycles on a diffusion operator.
   expect_contraction(plan, tableau.stages(), usual_contraction);
 
-  const auto n = static_cast<double>(problem.mass.rows);
-  const auto own = [&](const SparseMatrix& ours, const SparseMatrix& theirs) {
-    return static_cast<double>((problem.constraint ? theirs : ours).entries());
-  };
-  const double finest = std::max(own(system.mass, problem.mass), own(system.stiffness, problem.stiffness));
+  const ScaledSystem::Extent& extent = system.extent;
+  const auto n = static_cast<double>(problem.constraint ? problem.mass.rows : extent.rows);
+  const auto finest =
+      static_cast<double>(problem.constraint ? std::max(problem.mass.entries(), problem.stiffness.entries())
+                                             : std::max(extent.mass_entries, extent.stiffness_entries));
   const bool descends = problem.constraint || needs_coarse_levels(system, tableau, plan.stage);
   const double entries = descends ? complexity * finest : finest;
   const double passes = plan.cycling.cycles * (2 * plan.cycling.sweeps + (descends ? 1 : 0));
@@ -272,9 +274,10 @@ struct Contest {
     return multigrid_plan(problem, system, tableau, options.solver.stage, job.threads);
   }
 
-  /// Whether multigrid converges on trial. A flow is taken on trust, and so is what cannot be held in memory.
+  /// Whether multigrid converges on trial. A flow is taken on trust, and so is what cannot be held in memory, or has
+  /// only a stand-in for its other parts.
   [[nodiscard]] bool passes_trial(SpatialPlan& plan) const {
-    if (problem.constraint || 2 * plan.common_bytes > free_bytes) return true;
+    if (problem.constraint || 2 * plan.common_bytes > free_bytes || system.space().is_stand_in()) return true;
     return try_multigrid(plan, system, tableau);
   }
 
@@ -286,6 +289,10 @@ struct Contest {
       obstacle =
           "its cycle diverges or stalls on M + σK, as it does where K is far from a diffusion operator or cells are "
           "very thin";
+    }
+    if (system.is_split() && options.solver.spatial != Spatial::amg) {
+      throw SettingError("solver.space_ranks", fmt::format("is {}, which needs multigrid, but {}\n  set it to 1",
+                                                           system.space().size(), *obstacle));
     }
     throw SettingError("solver.spatial", fmt::format("is amg, but {}\n  set it to direct or auto", *obstacle));
   }
@@ -313,7 +320,8 @@ SpatialPlan choose_spatial_solver(const Problem& problem, const Job& job, double
                        "is set, but the caller has given a solver of its own\n  leave one of them out");
   }
   const Contest contest{problem, job, free_bytes};
-  return options.solver.spatial == Spatial::amg ? contest.requested_multigrid() : contest.fastest();
+  return options.solver.spatial == Spatial::amg || job.system.is_split() ? contest.requested_multigrid()
+                                                                         : contest.fastest();
 }
 
 }  // namespace parakutta

@@ -5,17 +5,16 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 #include <utility>
 
 #include "algebra/rounding.hpp"
 #include "base/memory.hpp"
 #include "base/setting_error.hpp"
 #include "base/stopwatch.hpp"
+#include "integrate/leaks.hpp"
 #include "integrate/nonlinear_euler.hpp"
 #include "integrate/spatial_choice.hpp"
 #include "parakutta/errors.hpp"
-#include "problem/stage_signal.hpp"
 #include "stage/stepper.hpp"
 #include "window/step_costs.hpp"
 
@@ -32,76 +31,15 @@ double endless_step(const Problem& problem) {
   for (std::size_t i = 0; i < mass.size(); ++i) {
     if (stiffness[i] != 0) slowest = std::max(slowest, std::abs(mass[i] / stiffness[i]));
   }
+  slowest = space_of(problem.mass).max(slowest);
   return std::ldexp(1, 2 * (std::isnormal(slowest) ? std::clamp(std::ilogb(slowest) / 2, -100, 100) : 0) + 100);
-}
-
-/// For each unknown, the first of those that K joins it with. The constraint joins none.
-std::vector<Index> connected_parts(const ScaledSystem& system) {
-  std::vector<Index> part(system.size());
-  std::iota(part.begin(), part.end(), 0);
-  const auto first_of = [&](Index i) {
-    while (part[i] != i) i = part[i] = part[part[i]];
-    return i;
-  };
-  const SparseMatrix& matrix = system.stiffness;
-  for (Index i = 0; i < system.first_multiplier; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.value[k] == 0 || system.is_multiplier(matrix.column[k])) continue;
-      const Index own = first_of(i);
-      const Index other = first_of(matrix.column[k]);
-      part[std::max(own, other)] = std::min(own, other);
-    }
-  }
-  for (Index i = 0; i < system.size(); ++i) part[i] = first_of(i);
-  return part;
-}
-
-/// What K and J do to the vector that is 1 on a connected part, in the problem's units.
-struct Leak {
-  Index unknowns = 0;
-  double largest = 0;  ///< Of a row's sum over the sum of its magnitudes.
-  double net = 0;      ///< The sum of the rows' sums.
-  double gross = 0;    ///< That of their magnitudes.
-  double supply = 0;   ///< The sum of f.
-  double gross_supply = 0;
-};
-
-/// Entry i is that of the part whose first unknown is i. The system has the problem's order.
-std::vector<Leak> find_leaks(const ScaledSystem& system, ConstPanel load) {
-  const std::vector<Index> part = connected_parts(system);
-  const SparseMatrix& matrix = system.stiffness;
-  std::vector<Leak> leaks(system.size());
-  std::vector<double> sums(system.size());
-  for (Index i = 0; i < system.size(); ++i) {
-    const Range entries{matrix.row_start[i], matrix.row_start[i + 1]};
-    double size = 0;
-    for (Index k = entries.first; k < entries.last; ++k) {
-      if (system.is_multiplier(matrix.column[k])) continue;
-      const double value = matrix.value[k] / system.row_scale[i] / system.unit[matrix.column[k]];
-      sums[part[matrix.column[k]]] += value;
-      size += std::abs(value);
-    }
-    for (Index k = entries.first; k < entries.last && size > 0; ++k) {
-      Leak& leak = leaks[part[matrix.column[k]]];
-      const double sum = std::exchange(sums[part[matrix.column[k]]], 0);
-      leak.largest = std::max(leak.largest, std::abs(sum) / size);
-      leak.net += sum;
-      leak.gross += std::abs(sum);
-    }
-    if (system.is_multiplier(i)) continue;
-    Leak& own = leaks[part[i]];
-    ++own.unknowns;
-    own.supply += load(i, 0) / system.row_scale[i];
-    own.gross_supply += std::abs(load(i, 0) / system.row_scale[i]);
-  }
-  return leaks;
 }
 
 constexpr std::string_view transient_cure = "or follow it in time, without from_steady";
 
-[[noreturn]] void refuse_free_constant(const Problem& problem, const Leak& leak, Index first) {
+[[noreturn]] void refuse_free_constant(const Problem& problem, const Leak& leak) {
   const bool is_driven = std::abs(leak.supply) > 1e-9 * leak.gross_supply;
-  const bool is_whole = leak.unknowns == problem.mass.rows;
+  const bool is_whole = leak.unknowns == (problem.mass.halo ? problem.mass.halo->unknowns() : problem.mass.rows);
   const std::string_view verdict = is_driven ? "there is no steady state" : "there is no single steady state";
   if (problem.constraint && problem.constraint->pressure) {
     throw InputError(fmt::format(
@@ -116,10 +54,10 @@ constexpr std::string_view transient_cure = "or follow it in time, without from_
                   : "any constant could be added to its temperature",
         is_whole ? "it" : "every part", transient_cure));
   }
-  const std::string unknowns = leak.unknowns == 1 ? fmt::format("unknown {}", first + 1)
-                               : is_whole
-                                   ? "all unknowns"
-                                   : fmt::format("unknown {} and the {} joined with it", first + 1, leak.unknowns - 1);
+  const std::string unknowns =
+      leak.unknowns == 1 ? fmt::format("unknown {}", leak.first + 1)
+      : is_whole         ? "all unknowns"
+                         : fmt::format("unknown {} and the {} joined with it", leak.first + 1, leak.unknowns - 1);
   throw InputError(
       fmt::format("{}: K is singular, since a constant added to {} changes no equation{}\n"
                   "  fix one of them or give it a path to the surroundings, {}",
@@ -136,9 +74,10 @@ constexpr std::string_view transient_cure = "or follow it in time, without from_
 
 /// The largest entry of one vector over that of another, in the problem's units or the scaled ones: whichever is less.
 double relative_size(const ScaledSystem& system, ConstPanel error, ConstPanel state) {
-  const double scaled = max_abs(error)[0] / max_abs(state)[0];
-  return std::min(scaled, max_abs(as_const_panel(system.to_problem(error)))[0] /
-                              max_abs(as_const_panel(system.to_problem(state)))[0]);
+  const auto size = [&](ConstPanel x) { return max_abs(x, system.space())[0]; };
+  const double scaled = size(error) / size(state);
+  const double in_units = size(as_const_panel(system.to_problem(error)));
+  return std::min(scaled, in_units / size(as_const_panel(system.to_problem(state))));
 }
 
 }  // namespace
@@ -163,7 +102,8 @@ void SteadySolver::plan() {
   spatial_ = {};
   ScaledSystem& system = system_.emplace(problem_, endless_step(problem_), redundancy_, options_.time.start);
   if (!system.is_nonlinear()) {
-    mass_ = std::exchange(system.mass, zero_matrix(system.size(), system.size()));
+    mass_ = std::exchange(system.mass, zero_matrix(system.size(), system.mass.columns));
+    system.mass.halo = mass_.halo;
     system.variation = {};  // K stays frozen.
     system.symmetric = is_symmetric(system.stiffness);
     require_no_free_constant();
@@ -187,10 +127,7 @@ void SteadySolver::plan() {
 }
 
 PanelStore SteadySolver::load() const {
-  std::vector<double> signals;
-  for (const ScaledSystem::SignalGroup& group : system_->signals) {
-    std::ranges::copy(sample_at_rest(group.signal, group.count, options_.time.start), std::back_inserter(signals));
-  }
+  const std::vector<double> signals = system_->signals_at_rest(options_.time.start);
   double net = 0;
   double gross = 0;
   for (std::size_t j = 0; j < system_->solvability.size(); ++j) {
@@ -204,7 +141,7 @@ PanelStore SteadySolver::load() const {
   }
   PanelStore result(system_->size(), 1);
   multiply(system_->load, as_const_panel(signals), result);
-  if (std::isfinite(max_abs(result)[0])) return result;
+  if (std::isfinite(max_abs(result, system_->space())[0])) return result;
   throw NumericalError(fmt::format(
       "the load is not finite at t = {}\n  look for a source or a boundary datum that is not", options_.time.start));
 }
@@ -213,16 +150,13 @@ PanelStore SteadySolver::load() const {
 void SteadySolver::require_no_free_constant() {
   constexpr double rounding = 64 * std::numeric_limits<double>::epsilon();
   constexpr double printed_rounding = 1e-5;
-  const std::vector<Leak> leaks = find_leaks(*system_, load());
-  for (Index i = 0; i < system_->size(); ++i) {
-    const Leak& leak = leaks[i];
-    if (leak.unknowns == 0) continue;
-    if (leak.largest <= rounding) refuse_free_constant(problem_, leak, i);
+  for (const Leak& leak : find_leaks(*system_, load())) {
+    if (leak.largest <= rounding) refuse_free_constant(problem_, leak);
     if (leak.largest > printed_rounding || std::abs(leak.net) > leak.gross / 2 || !notices_.empty()) continue;
     notices_.push_back(fmt::format(
         "the rows of K around unknown {} add up to zero but for {:.1g} of their entries, with either sign. If that is "
         "rounding, K is singular and the steady state means nothing.",
-        i + 1, leak.largest));
+        leak.first + 1, leak.largest));
   }
 }
 
@@ -230,7 +164,7 @@ void SteadySolver::require_no_free_constant() {
 void SteadySolver::judge_rounding(ConstPanel state, ConstPanel error) {
   constexpr double meaningless = 0.3;
   constexpr double visible = 1e-4;
-  if (max_abs(state)[0] == 0) return;
+  if (max_abs(state, system_->space())[0] == 0) return;
   const double share = relative_size(*system_, error, state);
   if (!(share < meaningless)) refuse_singular_stiffness();
   if (share < visible) return;
@@ -305,7 +239,8 @@ std::vector<double> SteadySolver::solve(Report& report) {
     return solve_as_planned(report);
   } catch (const NumericalError& error) {
     const SolverOptions& solver = options_.solver;
-    if (spatial_.kind != Spatial::amg || solver.spatial != Spatial::automatic || solver.max_iterations) {
+    if (spatial_.kind != Spatial::amg || solver.spatial != Spatial::automatic || solver.max_iterations ||
+        system_->is_split()) {
       const std::string_view cause(error.what());
       if (problem_.nonlinear) throw NumericalError(fmt::format("the steady state was not found: {}", cause));
       throw NumericalError(fmt::format("the steady state was not found: {}\n  {}", cause.substr(0, cause.find('\n')),

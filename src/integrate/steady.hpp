@@ -17,7 +17,7 @@ namespace parakutta {
 /// It is a backward Euler step without mass, so the spatial solvers, their choice and GMRES are those of any step.
 /// GMRES goes on until every row of the residual is rounding, which keeps penalty rows from hiding the others.
 /// A nonlinear problem takes such steps by Newton's method, from its initial state.
-/// It does not communicate. The problem and the redundancy must outlive it.
+/// It does not communicate in time. The problem and the redundancy must outlive it.
 class SteadySolver {
  public:
   /// Chooses the spatial solver, and factorises nothing. Throws InputError if K leaves a constant free, as that of an

@@ -19,24 +19,28 @@ namespace {
 
 using EigenMatrix = Eigen::SparseMatrix<double>;
 
-void append_entries(const EigenMatrix& matrix, std::vector<Triplet>& entries) {
+template <class Matrix>
+void append_entries(const Matrix& matrix, std::vector<Triplet>& entries) {
   entries.reserve(entries.size() + matrix.nonZeros());
-  for (std::int32_t j = 0; j < matrix.cols(); ++j) {
-    for (EigenMatrix::InnerIterator entry(matrix, j); entry; ++entry) {
-      entries.push_back({entry.index(), j, entry.value()});
+  for (Index outer = 0; outer < matrix.outerSize(); ++outer) {
+    for (typename Matrix::InnerIterator entry(matrix, outer); entry; ++entry) {
+      entries.push_back(
+          {static_cast<std::int32_t>(entry.row()), static_cast<std::int32_t>(entry.col()), entry.value()});
     }
   }
 }
 
-SystemInput::Matrix convert(const EigenMatrix& matrix, std::string name) {
+template <class Matrix>
+SystemInput::Matrix convert_matrix(const Matrix& matrix, std::string name) {
   std::vector<Triplet> entries;
   append_entries(matrix, entries);
   return callers_matrix(std::move(name), matrix.rows(), matrix.cols(), entries);
 }
 
-std::optional<SystemInput::Matrix> convert_if_present(const EigenMatrix& matrix, std::string name) {
+template <class Matrix>
+std::optional<SystemInput::Matrix> convert_if_present(const Matrix& matrix, std::string name) {
   if (matrix.rows() == 0 && matrix.cols() == 0) return std::nullopt;
-  return convert(matrix, std::move(name));
+  return convert_matrix(matrix, std::move(name));
 }
 
 std::vector<CallersLoad> convert(const std::vector<System::Load>& loads, std::string_view list) {
@@ -51,7 +55,7 @@ std::vector<CallersLoad> convert(const std::vector<System::Load>& loads, std::st
 }
 
 SystemInput convert(const System& system) {
-  SystemInput::Matrix stiffness = convert(system.stiffness, "system.stiffness");
+  SystemInput::Matrix stiffness = convert_matrix(system.stiffness, "system.stiffness");
   if (system.nonlinear && stiffness.rows == 0 && stiffness.columns == 0) {
     const Index size = system.initial.empty() ? system.mass.rows() : std::ssize(system.initial);
     if (size == 0) throw InputError("system.initial is empty, but without system.stiffness it must give the unknowns");
@@ -64,6 +68,15 @@ SystemInput convert(const System& system) {
   input.constraint = convert_if_present(system.constraint, "system.constraint");
   input.output = convert_if_present(system.output, "system.output");
   if (!system.initial.empty()) input.initial = {{"system.initial"}, system.initial};
+  return input;
+}
+
+SystemInput convert(const SystemRows& rows) {
+  SystemInput input = callers_system(convert_matrix(rows.stiffness, "rows.stiffness"),
+                                     convert(rows.loads, "rows.loads"), {}, {{"rows.corners"}, rows.corners});
+  input.mass = convert_if_present(rows.mass, "rows.mass");
+  input.output = convert_if_present(rows.output, "rows.output");
+  if (!rows.initial.empty()) input.initial = {{"rows.initial"}, rows.initial};
   return input;
 }
 
@@ -139,6 +152,14 @@ Result integrate(const System& system, const Options& options) { return integrat
 
 Result detail::integrate(const System& system, const Options& options, int fortran_handle) {
   return integrate_on(Communicator::duplicate(fortran_handle), system, options);
+}
+
+Result detail::integrate_rows(const SystemRows& rows, const Options& options, int fortran_handle) {
+  const auto gather = [&] {
+    validate(options);
+    return SystemRequest{.system = convert(rows), .options = options, .has_own_rows = true};
+  };
+  return run_system(gather, Communicator::duplicate(fortran_handle));
 }
 
 }  // namespace parakutta

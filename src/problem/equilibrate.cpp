@@ -1,4 +1,5 @@
 #include "problem/equilibrate.hpp"
+#include "algebra/halo.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -30,7 +31,7 @@ Scaling equilibrate(const SparseMatrix& mass, const SparseMatrix& stiffness, dou
   const SparseMatrix transposed = symmetric ? SparseMatrix() : transpose(by_row);
   const SparseMatrix& by_column = symmetric ? by_row : transposed;
 
-  std::vector<double> pivoted = diagonal(by_row);
+  std::vector<double> pivoted = with_ghosts(by_row, diagonal(by_row));
   for (double& entry : pivoted) entry = entry == 0 ? 0 : 1 / root_as_power_of_two(entry);
   std::vector<double> factors = pivoted;
   for (Index i = 0; i < by_row.rows; ++i) {
@@ -44,6 +45,7 @@ Scaling equilibrate(const SparseMatrix& mass, const SparseMatrix& stiffness, dou
   bool changed = !symmetric;
   for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
     changed = false;
+    result = {with_ghosts(by_row, std::move(result.row)), with_ghosts(by_row, std::move(result.column))};
     for (Index i = 0; i < by_row.rows; ++i) {
       const double ratio =
           result.row[i] * row_size(by_row, i, result.column) / (result.column[i] * row_size(by_column, i, result.row));
@@ -52,7 +54,10 @@ Scaling equilibrate(const SparseMatrix& mass, const SparseMatrix& stiffness, dou
       result.column[i] *= root_as_power_of_two(ratio);
       changed = true;
     }
+    changed = space_of(by_row).any(changed);
   }
+  result.row.resize(by_row.rows);
+  result.column.resize(by_row.rows);
   return result;
 }
 

@@ -17,7 +17,7 @@ struct Scaling {
 /// very different sizes are also balanced.
 Scaling equilibrate(const SparseMatrix& mass, const SparseMatrix& stiffness, double step_length, bool symmetric);
 
-/// Multiplies rows and columns by these factors; an empty list stands for ones.
+/// Multiplies rows and columns by these factors; an empty list stands for ones. The columns include the ghosts.
 void scale(SparseMatrix& matrix, const std::vector<double>& row, const std::vector<double>& column);
 
 }  // namespace parakutta

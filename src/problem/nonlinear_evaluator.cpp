@@ -38,7 +38,9 @@ NonlinearEvaluator::NonlinearEvaluator(const ScaledSystem& system, const Tableau
 void NonlinearEvaluator::move_to(const StepTimes& times, int lanes) {
   steps_ = times;
   lanes_ = lanes;
-  if (term_.data) term_.data(steps_.batch(tableau_, step_data_.view().width), step_data_);
+  system_.space().together([&] {
+    if (term_.data) term_.data(steps_.batch(tableau_, step_data_.view().width), step_data_);
+  });
 }
 
 double NonlinearEvaluator::time(Index point, int lane) const {
@@ -59,7 +61,8 @@ TrialStates NonlinearEvaluator::pack(Range points, ConstPanel states) {
     offsets[lane] = width_ == 1 ? own * system_.size() : own;
     copy_lane(step_data_.view().part(point, tableau_.stages() + 2), step, data, lane);
   }
-  const Panel state = shaped(state_, system_.first_multiplier, width);
+  const std::shared_ptr<const Halo>& halo = system_.stiffness.halo;
+  const Panel state = shaped(state_, system_.first_multiplier + (halo ? halo->ghosts() : 0), width);
   for_rows(threads_, system_.size(), [&](Range rows) {
     for (Index i = rows.first; i < rows.last; ++i) {
       if (system_.is_multiplier(i)) continue;
@@ -73,6 +76,7 @@ TrialStates NonlinearEvaluator::pack(Range points, ConstPanel states) {
       for (int lane = 0; lane < width; ++lane) to[lane] = unit * from[offsets[lane]];
     }
   });
+  if (halo) halo->fill_ghosts(std::array<ConstPanel, 1>{state}, std::array{state.slice(halo->own(), halo->ghosts())});
   return {std::span(times_).first(width), state, data, used, threads_};
 }
 
@@ -102,7 +106,7 @@ void NonlinearEvaluator::evaluate(Range points, ConstPanel states, Panel stored,
   const Index calls = points.size() / count;
   for (Index call = 0; call < calls; ++call) {
     const TrialStates at = pack(points.piece(call, calls), states.part(call, calls));
-    const Index rows = at.state.rows;
+    const Index rows = system_.first_multiplier;
     const Panel results = shaped(results_, (term_.stores ? 2 : 1) * rows, at.state.width);
     const Panel own_stored = results.slice(rows, results.rows - rows);
     term_.evaluate(at, own_stored, results.slice(0, rows));
@@ -135,17 +139,17 @@ void NonlinearEvaluator::differentiate(Range points, ConstPanel states, bool rou
 
 std::string NonlinearEvaluator::explain(Range points, ConstPanel states) {
   const Index calls = points.size() / points_in_a_call(points);
-  for (Index call = 0; call < calls && term_.explain; ++call) {
+  std::string reason;
+  for (Index call = 0; call < calls && reason.empty(); ++call) {
     const TrialStates at = pack(points.piece(call, calls), states.part(call, calls));
-    for (int lane = 0; lane < at.lanes; ++lane) {
-      if (std::string reason = term_.explain(at, lane); !reason.empty()) return reason;
-    }
+    for (int lane = 0; lane < at.lanes && reason.empty() && term_.explain; ++lane) reason = term_.explain(at, lane);
+    reason = first_text(system_.space(), reason);
   }
-  return {};
+  return reason;
 }
 
 std::string NonlinearEvaluator::place(Index i) const {
-  return term_.place ? term_.place(system_.origin[i]) : fmt::format("unknown {}", system_.origin[i] + 1);
+  return term_.place ? term_.place(system_.origin[i]) : fmt::format("unknown {}", system_.position(i) + 1);
 }
 
 }  // namespace parakutta

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <map>
@@ -13,6 +14,7 @@
 #include "parakutta/errors.hpp"
 #include "problem/equilibrate.hpp"
 #include "problem/nonlinear_evaluator.hpp"
+#include "problem/stage_signal.hpp"
 
 namespace parakutta {
 namespace {
@@ -29,9 +31,58 @@ void place(const SparseMatrix& block, Index top, Index left, std::vector<Triplet
 }
 
 SparseMatrix padded(SparseMatrix matrix, Index size) {
+  if (matrix.rows == size) return matrix;
   matrix.rows = matrix.columns = size;
   matrix.row_start.resize(size + 1, matrix.entries());
   return matrix;
+}
+
+void zero_signal(const StepBatch& /*steps*/, Panel values) { fill_zero(values); }
+
+/// Gives a rank's part of a pattern a zero on the diagonal, if it has no entry.
+SparseMatrix with_an_entry(SparseMatrix pattern) {
+  if (!pattern.halo || pattern.entries() > 0) return pattern;
+  return weighted_sum(1, pattern, 1, from_triplets(pattern.rows, pattern.rows, std::array{Triplet{}}));
+}
+
+void add_variation(const VaryingStiffness& varying, double time, ScaledSystem& system) {
+  ScaledSystem::Variation& variation = system.variation;
+  variation = {system.stiffness, with_an_entry(padded(varying.pattern, system.size())), varying.values};
+  if (system.is_split() && (varying.pattern.entries() == 0 || variation.terms.empty()))
+    variation.terms = {{zero_matrix(variation.pattern.entries(), 1), zero_signal}};
+  for (Load& term : variation.terms) {
+    if (!term.matrix) term.matrix = identity_matrix(variation.pattern.entries());
+  }
+  system.freeze(time);
+}
+
+/// Returns the entries of B.
+std::vector<Triplet> add_signals(const Problem& problem, ScaledSystem& system) {
+  const Index n = system.size();
+  std::vector<Triplet> entries;
+  Index& columns = system.load.columns;
+  for (const Load& term : problem.loads) {
+    PARAKUTTA_ASSERT(!term.matrix || term.matrix->rows == n);
+    system.signals.push_back({term.signal, term.matrix ? term.matrix->columns : n});
+    if (columns + system.signals.back().count > std::numeric_limits<std::int32_t>::max()) {
+      throw InputError(fmt::format("the loads have more than {} signals", std::numeric_limits<std::int32_t>::max()));
+    }
+    place(term.matrix ? *term.matrix : identity_matrix(n), 0, columns, entries);
+    columns += system.signals.back().count;
+  }
+  if (system.space().any(columns > 0) && columns == 0) system.signals.push_back({zero_signal, columns = 1});
+  return entries;
+}
+
+ScaledSystem::Extent measure_extent(const ScaledSystem& system) {
+  const auto largest = [&](Index count) { return static_cast<Index>(system.space().max(static_cast<double>(count))); };
+  return {largest(system.size()),
+          largest(system.mass.entries()),
+          largest(system.stiffness.entries()),
+          largest(system.variation.pattern.entries()),
+          largest(system.nonlinear.pattern.entries()),
+          largest(system.load.columns),
+          largest(system.output.rows)};
 }
 
 /// For each entry of the state, whether it is held at zero.
@@ -126,10 +177,11 @@ void permute(ScaledSystem::Nonlinear& nonlinear, std::span<const std::int32_t> o
 /// Gives a system that is not yet scaled the problem's nonlinear term, frozen at the initial state.
 void add_nonlinear_term(const Problem& problem, double time, ScaledSystem& system) {
   const Index n = system.size();
-  const Index entries = problem.nonlinear->pattern.entries();
+  SparseMatrix pattern = with_an_entry(padded(problem.nonlinear->pattern, n));
+  const Index entries = pattern.entries();
   system.nonlinear = {&*problem.nonlinear, system.mass, system.varies() ? system.variation.constant : system.stiffness,
-                      padded(problem.nonlinear->pattern, n), std::vector<std::int32_t>(entries)};
-  system.nonlinear.pattern.value.assign(entries, 1);
+                      std::move(pattern), std::vector<std::int32_t>(entries)};
+  system.nonlinear.pattern.value.assign(entries, problem.nonlinear->pattern.entries() > 0 ? 1 : 0);
   std::iota(system.nonlinear.entry_origin.begin(), system.nonlinear.entry_origin.end(), 0);
   std::ranges::fill(system.variation.pattern.value, 0);
   system.unit = system.row_scale = std::vector<double>(n, 1);
@@ -141,7 +193,7 @@ void add_nonlinear_term(const Problem& problem, double time, ScaledSystem& syste
   PanelStore values(2 * n, 1);
   system.from_problem(problem.initial, state);
   evaluator.evaluate({0, 1}, state, values.view().part(0, 2), values.view().part(1, 2));
-  if (!std::isfinite(max_abs(values)[0])) {
+  if (!std::isfinite(max_abs(values, system.space())[0])) {
     const std::string reason = evaluator.explain({0, 1}, state);
     throw InputError(fmt::format(
         "the equations cannot be evaluated at the initial state{}{}\n  start from a state within their range",
@@ -182,6 +234,7 @@ void Redundancy::restore_multipliers(std::span<double> multipliers) const {
 ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundancy& redundancy, double time)
     : mass(padded(without_zeros(problem.mass), problem.state_size())),
       output(problem.output.rows > 0 ? problem.output : zero_matrix(0, problem.state_size())),
+      outputs_are_own(problem.outputs_are_own),
       origin(problem.state_size()),
       step_length(length),
       first_multiplier(problem.mass.rows) {
@@ -193,36 +246,24 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
   stiffness = problem.constraint
                   ? saddle_point_matrix(problem, redundancy.recombined(problem.constraint->matrix), pinned)
                   : without_zeros(problem.stiffness);
-  PARAKUTTA_ASSERT(stiffness.rows == n && stiffness.columns == n && output.columns == n);
+  PARAKUTTA_ASSERT(stiffness.rows == n && stiffness.halo == mass.halo && output.columns == n);
   std::iota(origin.begin(), origin.end(), 0);
-  if (problem.varying_stiffness && problem.varying_stiffness->pattern.entries() > 0) {
-    variation = {stiffness, padded(problem.varying_stiffness->pattern, n), problem.varying_stiffness->values};
-    for (Load& term : variation.terms) {
-      if (!term.matrix) term.matrix = identity_matrix(variation.pattern.entries());
-    }
-    freeze(time);
+  if (problem.varying_stiffness && space().any(problem.varying_stiffness->pattern.entries() > 0)) {
+    add_variation(*problem.varying_stiffness, time, *this);
   } else {
     symmetric = is_symmetric(mass) && is_symmetric(stiffness);
   }
   if (problem.nonlinear) add_nonlinear_term(problem, time, *this);
 
-  std::vector<Triplet> entries;
-  Index columns = 0;
-  for (const Load& term : problem.loads) {
-    PARAKUTTA_ASSERT(!term.matrix || term.matrix->rows == n);
-    signals.push_back({term.signal, term.matrix ? term.matrix->columns : n});
-    if (columns + signals.back().count > std::numeric_limits<std::int32_t>::max()) {
-      throw InputError(fmt::format("the loads have more than {} signals", std::numeric_limits<std::int32_t>::max()));
-    }
-    place(term.matrix ? *term.matrix : identity_matrix(n), 0, columns, entries);
-    columns += signals.back().count;
-  }
+  std::vector<Triplet> entries = add_signals(problem, *this);
+  const Index columns = load.columns;
   if (!redundancy.recombinations.empty()) recombine_loads(redundancy, {first_multiplier, n}, columns, entries);
   solvability = weigh_signals(entries, columns, first_multiplier, redundancy.null_vector);
   std::erase_if(entries, [&](const Triplet& entry) { return pinned[entry.row] != 0; });
   load = from_triplets(n, columns, entries);
 
   Scaling scaling = equilibrate(mass, stiffness, step_length, symmetric);
+  scaling.column = with_ghosts(stiffness, std::move(scaling.column));
   scale(mass, scaling.row, scaling.column);
   scale(stiffness, scaling.row, scaling.column);
   scale(load, scaling.row, {});
@@ -231,7 +272,9 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
   for (SparseMatrix* part : {&nonlinear.mass, &nonlinear.stiffness, &nonlinear.pattern})
     scale(*part, scaling.row, scaling.column);
   unit = std::move(scaling.column);
+  unit.resize(n);
   row_scale = std::move(scaling.row);
+  extent = measure_extent(*this);
 }
 
 void ScaledSystem::reorder(std::span<const std::int32_t> order) {
@@ -251,13 +294,24 @@ std::vector<double> ScaledSystem::variation_at(double time) const {
   const std::vector<double> starts(lane_group, time - std::max(1e-9 * std::abs(time), 1e-100));
   const std::vector<double> ends(lane_group, time);
   std::vector<double> values(variation.pattern.entries());
-  for (const Load& term : variation.terms) {
-    PanelStore lanes(term.matrix->columns, lane_group);
-    PanelStore factors(term.matrix->columns, 1);
-    Signal(term.signal)({starts, ends, euler}, lanes);
-    copy_lane(lanes, 0, factors, 0);
-    multiply(*term.matrix, factors, as_panel(values), 1, 1);
-  }
+  space().together([&] {
+    for (const Load& term : variation.terms) {
+      PanelStore lanes(term.matrix->columns, lane_group);
+      PanelStore factors(term.matrix->columns, 1);
+      Signal(term.signal)({starts, ends, euler}, lanes);
+      copy_lane(lanes, 0, factors, 0);
+      multiply(*term.matrix, factors, as_panel(values), 1, 1);
+    }
+  });
+  return values;
+}
+
+std::vector<double> ScaledSystem::signals_at_rest(double time) const {
+  std::vector<double> values;
+  space().together([&] {
+    for (const SignalGroup& group : signals)
+      std::ranges::copy(sample_at_rest(group.signal, group.count, time), std::back_inserter(values));
+  });
   return values;
 }
 
@@ -279,9 +333,20 @@ void ScaledSystem::freeze(const Jacobians& jacobians) {
   symmetric = is_symmetric(mass) && is_symmetric(stiffness);
 }
 
+void ScaledSystem::observe(ConstPanel x, Panel y) const {
+  multiply(output, x, y);
+  sum_outputs(y);
+}
+
+void ScaledSystem::sum_outputs(Panel y) const {
+  if (is_split() && !outputs_are_own && y.rows > 0) space().sum({y.data, static_cast<std::size_t>(y.size())});
+}
+
 std::vector<char> ScaledSystem::differential_unknowns() const {
-  std::vector<char> result(size());
-  for (const std::int32_t column : mass.column) result[column] = 1;
+  std::vector<double> uses(mass.columns);
+  for (const std::int32_t column : mass.column) uses[column] = 1;
+  std::vector<char> result;
+  for (const double count : summed_by_owners(mass, std::move(uses))) result.push_back(count > 0 ? 1 : 0);
   return result;
 }
 
@@ -290,8 +355,10 @@ std::vector<double> ScaledSystem::lumped_mass() const {
   for (Index i = 0; i < size(); ++i) {
     for (Index k = mass.row_start[i]; k < mass.row_start[i + 1]; ++k) weights[i] += std::abs(mass.value[k]);
   }
-  const auto count = static_cast<double>(size() - std::ranges::count(weights, 0.0));
-  std::ranges::replace(weights, 0.0, count == 0 ? 1 : std::reduce(weights.begin(), weights.end()) / count);
+  std::array sums{static_cast<double>(size() - std::ranges::count(weights, 0.0)),
+                  std::reduce(weights.begin(), weights.end())};
+  space().sum(sums);
+  std::ranges::replace(weights, 0.0, sums[0] == 0 ? 1 : sums[1] / sums[0]);
   return weights;
 }
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "algebra/halo.hpp"
 #include "problem/problem.hpp"
 
 namespace parakutta {
@@ -28,6 +29,9 @@ struct Redundancy {
 
 /// A problem as the solvers see it: M x' + K x = B s(t), y = C x, equilibrated and reordered once so that no solve
 /// has to permute or scale. A constraint is folded in as M = diag(M, 0), K = [K Jᵀ; J 0].
+///
+/// Where space is split, it is one rank's part, and whatever needs other rows is collective. If any rank has a signal
+/// or an entry in a pattern, so has every rank, so that a panel is empty on all or on none.
 struct ScaledSystem {
   struct SignalGroup {
     Signal signal;
@@ -64,6 +68,17 @@ struct ScaledSystem {
     double size = 0;
   };
 
+  /// Counts for planning and for decisions, which the ranks must take alike: the largest on a rank that shares space.
+  struct Extent {
+    Index rows = 0;
+    Index mass_entries = 0;
+    Index stiffness_entries = 0;
+    Index variation_entries = 0;
+    Index jacobian_entries = 0;
+    Index signals = 0;
+    Index outputs = 0;
+  };
+
   SparseMatrix mass;
   SparseMatrix stiffness;  ///< Where it varies, frozen at one time.
   SparseMatrix load;       ///< The columns of all groups, side by side.
@@ -73,6 +88,8 @@ struct ScaledSystem {
   Nonlinear nonlinear;
   std::vector<Solvability> solvability;  ///< Empty where no g can contradict itself.
   bool symmetric = false;
+  bool outputs_are_own = false;
+  Extent extent;
 
   std::vector<std::int32_t> origin;  ///< x[i] · unit[i] is entry origin[i] of the problem's state.
   std::vector<double> unit;
@@ -91,12 +108,23 @@ struct ScaledSystem {
   /// The values of the variation's pattern at one time.
   [[nodiscard]] std::vector<double> variation_at(double time) const;
   void freeze(double time);
+  /// All signals at one time, as if they stayed so.
+  [[nodiscard]] std::vector<double> signals_at_rest(double time) const;
 
   [[nodiscard]] bool is_nonlinear() const { return nonlinear.term != nullptr; }
   /// The patterns of M and K stay as they are.
   void freeze(const Jacobians& jacobians);
 
+  [[nodiscard]] const Communicator& space() const { return space_of(stiffness); }
+  [[nodiscard]] bool is_split() const { return stiffness.halo != nullptr; }
   [[nodiscard]] Index size() const { return mass.rows; }
+  [[nodiscard]] Index total_size() const { return count_rows(stiffness); }
+  /// Where unknown i is in the state of the whole problem.
+  [[nodiscard]] Index position(Index i) const { return is_split() ? stiffness.halo->labels()[i] : origin[i]; }
+  /// y = C x
+  void observe(ConstPanel x, Panel y) const;
+  /// Adds up what the ranks' columns of C have given.
+  void sum_outputs(Panel y) const;
   [[nodiscard]] bool is_multiplier(Index i) const { return origin[i] >= first_multiplier; }
   [[nodiscard]] bool has_mass(Index i) const { return mass.row_start[i + 1] > mass.row_start[i]; }
   /// For each unknown, whether its derivative occurs in an equation.

@@ -25,26 +25,21 @@ std::vector<double> column_sizes(const DenseMatrix& samples) {
   return sizes;
 }
 
-/// Makes the pivot 1, and the rest of its column 0.
-void eliminate(DenseMatrix& matrix, Index row, Index column) {
+/// Divides a row by the pivot, and takes it off the others by their entries in the pivot's column.
+void eliminate(DenseMatrix& matrix, Index row, std::span<const double> column) {
   const Panel pivots{matrix.row(row), matrix.columns()};
-  combine(1 / matrix(row, column), pivots, 0, pivots);
-  matrix(row, column) = 1;
+  for (Index j = 0; j < pivots.rows; ++j) pivots(j, 0) /= column[row];
   for (Index i = 0; i < matrix.rows(); ++i) {
-    if (i != row) combine(-matrix(i, column), pivots, 1, {matrix.row(i), matrix.columns()});
+    if (i != row) combine(-column[i], pivots, 1, {matrix.row(i), matrix.columns()});
   }
 }
 
 }  // namespace
 
-bool SignalSkeleton::reproduces(std::span<double> signals) const {
-  std::array<double, largest_skeleton> values{};
+bool SignalSkeleton::reproduces(std::span<const double> values, std::span<double> signals) const {
   double growth = 1;  // Beyond the samples.
   for (Index k = 0; k < std::ssize(chosen); ++k) {
-    values[k] = signals[chosen[k]];
-    growth = std::max(growth, std::abs(values[k]) / sizes[chosen[k]]);
-  }
-  for (Index k = 0; k < std::ssize(chosen); ++k) {
+    growth = std::max(growth, std::abs(values[k]) / chosen_sizes[k]);
     combine(-values[k], {combinations.row(k), combinations.columns()}, 1, as_panel(signals));
   }
   return std::ranges::equal(signals, sizes, [&](double remainder, double size) {
@@ -81,7 +76,7 @@ DenseMatrix sample_signals(const ScaledSystem& system, int stages, StepLoader& l
   return samples;
 }
 
-std::optional<SignalSkeleton> find_skeleton(DenseMatrix samples) {
+std::optional<SignalSkeleton> find_skeleton(DenseMatrix samples, const Communicator& space) {
   constexpr double smallest_size = 1e-290;  // Smaller numbers have lost their digits.
   SignalSkeleton skeleton{{}, {}, column_sizes(samples)};
   for (double& size : skeleton.sizes) size = std::max(size, smallest_size);
@@ -90,26 +85,39 @@ std::optional<SignalSkeleton> find_skeleton(DenseMatrix samples) {
   }
   const auto is_smaller = [](double a, double b) { return std::abs(a) < std::abs(b); };
   Index rank = 0;  // The rows before this one are done.
-  for (; rank < samples.rows() && samples.columns() > 0; ++rank) {
+  for (; rank < samples.rows(); ++rank) {
     const double* pivot = std::max_element(samples.row(rank), samples.row(samples.rows()), is_smaller);
-    if (std::abs(*pivot) <= sampled_remainder) break;
-    if (rank == largest_skeleton || !std::isfinite(*pivot)) return std::nullopt;
-    const auto [row, column] = std::div(pivot - samples.data(), samples.columns());
+    const double own = samples.columns() > 0 ? std::abs(*pivot) : 0;
+    const double largest = space.max(own);
+    if (largest <= sampled_remainder) break;
+    if (rank == largest_skeleton || !std::isfinite(largest)) return std::nullopt;
+    const auto owner = static_cast<int>(space.min(own == largest ? space.rank() : space.size()));
+    std::vector<double> news(samples.rows() + 2);  // The pivot's column, its row, and the size of its signal.
+    skeleton.chosen.push_back(SignalSkeleton::elsewhere);
+    if (space.rank() == owner) {
+      const auto [row, column] = std::div(pivot - samples.data(), samples.columns());
+      for (Index i = 0; i < samples.rows(); ++i) news[i] = samples(i, column);
+      news[samples.rows()] = static_cast<double>(row);
+      news.back() = skeleton.sizes[skeleton.chosen.back() = column];
+    }
+    space.broadcast(news, owner);
+    const auto row = static_cast<Index>(news[samples.rows()]);
     if (row != rank) std::swap_ranges(samples.row(row), samples.row(row + 1), samples.row(rank));
-    eliminate(samples, rank, column);
-    skeleton.chosen.push_back(column);
+    std::swap(news[row], news[rank]);
+    eliminate(samples, rank, news);
+    skeleton.chosen_sizes.push_back(news.back());
   }
   skeleton.combinations = DenseMatrix(rank, samples.columns());
   for (Index k = 0; k < rank; ++k) {
     for (Index j = 0; j < samples.columns(); ++j) {
-      skeleton.combinations(k, j) = samples(k, j) * skeleton.sizes[j] / skeleton.sizes[skeleton.chosen[k]];
+      skeleton.combinations(k, j) = samples(k, j) * skeleton.sizes[j] / skeleton.chosen_sizes[k];
     }
   }
   return skeleton;
 }
 
 Index estimate_load_rank(const ScaledSystem& system, const Tableau& tableau, const TimeGrid& grid) {
-  const Index signals = system.load.columns;
+  const Index signals = system.extent.signals;
   if (signals <= few_enough_signals || system.varies()) return signals;
   double seconds = 0;
   StepLoader loader(system, tableau, lane_group, seconds);
@@ -122,7 +130,7 @@ Index estimate_load_rank(const ScaledSystem& system, const Tableau& tableau, con
   }
   const std::vector<double> sizes = column_sizes(samples);
   std::vector<Index> active;
-  for (Index j = 0; j < signals; ++j) {
+  for (Index j = 0; j < samples.columns(); ++j) {
     if (sizes[j] > 0) active.push_back(j);
   }
   DenseMatrix some(samples.rows(), std::min(std::ssize(active), signals_for_an_estimate));
@@ -130,7 +138,7 @@ Index estimate_load_rank(const ScaledSystem& system, const Tableau& tableau, con
     const Range piece = Range{0, std::ssize(active)}.piece(j, some.columns());
     for (Index i = 0; i < some.rows(); ++i) some(i, j) = samples(i, active[piece.first + j % piece.size()]);
   }
-  const std::optional<SignalSkeleton> skeleton = find_skeleton(std::move(some));
+  const std::optional<SignalSkeleton> skeleton = find_skeleton(std::move(some), system.space());
   return skeleton ? std::ssize(skeleton->chosen) : signals;
 }
 

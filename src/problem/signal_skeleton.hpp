@@ -10,12 +10,15 @@ namespace parakutta {
 /// A few of the load's signals, of which all others are linear combinations: s(t) = U s_chosen(t). A callback that
 /// fills the whole vector has a signal for each unknown, but mostly a skeleton of two or three.
 struct SignalSkeleton {
+  static constexpr Index elsewhere = -1;  ///< Stands for a signal of another rank that shares space.
+
   std::vector<Index> chosen;
   DenseMatrix combinations;   ///< Uᵀ: a row for each chosen signal.
   std::vector<double> sizes;  ///< The largest magnitude of each signal among the samples.
+  std::vector<double> chosen_sizes = {};
 
-  /// Whether it gives these values of all signals to nearly all their digits. It spoils them.
-  [[nodiscard]] bool reproduces(std::span<double> signals) const;
+  /// Whether the values of the chosen signals give those of all to nearly all their digits. It spoils the latter.
+  [[nodiscard]] bool reproduces(std::span<const double> values, std::span<double> signals) const;
 };
 
 /// No skeleton has more signals.
@@ -32,8 +35,8 @@ DenseMatrix sample_signals(const ScaledSystem& system, int stages, StepLoader& l
                            std::span<const Index> steps);
 
 /// By Gauss–Jordan elimination with complete pivoting, with each signal set against its own size. Nothing if it would
-/// be larger than `largest_skeleton`.
-std::optional<SignalSkeleton> find_skeleton(DenseMatrix samples);
+/// be larger than `largest_skeleton`. Each rank that shares space gives its own signals.
+std::optional<SignalSkeleton> find_skeleton(DenseMatrix samples, const Communicator& space = {});
 
 /// The size of the skeleton over a whole grid, estimated from samples. It is the count of signals where that is small,
 /// or where there is no skeleton.

@@ -158,13 +158,13 @@ void StepLoader::sample(Batch& batch, const StepBatch& steps, bool with_signals)
 // Just inside a step that ends on a pole, the data are finite but dwarf those of the other stages.
 bool StepLoader::may_end_on_a_pole(ConstPanel values, bool with_signals) const {
   constexpr double dwarfing = 1e5;
-  constexpr Index most_rows = 16;  // A pole in time shows in nearly all signals of a group.
+  constexpr Index most_signals = 16;  // A pole in time shows in nearly all signals of a group.
   const int last = tableau_.stages() - 1;
   if (tableau_.c[last] < 1) return false;
   if (last == 0) return true;
   for (const Range block : std::span(blocks_).last(with_signals ? blocks_.size() : 1)) {
     const Index count = block.size() / tableau_.stages();
-    for (Index row = block.first; row < block.first + count; row += divide_up(count, most_rows)) {
+    for (Index row = block.first; row < block.first + count; row += divide_up(count, most_signals)) {
       for (int lane = 0; lane < values.width; ++lane) {
         const auto size = [&](int stage) { return std::abs(values(row + stage * count, lane)); };
         const auto dwarfs = [&](int end, int other) {
@@ -243,7 +243,7 @@ void StepLoader::look_ahead(const TimeGrid& grid, Range steps) {
   ahead_frozen_at_ = system_.variation.frozen_at;
 }
 
-StepData StepLoader::load(const TimeGrid& grid, std::span<const Index> steps, bool with_signals) {
+ConstPanel StepLoader::find_values(const TimeGrid& grid, std::span<const Index> steps, bool with_signals) {
   const Index all_rows = rows(system_, tableau_.stages());
   ConstPanel values = batches_.front().values;
   const Index step = steps.front();
@@ -261,9 +261,16 @@ StepData StepLoader::load(const TimeGrid& grid, std::span<const Index> steps, bo
     }
     values = ahead_.view().slice((step - ahead_steps_.first) * all_rows, all_rows);
   }
+  return values;
+}
+
+StepData StepLoader::load(const TimeGrid& grid, std::span<const Index> steps, bool with_signals) {
+  ConstPanel values;
+  const auto find = [&] { values = find_values(grid, steps, with_signals); };
+  system_.is_split() ? system_.space().together(find) : find();
   StepData data = lengths_of(grid, steps);
   if (with_signals && signal_rows_ > 0) data.signals = values.slice(0, signal_rows_);
-  if (system_.varies()) data.variation = values.slice(signal_rows_, all_rows - signal_rows_);
+  if (system_.varies()) data.variation = values.slice(signal_rows_, values.rows - signal_rows_);
   return data;
 }
 

@@ -74,10 +74,15 @@ class StepLoader {
 
   /// The numbers that it holds for each lane.
   static Index rows(const ScaledSystem& system, int stages);
+  /// The most of those on a rank that shares space.
+  static Index most_rows(const ScaledSystem& system, int stages) {
+    return stages * (system.extent.signals + system.extent.variation_entries);
+  }
   /// The groups of lanes that one of width 1 evaluates at once.
   static int batches(Index rows, int threads);
 
-  /// Spare lanes are as in `lengths_of`. The result lives until the next call.
+  /// Spare lanes are as in `lengths_of`. The result lives until the next call. Where space is split, it is collective,
+  /// so that a datum which is not finite fails on all ranks.
   StepData load(const TimeGrid& grid, std::span<const Index> steps, bool with_signals = true);
 
  private:
@@ -96,6 +101,7 @@ class StepLoader {
   void evaluate_variation(Batch& batch, const StepBatch& steps) const;
   void check_constraint(ConstPanel signals, const StepBatch& steps) const;
   void look_ahead(const TimeGrid& grid, Range steps);
+  ConstPanel find_values(const TimeGrid& grid, std::span<const Index> steps, bool with_signals);
 
   const ScaledSystem& system_;
   const Tableau& tableau_;

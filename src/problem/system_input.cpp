@@ -58,7 +58,9 @@ Index check_matrices(const SystemInput& input) {
   const InputMatrix& first = input.stiffness.front().matrix;
   const std::string row_of_first = "row of " + first.label.name;
   const auto require_square = [&](const InputMatrix& matrix) {
-    require_shape(matrix.rows > 0 && matrix.columns == matrix.rows, matrix, "be square, with at least one row");
+    require_shape(input.first_row || (matrix.rows > 0 && matrix.columns == matrix.rows), matrix,
+                  "be square, with at least one row");
+    if (input.first_row) require_side(matrix, "column", first.columns, "unknown of all ranks");
     require_side(matrix, "row", first.rows, row_of_first);
     require_finite(matrix);
   };
@@ -66,7 +68,7 @@ Index check_matrices(const SystemInput& input) {
   if (input.mass) require_square(*input.mass);
   for (const std::optional<InputMatrix>* map : {&input.constraint, &input.output}) {
     if (!*map) continue;
-    require_side(**map, "column", first.rows, "unknown");
+    require_side(**map, "column", first.rows, input.first_row ? "unknown of this rank" : "unknown");
     require_finite(**map);
   }
   if (input.constraint) require_shape(input.constraint->rows > 0, *input.constraint, "have at least one row");
@@ -113,7 +115,7 @@ void sum_stiffness(SystemInput& input, Problem& into) {
       constant = constant ? weighted_sum(1, *constant, 1, addend) : std::move(addend);
     }
   }
-  into.stiffness = constant ? *std::move(constant) : zero_matrix(into.mass.rows, into.mass.rows);
+  into.stiffness = constant ? *std::move(constant) : zero_matrix(into.mass.rows, into.mass.columns);
   if (!std::ranges::all_of(into.stiffness.value, [](double value) { return std::isfinite(value); })) {
     throw InputError(input.stiffness_label.says(
         "has entries that are not finite once they are scaled\n  change the scales or the units"));
@@ -167,6 +169,13 @@ void require_balance(const SparseMatrix& constraint, const std::vector<Load>& lo
                     "  balance the inflow and the outflow",
                     net[i], times[i])));
   }
+}
+
+SparseMatrix identity_rows(Index count, Index first, Index columns) {
+  SparseMatrix rows = identity_matrix(count);
+  for (std::int32_t& column : rows.column) column += static_cast<std::int32_t>(first);
+  rows.columns = columns;
+  return rows;
 }
 
 /// Puts empty rows above and below the matrix, so that it starts at row `first` of `rows`.
@@ -227,10 +236,11 @@ std::string SystemInput::Label::says(std::string_view text) const {
 
 Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std::string>& notices) {
   const Index size = check_matrices(input);
-  std::ranges::move(find_triangles(input), std::back_inserter(notices));
+  if (!input.first_row) std::ranges::move(find_triangles(input), std::back_inserter(notices));
 
   Problem problem;
-  problem.mass = input.mass ? *std::move(input.mass) : identity_matrix(size);
+  problem.mass = input.mass ? *std::move(input.mass)
+                            : identity_rows(size, input.first_row.value_or(0), input.stiffness.front().matrix.columns);
   problem.initial = input.initial ? std::move(input.initial->values) : std::vector(size, input.uniform_initial);
   problem.corners = std::move(input.corners.values);
   if (input.constraint) {
@@ -240,6 +250,7 @@ Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std
   if (input.output || input.outputs_state) {
     problem.output = input.output ? *std::move(input.output) : identity_matrix(size);
   }
+  problem.outputs_are_own = input.first_row && !input.output;
   problem.output.columns = problem.state_size();
   problem.loads = make_loads(input.loads, {0, size}, "unknown", time, problem, notices);
   add_constraint_loads(input, time, problem, notices);
@@ -248,7 +259,7 @@ Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std
 
   if (input.make_nonlinear) {
     problem.nonlinear = input.make_nonlinear(problem.initial, time.start);
-  } else {  // Beside an N, no K is suspect.
+  } else if (!input.first_row) {  // Beside an N, no K is suspect, and a block is too little evidence.
     std::ranges::move(find_stiffness_mistakes(input, problem, time), std::back_inserter(notices));
   }
   sum_stiffness(input, problem);

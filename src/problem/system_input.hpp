@@ -56,6 +56,9 @@ struct SystemInput {
     std::function<Signals(Index count)> make_signals;
   };
 
+  /// If the system is one rank's block of rows: the first of those. M and K then have a column for each unknown of all
+  /// ranks, and all else is for the block alone.
+  std::optional<Index> first_row;
   std::optional<Matrix> mass;            ///< Without it, the identity.
   std::vector<StiffnessTerm> stiffness;  ///< At least one.
   Signal scales;                         ///< One entry for each term that varies, in their order.

@@ -17,8 +17,8 @@ constexpr double undamped_share = 1e-7;
 /// The iteration is given up when `patience` corrections have not lowered the least residual by a hundredth.
 constexpr double least_gain = 0.99;
 
-LaneValues norms(ConstPanel residual) {
-  LaneValues result = dot(residual, residual);
+LaneValues norms(const NonlinearEquations& equations, ConstPanel residual) {
+  LaneValues result = dot(residual, residual, equations.space);
   for (double& value : result)
     value = std::isfinite(value) ? std::sqrt(value) : std::numeric_limits<double>::infinity();
   return result;
@@ -56,7 +56,7 @@ bool search_line(const NonlinearEquations& equations, const Correction& correcti
     copy(x, trial);
     combine(factors, d, 1, trial);
     equations.residual(trial, residual);
-    const LaneValues found = norms(residual);
+    const LaneValues found = norms(equations, residual);
     for (int lane = 0; lane < x.width; ++lane) {
       const bool is_small = correction.excess[lane] <= 1 || correction.share[lane] <= undamped_share;
       if (is_small && std::isfinite(found[lane])) searches[lane].is_done = true;
@@ -77,7 +77,7 @@ bool solve_by_damped_newton(const NonlinearEquations& equations, IterationLimits
   PanelStore d(x.rows, x.width);
   PanelStore trial(x.rows, x.width);
   equations.residual(x, residual);
-  LaneValues sizes = norms(residual);
+  LaneValues sizes = norms(equations, residual);
   double least = std::ranges::max(sizes);
   double excess = std::numeric_limits<double>::infinity();
   for (int iteration = 0, idle = 0; iteration < limits.most && idle < limits.patience && std::isfinite(least);
@@ -104,7 +104,7 @@ void approach_undamped(const NonlinearEquations& equations, int most_iterations,
   std::array iterates{PanelStore(x.rows, x.width), PanelStore(x.rows, x.width)};
   copy(x, iterates[0]);
   equations.residual(x, residual);
-  LaneValues sizes = norms(residual);
+  LaneValues sizes = norms(equations, residual);
   double least = std::numeric_limits<double>::infinity();
   for (int iterate = 1, idle = 0; iterate <= most_iterations && idle < most_idle; ++iterate) {
     if (!std::isfinite(std::ranges::max(sizes))) return;

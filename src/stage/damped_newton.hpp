@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "algebra/kernels.hpp"
+#include "base/communicator.hpp"
 
 namespace parakutta {
 
@@ -20,6 +21,7 @@ struct NonlinearEquations {
   std::function<Correction(ConstPanel x, ConstPanel g, Panel d, int iterate)> correct;
   /// Whether the last correction could be the noise of rounding.
   std::function<bool()> is_noise;
+  Communicator space = {};  ///< The ranks that share the rows.
 };
 
 struct IterationLimits {

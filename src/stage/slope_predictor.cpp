@@ -58,12 +58,12 @@ void SlopePredictor::predict(const NonlinearStep& step, Panel slopes) {
   for (int lane = step.lanes; lane < slopes.width; ++lane) copy_lane(slopes, 0, slopes, lane);
 }
 
-void SlopePredictor::learn(const NonlinearStep& step, ConstPanel slopes) {
+void SlopePredictor::learn(const NonlinearStep& step, ConstPanel slopes, const Communicator& space) {
   miss_helps_ = false;
   if (follows_) {
     combine(1, slopes, -1, earlier_);
     combine(-1, earlier_, 1, miss_);
-    miss_helps_ = std::ranges::max(max_abs(miss_)) < std::ranges::max(max_abs(earlier_)) / 2;
+    miss_helps_ = std::ranges::max(max_abs(miss_, space)) < std::ranges::max(max_abs(earlier_, space)) / 2;
     std::swap(miss_, earlier_);
   }
   copy(slopes, earlier_);

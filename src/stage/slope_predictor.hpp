@@ -14,7 +14,7 @@ class SlopePredictor {
   /// Overwrites the slopes: with zeros if the step lies out of reach. Spare lanes repeat lane 0.
   void predict(const NonlinearStep& step, Panel slopes);
   /// Takes in the solution of the step that was predicted last.
-  void learn(const NonlinearStep& step, ConstPanel slopes);
+  void learn(const NonlinearStep& step, ConstPanel slopes, const Communicator& space = {});
   /// Makes the next prediction from the slopes of the two halves of its step. Without the second, it extrapolates.
   void start_from_halves(ConstPanel first, ConstPanel second);
 

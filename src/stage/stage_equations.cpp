@@ -68,10 +68,12 @@ void StageEquations::residual(ConstPanel slopes, Panel result) {
   if (nonlinear.term->stores) add_change_of_store(result);
   constexpr Index few_entries = 50'000;
   const int pieces = nonlinear.stiffness.entries() + nonlinear.mass.entries() < few_entries ? 1 : threads_;
+  const WithGhosts all_values(system_.stiffness, values);
+  const WithGhosts all_slopes(system_.stiffness, slopes);
   parallel_for(pieces, pieces, [&](Index piece, int) {
     const Range rows = Range{0, system_.size()}.piece(piece, pieces);
-    if (nonlinear.stiffness.entries() > 0) multiply_stages(nonlinear.stiffness, rows, values, result, 1);
-    if (nonlinear.mass.entries() > 0) multiply_stages(nonlinear.mass, rows, slopes, result, 1);
+    if (nonlinear.stiffness.entries() > 0) multiply_stages(nonlinear.stiffness, rows, all_values, result, 1);
+    if (nonlinear.mass.entries() > 0) multiply_stages(nonlinear.mass, rows, all_slopes, result, 1);
   });
   for (int i = 0; i < stages_ && data_.variation.rows > 0; ++i) {
     multiply_lanewise(system_.variation.pattern, data_.variation.part(i, stages_), values.part(i, stages_),

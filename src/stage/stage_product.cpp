@@ -17,6 +17,7 @@ template <int W, int Stages>
 void multiply_group(const SparseMatrix& a, Range rows, const double* x, double* y, double beta) {
   using P = Pack<W>;
   const Index part = a.rows * W;
+  const Index part_of_x = a.columns * W;
   const std::int32_t* column = a.column.data();
   const double* value = a.value.data();
   for (Index i = rows.first; i < rows.last; ++i) {
@@ -24,7 +25,8 @@ void multiply_group(const SparseMatrix& a, Range rows, const double* x, double* 
     PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s] = P::zero();
     for (Index k = a.row_start[i], last = a.row_start[i + 1]; k < last; ++k) {
       const double* row = x + Index{column[k]} * W;
-      PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s].add_product(P::all(value[k]), P::load(row + s * part));
+      PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s].add_product(P::all(value[k]),
+                                                                           P::load(row + s * part_of_x));
     }
     PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) {
       if (beta != 0) sum[s].add_product(P::all(beta), P::load(y + s * part + i * W));
@@ -36,9 +38,9 @@ void multiply_group(const SparseMatrix& a, Range rows, const double* x, double* 
 template <int W>
 void multiply_groups(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
   constexpr std::array kernels{multiply_group<W, 1>, multiply_group<W, 2>, multiply_group<W, 3>, multiply_group<W, 4>};
-  for (Index first = 0; first < x.rows; first += std::ssize(kernels) * a.rows) {
-    const Index stages = std::min(std::ssize(kernels), (x.rows - first) / a.rows);
-    kernels[stages - 1](a, rows, x.row(first), y.row(first), beta);
+  for (Index first = 0, count = y.rows / a.rows; first < count; first += std::ssize(kernels)) {
+    kernels[std::min(std::ssize(kernels), count - first) - 1](a, rows, x.row(first * a.columns), y.row(first * a.rows),
+                                                              beta);
   }
 }
 
@@ -56,7 +58,7 @@ namespace parakutta {
 HWY_EXPORT(stage_product_kernel);
 
 void multiply_stages(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
-  PARAKUTTA_ASSERT(a.rows == a.columns && x.width == y.width && x.rows == y.rows);
+  PARAKUTTA_ASSERT(x.width == y.width && x.rows * a.rows == y.rows * a.columns);
   HWY_DYNAMIC_DISPATCH(stage_product_kernel)(a, rows, x, y, beta);
 }
 

@@ -83,13 +83,15 @@ void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, 
   const bool is_tangent = steps.term_jacobians.rows > 0;
   const SparseMatrix& mass = is_tangent ? system_.nonlinear.mass : system_.mass;
   const SparseMatrix& stiffness = is_tangent ? system_.nonlinear.stiffness : system_.stiffness;
+  const WithGhosts all_values(stiffness, scratch);
+  const WithGhosts all_slopes(mass, slopes);
   parallel_for(threads, threads, [&](Index piece, int) {
     constexpr Index block = 256;  // Rows of the result that stay in cache between the two products.
     const Range own = Range{0, system_.size()}.piece(piece, threads);
     for (Index first = own.first; first < own.last; first += block) {
       const Range rows{first, std::min(first + block, own.last)};
-      multiply_stages(stiffness, rows, scratch, result, beta);
-      multiply_stages(mass, rows, slopes, result, 1);
+      multiply_stages(stiffness, rows, all_values, result, beta);
+      multiply_stages(mass, rows, all_slopes, result, 1);
     }
   });
   if (!varies(steps)) return;
@@ -104,8 +106,8 @@ void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, 
 
 void StageSystem::right_hand_side(const StepData& steps, ConstPanel state, Panel result) const {
   const bool is_tangent = steps.term_jacobians.rows > 0;
-  write_stage_rhs({system_, layout_, identity_, ones_}, is_tangent ? ConstPanel() : state, steps.signals, all_rows_,
-                  result);
+  write_stage_rhs({system_, layout_, identity_, ones_},
+                  WithGhosts(system_.stiffness, is_tangent ? ConstPanel() : state), steps.signals, all_rows_, result);
   if (!varies(steps) || state.rows == 0) return;
   for (Index i = 0; i < stages(); ++i) {
     if (is_tangent) multiply(system_.nonlinear.stiffness, state, result.part(i, stages()), -1, 1);
@@ -137,10 +139,11 @@ void StageSystem::add_magnitudes(const StepData& steps, ConstPanel slopes, Const
     parakutta::add_magnitudes(system_.stiffness, values, sums);
     if (steps.variation.rows == 0) continue;
     const ConstPanel entries = steps.variation.part(i, stages());
+    const WithGhosts all_values(pattern, values);
     for (Index row = 0; row < pattern.rows; ++row) {
       for (Index k = pattern.row_start[row]; k < pattern.row_start[row + 1]; ++k) {
         for (int lane = 0; lane < sums.width; ++lane)
-          sums(row, lane) += std::abs(entries(k, lane)) * values(pattern.column[k], lane);
+          sums(row, lane) += std::abs(entries(k, lane)) * all_values.view()(pattern.column[k], lane);
       }
     }
   }

@@ -20,6 +20,7 @@ class StageSystem {
   StageSystem(const StageSystem&) = delete;
   StageSystem& operator=(const StageSystem&) = delete;
 
+  [[nodiscard]] const ScaledSystem& system() const { return system_; }
   [[nodiscard]] Index rows() const { return std::ssize(weights_) * system_.size(); }
   [[nodiscard]] Index stages() const { return std::ssize(weights_); }
   [[nodiscard]] double step_length() const { return step_length_; }

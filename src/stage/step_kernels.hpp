@@ -17,7 +17,8 @@ struct StageRhs {
   std::span<const double> row_sums;  ///< Of `into`.
 };
 
-/// Writes these rows of every stage of `result`. An empty `state` or `signals` stands for zero.
+/// Writes these rows of every stage of `result`. An empty `state` or `signals` stands for zero. The state has its
+/// ghosts.
 void write_stage_rhs(const StageRhs& rhs, ConstPanel state, ConstPanel signals, std::span<const std::int32_t> rows,
                      Panel result);
 

@@ -23,8 +23,11 @@ bool Stepper::iterates(const StageSystem& stages, const StepData& steps) const {
   return (settings_.always_iterate && !guess_tolerance_) || !stages.is_exact() || !stages.is_made_for(steps);
 }
 
-Gmres& Stepper::gmres() {
-  if (!gmres_) gmres_.emplace(rhs().rows, rhs().width, settings_.restart, threads_).claim_memory();
+Gmres& Stepper::gmres(const StageSystem& stages) {
+  const ScaledSystem& system = stages.system();
+  if (!gmres_)
+    gmres_.emplace(rhs().rows, rhs().width, settings_.restart, threads_, system.is_split() ? &system.space() : nullptr)
+        .claim_memory();
   return *gmres_;
 }
 
@@ -51,7 +54,7 @@ bool Stepper::advance_directly(const StageSystem& stages, const StepData& steps,
 
 RoundingFilter Stepper::filter(const StageSystem& stages, const StepData& steps) {
   return [this, &stages, &steps](ConstPanel x, Panel residual) {
-    const Panel magnitudes = gmres().spare();
+    const Panel magnitudes = gmres(stages).spare();
     take_magnitudes(rhs_, magnitudes);
     stages.add_magnitudes(steps, x, {}, magnitudes, scratch());
     return drop_rounding(magnitudes, residual);
@@ -64,8 +67,8 @@ void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps
   if (guess_tolerance_) limits = {*guess_tolerance_, rounding_floor, limits.max_iterations};
   const auto iterate = [&](const Operator& approximate_inverse) {
     fill_zero(slopes_);
-    return gmres().solve(matrix(stages, steps), approximate_inverse, rhs_, slopes_, true, limits,
-                         filter(stages, steps));
+    return gmres(stages).solve(matrix(stages, steps), approximate_inverse, rhs_, slopes_, true, limits,
+                               filter(stages, steps));
   };
   GmresResult result = iterate(inverse);
   if (!std::isfinite(result.residual)) return combine(NAN, rhs_, 0, slopes_);
@@ -75,7 +78,7 @@ void Stepper::solve_iteratively(const StageSystem& stages, const StepData& steps
     ++counts_.coupled;
     result = iterate([&](ConstPanel x, Panel y) { factors.solve(x, y, scratch()); });
   }
-  residual_ = gmres().residual();
+  residual_ = gmres(stages).residual();
   if (!guess_tolerance_) {
     counts_.systems += result.lanes;
     counts_.iterations += result.lane_iterations;
@@ -130,7 +133,7 @@ void Stepper::solve_roughly(const StageSystem& stages, const StepData& steps) {
     stages.apply(steps, x, y, 0, scratch(), threads_);
     stages.preconditioner().perturb(x, y);
   };
-  const GmresResult result = gmres().approximate(perturbed, preconditioner(stages), rhs_, slopes_);
+  const GmresResult result = gmres(stages).approximate(perturbed, preconditioner(stages), rhs_, slopes_);
   counts_.systems += result.lanes;
   counts_.iterations += result.lane_iterations;
 }

@@ -65,7 +65,7 @@ class Stepper {
   [[nodiscard]] Panel scratch() { return scratch_.view().slice(0, rhs_.view().rows); }
 
  private:
-  Gmres& gmres();
+  Gmres& gmres(const StageSystem& stages);
   Operator matrix(const StageSystem& stages, const StepData& steps);
   Operator preconditioner(const StageSystem& stages);
   RoundingFilter filter(const StageSystem& stages, const StepData& steps);

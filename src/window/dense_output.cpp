@@ -58,6 +58,7 @@ std::array<bool, max_lanes> DenseOutput::find_jumps(const Window& window, const 
     for (Index k = 0; k < limits.variation.rows && !jumps[lane]; ++k) {
       jumps[lane] = differs(limits.variation, k, std::abs(system_.variation.pattern.value[k]));
     }
+    jumps[lane] = system_.space().any(jumps[lane]);
   }
   return jumps;
 }
@@ -129,8 +130,7 @@ ConstPanel DenseOutput::solve(const Window& window, const LaneSteps& steps, Cons
 void DenseOutput::interpolate(const Window& window, const LaneSteps& steps, ConstPanel state) {
   const int stages = tableau_.stages();
   const auto known = [&](int i) { return outputs_.view().part(i, stages + 2); };
-  for (int i = 0; i <= stages; ++i)
-    multiply(system_.output, i < stages ? stepper_.slopes().part(i, stages) : state, known(i));
+  for (int i = 0; i <= stages; ++i) system_.observe(i < stages ? stepper_.slopes().part(i, stages) : state, known(i));
 
   // A method with a stage at the start does not use the state before the jump, and Gauss cannot follow one.
   const bool uses_start = tableau_.c.front() > 0 && tableau_.l_stable;
@@ -138,7 +138,7 @@ void DenseOutput::interpolate(const Window& window, const LaneSteps& steps, Cons
   PanelStore jump;
   if (std::ranges::count(jumps, true) > 0) {
     jump = find_jump_of_state(window, steps);
-    multiply(system_.output, jump, known(stages + 1));
+    system_.observe(jump, known(stages + 1));
   }
   for (int lane = 0; lane < state.width; ++lane) {
     if (steps[lane] >= 0) write_rows(window, steps[lane], lane, state, jumps[lane] ? ConstPanel(jump) : ConstPanel());

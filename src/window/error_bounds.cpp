@@ -31,6 +31,23 @@ std::pair<double, double> row_terms(const ScaledSystem& system, double step_leng
   return {sum, pivot};
 }
 
+/// For each output, |C| times one, the state, and the local scales.
+std::vector<double> output_terms(const ScaledSystem& system, std::span<const double> state,
+                                 std::span<const double> scales) {
+  const SparseMatrix& output = system.output;
+  std::vector<double> sums(3 * output.rows);
+  for (Index j = 0; j < output.rows; ++j) {
+    for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k) {
+      const double weight = std::abs(output.value[k]);
+      sums[3 * j] += weight;
+      sums[3 * j + 1] += weight * state[output.column[k]];
+      sums[3 * j + 2] += weight * scales[output.column[k]];
+    }
+  }
+  system.sum_outputs(as_panel(sums));
+  return sums;
+}
+
 }  // namespace
 
 void Magnitudes::cover(const Magnitudes& other) {
@@ -43,7 +60,7 @@ double local_scale(const ScaledSystem& system, double step_length, ConstPanel st
   auto [sum, pivot] = row_terms(system, step_length, state, i, lane);
   const SparseMatrix& stiffness = system.stiffness;
   for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && !system.has_mass(i); ++k) {
-    if (!system.has_mass(stiffness.column[k])) continue;
+    if (stiffness.column[k] >= system.size() || !system.has_mass(stiffness.column[k])) continue;
     const auto [other_sum, other_pivot] = row_terms(system, step_length, state, stiffness.column[k], lane);
     const double coupling = step_length * std::abs(stiffness.value[k]);
     if (other_pivot == 0 || (pivot > 0 && !system.symmetric && !system.is_multiplier(i))) continue;
@@ -55,16 +72,19 @@ double local_scale(const ScaledSystem& system, double step_length, ConstPanel st
 
 ErrorBounds::ErrorBounds(const ScaledSystem& system, const Magnitudes& sizes, double step_length,
                          const AccuracyGoal& goal)
-    : scales_(system.size()),
+    : space_(system.space()),
+      scales_(system.size()),
       bounds_(system.size()),
       output_bounds_(system.output.rows, std::numeric_limits<double>::infinity()) {
-  const double largest = std::max(smallest_size, std::ranges::max(sizes.state));
+  const double largest = space_.max(std::max(smallest_size, std::ranges::max(sizes.state)));
+  const WithGhosts around(system.stiffness, as_const_panel(sizes.state));
   double largest_in_units = 0;
   for (Index i = 0; i < system.size(); ++i) {
-    scales_[i] = local_scale(system, step_length, as_const_panel(sizes.state), i);
+    scales_[i] = local_scale(system, step_length, around, i);
     if (!system.is_multiplier(i)) largest_in_units = std::max(largest_in_units, system.unit[i] * sizes.state[i]);
   }
 
+  largest_in_units = space_.max(largest_in_units);
   if (system.first_multiplier < system.size()) {
     // A component of a flow that is zero everywhere still feels the rounding of the others, through the multipliers.
     std::vector<double> terms = sizes.state;
@@ -76,14 +96,9 @@ ErrorBounds::ErrorBounds(const ScaledSystem& system, const Magnitudes& sizes, do
 
   double smallest_output = largest;  // As the size of the unknowns that would give it.
   double least_cancelled = 1;        // The least share of |C| |u| that is left in C u.
-  const SparseMatrix& output = system.output;
-  for (Index j = 0; j < output.rows; ++j) {
-    std::array<double, 3> sums{};  // Of |C| times one, the state, and the local scales.
-    for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k) {
-      const double weight = std::abs(output.value[k]);
-      sums = {sums[0] + weight, sums[1] + weight * sizes.state[output.column[k]],
-              sums[2] + weight * scales_[output.column[k]]};
-    }
+  const std::vector<double> terms = output_terms(system, sizes.state, scales_);
+  for (Index j = 0; j < system.output.rows; ++j) {
+    const double* sums = &terms[3 * j];
     if (sums[0] == 0 || sizes.outputs[j] == 0) continue;
     if (sizes.outputs[j] <= possible_rounding * sums[2]) {
       range_ = std::min(range_, possible_rounding * sums[2] / sums[0] / largest);
@@ -94,6 +109,8 @@ ErrorBounds::ErrorBounds(const ScaledSystem& system, const Magnitudes& sizes, do
     least_cancelled = std::min(least_cancelled, sizes.outputs[j] / sums[1]);
   }
 
+  smallest_output = space_.min(smallest_output);
+  least_cancelled = space_.min(least_cancelled);
   for (Index i = 0; i < system.size(); ++i) {
     const double harmless_anywhere =
         system.is_multiplier(i) ? smallest_output : std::min(smallest_output, largest_in_units / system.unit[i]);
@@ -103,6 +120,7 @@ ErrorBounds::ErrorBounds(const ScaledSystem& system, const Magnitudes& sizes, do
     bounds_[i] = std::max({bounds_[i], rounding(i), smallest_size});
     range_ = std::min(range_, bounds_[i] / (goal.relative * largest));
   }
+  range_ = space_.min(range_);
 }
 
 double ErrorBounds::rounding(Index i) const { return sure_rounding * scales_[i]; }
@@ -110,18 +128,18 @@ double ErrorBounds::rounding(Index i) const { return sure_rounding * scales_[i];
 double ErrorBounds::judge_outputs(std::span<const double> errors) const {
   double excess = 0;
   for (std::size_t j = 0; j < errors.size(); ++j) excess = std::max(excess, errors[j] / output_bounds_[j]);
-  return excess;
+  return space_.max(excess);
 }
 
 ErrorBounds::Verdict ErrorBounds::judge(std::span<const double> errors) const {
   Verdict verdict;
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const double excess = errors[i] / bounds_[i];
-    if (std::isnan(excess) || std::isinf(errors[i])) return {std::numeric_limits<double>::infinity(), false};
+    if (std::isnan(excess) || std::isinf(errors[i])) verdict = {std::numeric_limits<double>::infinity(), false};
     verdict.excess = std::max(verdict.excess, excess);
     if (excess > 1 && errors[i] > possible_rounding * scales_[i]) verdict.is_rounding = false;
   }
-  return verdict;
+  return {space_.max(verdict.excess), space_.all(verdict.is_rounding)};
 }
 
 }  // namespace parakutta

@@ -17,7 +17,8 @@ struct Magnitudes {
 };
 
 /// The size of the terms that determine unknown i in a step of this length, over its pivot in |M| + τ|K|. A rounding
-/// error in that unknown is a multiple of ε times this, even where the unknown itself is zero.
+/// error in that unknown is a multiple of ε times this, even where the unknown itself is zero. The state has its
+/// ghosts.
 double local_scale(const ScaledSystem& system, double step_length, ConstPanel state, Index i, int lane = 0);
 
 /// How accurate the solution of the Runge–Kutta equations has to be.
@@ -33,6 +34,7 @@ struct AccuracyGoal {
 /// An error is harmless if it is small against the unknown itself, by a factor that allows for cancellation in C u.
 /// It is also harmless if it is small against the smallest output and against the state, both in the solver's units
 /// and in the problem's, wherever it may spread. And it is never asked to be less than rounding.
+/// Where space is split, making and judging are collective.
 class ErrorBounds {
  public:
   struct Verdict {
@@ -56,6 +58,7 @@ class ErrorBounds {
   [[nodiscard]] double rounding(Index i) const;
 
  private:
+  const Communicator& space_;
   std::vector<double> scales_;  // The `local_scale` of each unknown.
   std::vector<double> bounds_;
   std::vector<double> output_bounds_;

@@ -37,18 +37,18 @@ TimeGrid pairs_of(const TimeGrid& grid) { return {grid.start, grid.end, grid.ste
 double highest_frequency(const ScaledSystem& system) {
   if (system.symmetric && !system.varies()) return 0;
   const SparseMatrix skew = weighted_sum(0.5, system.stiffness, -0.5, transpose(system.stiffness));
-  const std::vector<double> mass = diagonal(system.mass);
+  const std::vector<double> mass = with_ghosts(system.mass, diagonal(system.mass));
   double highest = is_symmetric(system.mass) ? 0 : std::numeric_limits<double>::infinity();
   for (Index i = 0; i < skew.rows; ++i) {
     double sum = 0;
     for (Index k = skew.row_start[i]; k < skew.row_start[i + 1] && !system.is_multiplier(i); ++k) {
       const Index j = skew.column[k];
-      if (skew.value[k] != 0 && !system.is_multiplier(j))
+      if (skew.value[k] != 0 && (j >= system.size() || !system.is_multiplier(j)))
         sum += std::abs(skew.value[k]) / std::sqrt(std::abs(mass[i] * mass[j]));
     }
     highest = std::max(highest, sum);
   }
-  return highest;
+  return system.space().max(highest);
 }
 
 /// M with rows of unit size. It takes out of a vector what has no mass, and so may jump.
@@ -228,6 +228,7 @@ LaneValues ErrorEstimator::measure(const Window& window, ConstPanel state, doubl
   const double absolute = share * time_.absolute_tolerance.value_or(*time_.tolerance) * std::exp(-growth);
   const ConstPanel difference = difference_;
   const ConstPanel before = before_;
+  const WithGhosts around(system_.stiffness, state);
   LaneValues excess{};
   for (Index i = 0; i < state.rows; ++i) {
     if (chosen[i] == 0) continue;
@@ -235,11 +236,12 @@ LaneValues ErrorEstimator::measure(const Window& window, ConstPanel state, doubl
     for (int lane = 0; lane < state.width; ++lane) {
       const double allowed = least + relative * std::abs(state(i, lane));
       if (!(std::abs(difference(i, lane)) > excess[lane] * allowed)) continue;
-      const double noise = noise_share * local_scale(system_, window.step_length(), state, i, lane) +
+      const double noise = noise_share * local_scale(system_, window.step_length(), around, i, lane) +
                            stage_rounding_ * std::abs(state(i, lane) - before(i, lane));
       excess[lane] = std::max(excess[lane], (std::abs(difference(i, lane)) - noise) / allowed);
     }
   }
+  system_.space().max(excess);
   return excess;
 }
 
@@ -289,7 +291,7 @@ bool ErrorEstimator::load_is_bounded(const Window& window, Index step) {
   constexpr double most_ratio = 4;
   const auto size_at = [&](Index own) {
     const StepData data = fine_loader_.load(window.grid, std::array{std::clamp<Index>(own, 0, window.grid.steps - 1)});
-    return std::max(max_abs(data.signals)[0], max_abs(data.variation)[0]);
+    return system_.space().max(std::max(max_abs(data.signals)[0], max_abs(data.variation)[0]));
   };
   const double far = std::max(size_at(step - way_off), size_at(step + way_off));
   return std::max(size_at(step - 1), size_at(step)) <= most_ratio * far;

@@ -9,7 +9,7 @@ namespace parakutta {
 FunctionalQueue::FunctionalQueue(const ScaledSystem& system, Functionals functionals, int width)
     : system_(system), functionals_(std::move(functionals)) {
   if (!is_used()) return;
-  states_ = PanelStore(system.size(), std::max(width, lane_group));
+  states_ = PanelStore(system.stiffness.columns, std::max(width, lane_group));
   values_ = PanelStore(functionals_.count, std::max(width, lane_group));
 }
 
@@ -27,6 +27,9 @@ void FunctionalQueue::send(int lane, std::span<double> target) { deliveries_.pus
 void FunctionalQueue::flush() {
   if (!deliveries_.empty()) {
     times_.resize(states_.view().width, times_.front());
+    if (const std::shared_ptr<const Halo>& halo = system_.stiffness.halo)
+      halo->fill_ghosts(std::array<ConstPanel, 1>{states_},
+                        std::array{states_.view().slice(halo->own(), halo->ghosts())});
     functionals_.evaluate(times_, states_, values_);
   }
   for (const auto& [lane, target] : deliveries_) copy_lane(values_, lane, as_panel(target), 0);

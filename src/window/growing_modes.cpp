@@ -30,17 +30,20 @@ std::vector<Complex> ritz_rates(const DenseMatrix& hessenberg, Index size, doubl
 
 bool is_plainly_stable(const Problem& problem) {
   if (problem.mass_bounds) return !problem.has_feedback;  // Heat or flow on a mesh.
-  if (problem.varying_stiffness || !is_symmetric(problem.mass) || std::ranges::min(diagonal(problem.mass)) < 0)
+  const Communicator& space = space_of(problem.mass);
+  if (problem.varying_stiffness || !is_symmetric(problem.mass) ||
+      space.min(std::ranges::min(diagonal(problem.mass))) < 0)
     return false;
   const SparseMatrix part = weighted_sum(1, problem.stiffness, 1, transpose(problem.stiffness));
-  for (Index i = 0; i < part.rows; ++i) {
+  bool dominates = true;
+  for (Index i = 0; i < part.rows && dominates; ++i) {
     double margin = 0;
     for (Index k = part.row_start[i]; k < part.row_start[i + 1]; ++k) {
       margin += part.column[k] == i ? (1 + 1e-13) * part.value[k] : -std::abs(part.value[k]);
     }
-    if (margin < 0) return false;
+    dominates = !(margin < 0);
   }
-  return true;
+  return space.all(dominates);
 }
 
 bool is_dissipative(const ScaledSystem& system, double span) {
@@ -68,13 +71,14 @@ Complex rightmost_rate(const ScaledSystem& system, const StageSystem& resolvent,
   constexpr Index symmetric_vectors = 10;  // There, a mode that grows stands out at one end of a real spectrum.
   stepper.guess_to(rough_solve);
   constexpr Index lag = 3;  // A Ritz value has converged if it is about where it was this many vectors earlier.
-  const Index rows = system.size();
+  const Communicator& space = system.space();
+  const Index rows = system.total_size();
   const Index most = std::min<Index>(rows, system.symmetric && rows > most_vectors ? symmetric_vectors : most_vectors);
-  std::vector<PanelStore> basis(1, PanelStore(rows, 1));
-  std::minstd_rand random;
-  std::generate_n(basis[0].view().data, rows,
+  std::vector<PanelStore> basis(1, PanelStore(system.size(), 1));
+  std::minstd_rand random(space.rank() + 1);
+  std::generate_n(basis[0].view().data, system.size(),
                   [&] { return static_cast<double>(random()) / std::minstd_rand::max() - 0.3; });
-  combine(1 / std::sqrt(dot(basis[0], basis[0])[0]), basis[0], 0, basis[0]);
+  combine(1 / std::sqrt(dot(basis[0], basis[0], space)[0]), basis[0], 0, basis[0]);
 
   DenseMatrix hessenberg(most + 1, most);
   Index size = 0;
@@ -83,11 +87,11 @@ Complex rightmost_rate(const ScaledSystem& system, const StageSystem& resolvent,
     PanelStore next = basis.back();
     stepper.advance(resolvent, {}, next, false);
     for (Index k = 0; k < 2 * (size + 1); ++k) {
-      const double overlap = dot(basis[k % (size + 1)], next)[0];
+      const double overlap = dot(basis[k % (size + 1)], next, space)[0];
       hessenberg(k % (size + 1), size) += overlap;
       combine(-overlap, basis[k % (size + 1)], 1, next);
     }
-    const double length = hessenberg(size + 1, size) = std::sqrt(dot(next, next)[0]);
+    const double length = hessenberg(size + 1, size) = std::sqrt(dot(next, next, space)[0]);
     is_invariant = length < 1e-13 || size + 1 == rows;
     combine(1 / length, next, 0, next);
     basis.push_back(std::move(next));

@@ -65,6 +65,8 @@ inline constexpr double series_overhead = 1e-3;
 /// share the shifts of a GMRES iteration.
 inline constexpr double subtree_efficiency = 0.65;
 inline constexpr double shift_efficiency = 0.4;
+/// An exchange with the neighbours in space, with the wait for the slowest.
+inline constexpr double message = 3000 * nano;
 /// Threads meet twice in a step. Each needs this many entries of a factor for that to pay.
 inline constexpr double entries_for_a_thread = 10'000;
 

@@ -31,8 +31,6 @@ constexpr double large_share = 0.01;
 /// After simplified Newton has failed with a fresh Jacobian, this many steps do not try it.
 constexpr int steps_without_trying = 2;
 
-bool is_finite(ConstPanel x) { return std::isfinite(std::ranges::max(max_abs(x))); }
-
 }  // namespace
 
 NewtonGoal newton_goal(const Options& options, const StageSettings& settings, const Window& window) {
@@ -81,6 +79,8 @@ Newton::Newton(Stepping& stepping, int width, int thread)
       end_(system_.size(), width),
       predictor_(tableau_, system_.size(), width),
       errors_(system_.size()) {}
+
+bool Newton::is_finite(ConstPanel x) const { return std::isfinite(std::ranges::max(max_abs(x, system_.space()))); }
 
 /// Finds the residual of the slopes, or of zero if they are out of range. Returns whether it is finite.
 bool Newton::start_from_guess() {
@@ -153,13 +153,16 @@ void Newton::set_bounds(ConstPanel values, ConstPanel change) {
     for (Index k = 0; k < bounds.size(); ++k)
       bounds.data[k] = std::max(bounds.data[k], std::abs(values.data[first + k] - change.data[first + k]));
   }
-  sizes_ = max_abs(bounds);
+  sizes_ = max_abs(bounds, system_.space());
   std::array largest{std::max(largest_[0], std::ranges::max(sizes_)), largest_[1]};
   for (Index k = 0; k < bounds.size() && largest_[1] == 0; ++k) {
     const Index i = k / bounds.width;
     if (!system_.is_multiplier(i)) largest[1] = std::max(largest[1], system_.unit[i] * bounds.data[k]);
   }
-  if (std::ranges::find(differential_, 0) != differential_.end()) copy(bounds, end_);
+  largest[1] = system_.space().max(largest[1]);
+  const bool has_algebraic = system_.space().any(std::ranges::find(differential_, 0) != differential_.end());
+  if (has_algebraic) copy(bounds, end_);
+  const WithGhosts around(system_.stiffness, has_algebraic ? end_.view() : Panel());
   for (Index i = 0; i < n; ++i) {
     const double inverse_unit = 1 / system_.unit[i];
     const double overall = system_.is_multiplier(i) ? largest[0] : std::min(largest[0], largest[1] * inverse_unit);
@@ -167,7 +170,7 @@ void Newton::set_bounds(ConstPanel values, ConstPanel change) {
     for (int lane = 0; lane < bounds.width; ++lane) {
       const double size = differential_[i] != 0
                               ? bounds(i, lane)
-                              : local_scale(system_, equations_.frozen().lengths[lane], end_, i, lane);
+                              : local_scale(system_, equations_.frozen().lengths[lane], around, i, lane);
       bounds(i, lane) = 1 / (goal_.own * size + least);
     }
   }
@@ -179,12 +182,12 @@ LaneValues Newton::weigh(ConstPanel change) {
   for (Index first = 0; first < change.size(); first += weights.size()) {
     for (Index k = 0; k < weights.size(); ++k) weighted.data[first + k] = weights.data[k] * change.data[first + k];
   }
-  return max_abs(weighted);
+  return max_abs(weighted, system_.space());
 }
 
 // Bounds that come from a large correction may be those of a wild trial, and serve for that correction only.
 Correction Newton::measure(ConstPanel values, ConstPanel change) {
-  Correction result{.share = max_abs(change)};
+  Correction result{.share = max_abs(change, system_.space())};
   if (!std::isfinite(std::ranges::max(result.share))) return {result.share, result.share};
   const auto is_large = [&] { return goal_.own * std::ranges::max(result.excess) > large_share; };
   if (bounds_ != Bounds::none) result.excess = weigh(change);
@@ -201,33 +204,36 @@ Correction Newton::measure(ConstPanel values, ConstPanel change) {
 bool Newton::is_noise(ConstPanel values, ConstPanel change, double share) const {
   const Index n = system_.size();
   const ConstPanel weights = weights_;
-  for (Index row = 0; row < change.rows; ++row) {
+  const WithGhosts stages(system_.stiffness, values);
+  const WithGhosts start(system_.stiffness, equations_.start());
+  bool result = true;
+  for (Index row = 0; row < change.rows && result; ++row) {
     for (int lane = 0; lane < lanes_; ++lane) {
       const double size = std::abs(change(row, lane));
       if (size * weights(row % n, lane) <= 1) continue;
       const double length = equations_.frozen().lengths[lane];
       const auto scale = [&](ConstPanel state) { return local_scale(system_, length, state, row % n, lane); };
-      if (size > share * std::max(scale(values.slice(row / n * n, n)), scale(equations_.start()))) return false;
+      if (size > share * std::max(scale(stages.view().part(row / n, values.rows / n)), scale(start))) result = false;
     }
   }
-  return true;
+  return system_.space().all(result);
 }
 
 double Newton::mean_over_stages(ConstPanel x, Index i, int lane) const {
   double sum = 0;
-  for (Index row = i; row < x.rows; row += system_.size()) sum += std::abs(x(row, lane));
+  for (Index row = i, stride = x.rows / tableau_.stages(); row < x.rows; row += stride) sum += std::abs(x(row, lane));
   return sum / tableau_.stages();
 }
 
 // Of the terms that row i adds up, with the Jacobians of the stages as they are now.
-double Newton::size_of_terms(const StepData& tangent, Index i, int lane) const {
+double Newton::size_of_terms(const StepData& tangent, ConstPanel values, Index i, int lane) const {
   const auto terms = [&](const SparseMatrix& matrix, ConstPanel entries = {}) {
     double sum = 0;
     for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
       double entry = entries.rows > 0 ? infinity : std::abs(matrix.value[k]);
       for (Index row = k; row < entries.rows; row += matrix.entries())
         entry = std::min(entry, std::abs(entries(row, lane)));
-      sum += entry * mean_over_stages(equations_.values(), matrix.column[k], lane);
+      sum += entry * mean_over_stages(values, matrix.column[k], lane);
     }
     return sum;
   };
@@ -244,21 +250,27 @@ bool Newton::has_doubtful_row(bool knows_two_residuals) {
   constexpr double rounding = 64 * std::numeric_limits<double>::epsilon();
   const std::vector<Index>& entries = system_.nonlinear.pattern.row_start;
   if (knows_two_residuals) combine(-1, residual_, 1, earlier_residual_);
-  std::optional<StepData> tangent;
-  for (Index i = 0; i < system_.size(); ++i) {
+  std::vector<std::pair<Index, int>> suspects;  // Rows, with their lanes.
+  for (Index i = 0; i < system_.size() && (knows_two_residuals || suspects.empty()); ++i) {
     if (entries[i] == entries[i + 1] && !system_.varies()) continue;  // It is linear.
     for (int lane = 0; lane < lanes_; ++lane) {
       const double length = equations_.frozen().lengths[lane];
       const double size = mean_over_stages(residual_, i, lane);
       const double weighted = size * weights_.view()(i, lane) / slack;
       if (length * weighted <= masses_[i]) continue;
-      if (!knows_two_residuals) return true;
-      if (weighted * mean_over_stages(change_, i, lane) < mean_over_stages(earlier_residual_, i, lane)) continue;
-      if (!tangent) tangent = equations_.linearize();
-      if (size > rounding * size_of_terms(*tangent, i, lane)) return true;
+      if (!knows_two_residuals ||
+          !(weighted * mean_over_stages(change_, i, lane) < mean_over_stages(earlier_residual_, i, lane)))
+        suspects.emplace_back(i, lane);
     }
   }
-  return false;
+  if (system_.space().all(suspects.empty())) return false;
+  if (!knows_two_residuals) return true;
+  const StepData tangent = equations_.linearize();
+  const WithGhosts values(system_.stiffness, equations_.values());
+  return system_.space().any(std::ranges::any_of(suspects, [&](const auto& suspect) {
+    const auto [i, lane] = suspect;
+    return mean_over_stages(residual_, i, lane) > rounding * size_of_terms(tangent, values, i, lane);
+  }));
 }
 
 // As in RADAU5 of Hairer and Wanner. The residual is that of the slopes. If it fails, it leaves slopes that are worth
@@ -328,10 +340,10 @@ bool Newton::solve_tangent(const StepData& tangent, ConstPanel rhs) {
 
 // Where the solution is rough, no slopes at all may be a better start than extrapolated ones.
 void Newton::prefer_rest() {
-  const LaneValues own = dot(residual_, residual_);
+  const LaneValues own = dot(residual_, residual_, system_.space());
   fill_zero(change_);
   equations_.residual(change_, residual_);
-  LaneValues kept = dot(residual_, residual_);
+  LaneValues kept = dot(residual_, residual_, system_.space());
   std::ranges::transform(kept, own, kept.begin(),
                          [](double at_rest, double guessed) { return at_rest < guessed ? 0 : 1; });
   combine(kept, slopes_, 0, slopes_);
@@ -353,13 +365,14 @@ bool Newton::iterate_fully() {
   remaining_ = least_remainder;
   bounds_ = Bounds::none;
   const auto noise = [&] { return is_noise(equations_.values(), change_, possible_noise); };
-  return solve_fully({residual, correct, noise}, slopes_, residual_);
+  return solve_fully({residual, correct, noise, system_.space()}, slopes_, residual_);
 }
 
 // M + ∂H/∂u is a mass matrix, for which the diagonal of the frozen one is preconditioner enough, except at a front.
 bool Newton::solve_closing(ConstPanel rhs, Panel result) {
   constexpr int restart = 30;
-  Gmres gmres(rhs.rows, rhs.width, static_cast<int>(std::min<Index>(restart, rhs.rows)));
+  Gmres gmres(rhs.rows, rhs.width, static_cast<int>(std::min<Index>(restart, system_.total_size())), 1,
+              &system_.space());
   const auto solve_with = [&](const Operator& inverse, int cycles) {
     fill_zero(result);
     const Operator matrix = [&](ConstPanel x, Panel y) { equations_.apply_closing(x, y); };
@@ -372,7 +385,8 @@ bool Newton::solve_closing(ConstPanel rhs, Panel result) {
   if (given_ != nullptr || !stepping_.settings.may_split) return solve_with(jacobi, 20);
   if (solve_with(jacobi, 1)) return true;
   const SparseMatrix mass = equations_.closing_matrix();
-  const SparseMatrix zero = zero_matrix(mass.rows, mass.rows);
+  SparseMatrix zero = zero_matrix(mass.rows, mass.columns);
+  zero.halo = mass.halo;
   const std::unique_ptr<SpatialSolver> spatial = solver_for(mass, zero);
   const ShiftedSolvers solvers = spatial->prepare(std::array{std::complex(0.0)});
   counts_.coupled += spatial->factorizations();
@@ -394,14 +408,14 @@ bool Newton::close() {
   };
   equations_.pose_closing(slopes_);
   const NonlinearEquations closing{[&](ConstPanel x, Panel g) { equations_.closing_residual(x, g); }, correct,
-                                   [&] { return is_noise(values, change, possible_noise); }};
+                                   [&] { return is_noise(values, change, possible_noise); }, system_.space()};
   const bool converged = solve_fully(closing, end, residual_.view().slice(0, system_.size()));
   copy(end, end_);
   return converged;
 }
 
 void Newton::accept(const NonlinearStep& step) {
-  predictor_.learn(step, slopes_);
+  predictor_.learn(step, slopes_, system_.space());
   const ConstPanel change = change_.view().part(tableau_.stages() - 1, tableau_.stages());
   const ConstPanel end = end_;
   double most_change = 0;
@@ -413,6 +427,8 @@ void Newton::accept(const NonlinearStep& step) {
       largest_[1] = std::max(largest_[1], system_.unit[i] * std::abs(end(i, lane)));
     }
   }
+  system_.space().max(largest_);
+  most_change = system_.space().max(most_change);
   last_error_ = largest_[0] > 0 ? remaining_ * most_change / largest_[0] : 0;
   counts_.residual = std::max(counts_.residual, last_error_);
 }
@@ -456,10 +472,11 @@ std::string Newton::failure(std::string_view cure) {
   const auto size = [](double value) { return std::isnan(value) ? infinity : std::abs(value); };
   const Index worst =
       std::ranges::max_element(std::span(residual.data, residual.size()), {}, size).base() - residual.data;
-  std::string text =
-      fmt::format("Newton's method did not converge in {} iteration{}, and the residual is {} for {}", iterations_,
-                  iterations_ == 1 ? "" : "s", is_finite(residual) ? "largest" : "not finite",
-                  equations_.evaluator().place(worst / residual.width % system_.size()));
+  const bool is_here = size(residual.data[worst]) == system_.space().max(size(residual.data[worst]));
+  const std::string place = is_here ? equations_.evaluator().place(worst / residual.width % system_.size()) : "";
+  std::string text = fmt::format("Newton's method did not converge in {} iteration{}, and the residual is {} for {}",
+                                 iterations_, iterations_ == 1 ? "" : "s",
+                                 is_finite(residual) ? "largest" : "not finite", first_text(system_.space(), place));
   if (!range_.empty()) text += "\n  its trials left the range of the equations: " + range_;
   if (!cause_.empty()) text += "\n  " + cause_;
   return fmt::format("{}\n  {}", text, cure);

@@ -62,6 +62,7 @@ class Newton {
  private:
   enum class Bounds : std::uint8_t { none, provisional, settled };
 
+  [[nodiscard]] bool is_finite(ConstPanel x) const;
   bool start_from_guess();
   [[nodiscard]] const StageSystem& factors();
   void freeze_jacobian();
@@ -75,7 +76,7 @@ class Newton {
   Correction measure(ConstPanel values, ConstPanel change);
   [[nodiscard]] bool is_noise(ConstPanel values, ConstPanel change, double share) const;
   [[nodiscard]] double mean_over_stages(ConstPanel x, Index i, int lane) const;
-  [[nodiscard]] double size_of_terms(const StepData& tangent, Index i, int lane) const;
+  [[nodiscard]] double size_of_terms(const StepData& tangent, ConstPanel values, Index i, int lane) const;
   bool has_doubtful_row(bool knows_two_residuals);
 
   bool iterate_simplified(bool is_fresh);

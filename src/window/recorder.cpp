@@ -75,7 +75,7 @@ void Recorder::deliver_start(ConstPanel initial, ConstPanel first) {
       const double share = t >= start + length ? 1 : t <= start ? 0 : (t - start) / length;
       combine(1 - share, initial, 0, state);
       combine(share, first, 1, state);
-      multiply(system_.output, state, as_panel(outputs));
+      system_.observe(state, as_panel(outputs));
       if (queue.is_used()) {
         queue.push(state, std::array{t});
         queue.send(0, nonlinear);

@@ -29,9 +29,9 @@ double on_lanes(double vector, double group, int lanes) {
 StepCosts::StepCosts(const Job& planned, const SpatialPlan& solver)
     : job(planned),
       spatial(solver),
-      size(static_cast<double>(job.system.size())),
+      size(static_cast<double>(job.system.extent.rows)),
       stages(job.tableau.stages()),
-      load_rows(static_cast<double>(StepLoader::rows(job.system, job.tableau.stages()))) {
+      load_rows(static_cast<double>(StepLoader::most_rows(job.system, job.tableau.stages()))) {
   for (const auto shift : stage_solver(spatial.stage).shifts(job.tableau)) (shift.imag() == 0 ? real_ : complex_) += 1;
 }
 
@@ -52,7 +52,7 @@ double StepCosts::load_seconds(int lanes) const {
 }
 
 double StepCosts::step_seconds(int lanes, bool equal) const {
-  const auto entries = static_cast<double>(job.system.stiffness.entries());
+  const auto entries = static_cast<double>(job.system.extent.stiffness_entries);
   const double solves = on_lanes(over_shifts(spatial.vector_seconds), over_shifts(spatial.group_seconds), lanes);
   const double krylov =
       iterates() || !equal ? pass_seconds(stages * (2 * entries + orthogonalization_passes * size), lanes) : 0;
@@ -70,7 +70,7 @@ double StepCosts::shared_step_seconds(bool equal) const {
 double StepCosts::resolvent_seconds(int lanes) const {
   const double solve =
       on_lanes(spatial.vector_seconds.real, spatial.group_seconds.real, lanes) +
-      pass_seconds(static_cast<double>(job.system.stiffness.entries()) + recurrence_passes * size, lanes);
+      pass_seconds(static_cast<double>(job.system.extent.stiffness_entries) + recurrence_passes * size, lanes);
   return solve * (spatial.exact ? 1 : cycles_for_a_solve);
 }
 
@@ -103,7 +103,7 @@ double StepCosts::newton_bytes(int lanes) const {
   if (!job.system.is_nonlinear()) return 0;
   constexpr double panels = 12;  // Of all stages: those of the equations, of the iteration and of its line search.
   const double jacobian =
-      static_cast<double>(job.system.nonlinear.pattern.entries()) * (job.system.nonlinear.term->stores ? 2 : 1);
+      static_cast<double>(job.system.extent.jacobian_entries) * (job.system.nonlinear.term->stores ? 2 : 1);
   const double in_a_call = std::max(lanes, lane_group) * (size + jacobian);
   return sizeof(double) * (in_a_call + lanes * (stages + 1) * (panels * size + jacobian));
 }

@@ -22,9 +22,9 @@ struct Job {
   const Options& options;
   RunShape shape;
   int threads = 1;
-  int ranks = 1;
+  int ranks = 1;  ///< Those that share time.
   /// How many of the load's signals are linearly independent over the run, as far as that has been looked into.
-  Index load_rank = system.load.columns;
+  Index load_rank = system.extent.signals;
   bool reads_every_state = false;  ///< Whether something that is not linear in the state is measured after each step.
 };
 
@@ -36,7 +36,7 @@ class StepCosts {
 
   const Job& job;
   const SpatialPlan& spatial;
-  const double size;  ///< The count of unknowns.
+  const double size;  ///< The count of unknowns on a rank.
   const double stages;
   const double load_rows;  ///< The values that the load and K(t) have in one step.
 

@@ -20,7 +20,7 @@ void StepErrors::add(const StageSystem& stages, ConstPanel residual, int lanes, 
 void StepErrors::convert() {
   if (std::exchange(waiting_, 0) == 0) return;
   const auto part = [&](int i) { return store_.view().part(i, 3); };
-  if (max_abs(part(0))[0] == 0) return;
+  if (max_abs(part(0), stages_->system().space())[0] == 0) return;
   error_.resize(stages_->rows() / stages_->stages());
   largest_.resize(error_.size());
   stages_->preconditioner().apply(part(0), part(1), part(2), 1);

@@ -37,7 +37,7 @@ void StepMonitor::note_residual(const StageSystem& stages, const Stepper& steppe
 
 void StepMonitor::after(const Window& window, const LaneSteps& steps, ConstPanel state) {
   constexpr Index sampling_interval = 32;  // The sizes of the unknowns need only be rough.
-  multiply(system_.output, state, outputs_);
+  system_.observe(state, outputs_);
   const double peak = max_abs(as_const_panel(sizes_.outputs))[0];
   cover_rows(outputs_, count_steps(steps), sizes_.outputs);
   // The response to a short pulse may be over by the next sample.

@@ -63,12 +63,13 @@ class WindowSolver {
 /// The parts of a run, from which a new `WindowSolver` takes those that it needs. They outlive it.
 struct RunParts {
   const StepCosts& costs;
-  const Communicator& communicator;
+  const Communicator& communicator;  ///< The ranks that share time. The system knows those that share space.
   Stepping& stepping;
   StageCache& cache;
   Recorder& recorder;
   AccuracyControl& accuracy;
   Report& report;  ///< For its own times, residual and iterations.
+  const Communicator& all_ranks = communicator;
 };
 
 /// Keeps the residuals of a window's outer iterations, if no window has taken more.
@@ -109,7 +110,7 @@ class TimeStrategy {
   [[nodiscard]] virtual std::vector<Offer> offers(const StepCosts& costs, WindowShape window) const = 0;
   /// Adds what it has chosen for itself to the report.
   virtual void describe(const StepCosts& /*costs*/, Report::Solver& /*solver*/) const {}
-  /// It does not communicate.
+  /// It does not communicate in time.
   [[nodiscard]] virtual std::unique_ptr<WindowSolver> make(const Offer& offer, const RunParts& parts) const = 0;
 };
 

@@ -19,6 +19,7 @@ class Distance {
     pivots_ = diagonal(constant);
     std::ranges::transform(system.unit, ones_.begin(), [](double unit) { return 1 / unit; });
     multiply(constant, as_const_panel(ones_), as_panel(sums_));
+    ones_ = with_ghosts(pattern_, std::move(ones_));
   }
 
   double operator()(const std::vector<double>& a, const std::vector<double>& b) const {
@@ -37,13 +38,14 @@ class Distance {
       const double size = smaller(sum) + 1e-6 * pivots[i] * ones_[i];
       if (size > 0) largest = std::max(largest, std::abs(sum[0] - sum[1]) / size);
     }
+    pivots = with_ghosts(pattern_, std::move(pivots));
     for (Index i = 0; i < pattern_.rows; ++i) {
       for (Index k = pattern_.row_start[i]; k < pattern_.row_start[i + 1]; ++k) {
         const double size = std::sqrt(pivots[i] * pivots[pattern_.column[k]]);
         if (size > 0) largest = std::max(largest, std::abs(a[k] - b[k]) / size);
       }
     }
-    return largest;
+    return space_of(pattern_).max(largest);
   }
 
  private:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <span>
 #include <vector>
@@ -8,8 +9,9 @@
 
 namespace parakutta {
 
-/// hypre's classical algebraic multigrid for one matrix, on this rank alone. It takes constants to be the smoothest
-/// vectors, so the matrix must not be equilibrated. Only one exists at a time: a second waits for the first to end.
+/// hypre's classical algebraic multigrid for one matrix, on the ranks that share its rows. It takes constants to be the
+/// smoothest vectors, so the matrix must not be equilibrated. Only one exists at a time: a second waits for the first
+/// to end.
 class BoomerAmg {
  public:
   /// Coarsening stops at this many unknowns, or sooner if none is strongly coupled to another.
@@ -32,5 +34,9 @@ class BoomerAmg {
   struct Handles;
   std::unique_ptr<Handles> handles_;
 };
+
+/// PᵀWMP and PᵀWKP, by hypre, where W is the diagonal of the weights if there are any. Collective.
+std::array<SparseMatrix, 2> galerkin_products(const SparseMatrix& interpolation, const SparseMatrix& mass,
+                                              const SparseMatrix& stiffness, std::span<const double> row_weights);
 
 }  // namespace parakutta

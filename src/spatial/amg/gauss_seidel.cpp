@@ -1,9 +1,12 @@
 #include "spatial/amg/gauss_seidel.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <iterator>
+#include <map>
 #include <span>
+#include <utility>
 
 #include "parakutta/errors.hpp"
 
@@ -14,7 +17,7 @@ namespace {
 std::span<const std::int32_t> beside_diagonal(const SparseMatrix& matrix, Index i, bool is_upper) {
   const std::int32_t* first = matrix.column.data() + matrix.row_start[i];
   const std::int32_t* last = matrix.column.data() + matrix.row_start[i + 1];
-  return is_upper ? std::span(std::upper_bound(first, last, i), last)
+  return is_upper ? std::span(std::upper_bound(first, last, i), std::lower_bound(first, last, matrix.rows))
                   : std::span(first, std::lower_bound(first, last, i));
 }
 
@@ -44,43 +47,118 @@ SweepTriangle sweep_triangle(const SparseMatrix& mass, const SparseMatrix& stiff
   return result;
 }
 
+/// Finds the border and its lagging terms, and strengthens its diagonal.
+void add_border(const SparseMatrix& mass, const SparseMatrix& stiffness, Splitting& splitting) {
+  constexpr double harmless_share = 0.5;  // Of the diagonal. A flat cut through a diffusion operator takes this much.
+  const auto own = static_cast<std::int32_t>(mass.rows);
+  const auto ghosts = static_cast<std::int32_t>(splitting.halo->ghosts());
+  std::vector<double> values;
+  for (std::int32_t i = 0; i < own; ++i) {
+    std::map<std::int32_t, std::array<double, 2>> row;
+    for (const int part : {0, 1}) {
+      const SparseMatrix& matrix = part == 0 ? mass : stiffness;
+      double& pivot = (part == 0 ? splitting.mass_diagonal : splitting.stiffness_diagonal)[i];
+      double excess = -harmless_share * std::abs(pivot);
+      for (Index k = matrix.row_start[i + 1] - 1; k >= matrix.row_start[i] && matrix.column[k] >= own; --k)
+        excess += std::abs(row[matrix.column[k] - own][part] = matrix.value[k]);
+      if (!(excess > 0)) continue;
+      row[ghosts + static_cast<std::int32_t>(splitting.border.size())][part] = -std::copysign(excess, pivot);
+      pivot += std::copysign(excess, pivot);
+    }
+    if (row.empty()) continue;
+    splitting.border.push_back(i);
+    for (const auto& [column, pair] : row) {
+      splitting.lagging.column.push_back(column);
+      values.insert(values.end(), pair.begin(), pair.end());
+    }
+    splitting.lagging.row_start.push_back(std::ssize(splitting.lagging.column));
+  }
+  splitting.lagging.values = Buffer(std::ssize(values));
+  std::ranges::copy(values, splitting.lagging.values.data());
+}
+
+SplitPanel slice_of(SplitPanel x, Index first, Index rows) {
+  return {x.real.slice(first, rows), x.is_complex() ? x.imaginary.slice(first, rows) : Panel{}};
+}
+
+void copy_rows(SplitPanel from, std::span<const std::int32_t> rows, SplitPanel to) {
+  for (Index k = 0; k < std::ssize(rows); ++k) {
+    std::copy_n(from.real.row(rows[k]), from.real.width, to.real.row(k));
+    if (from.is_complex()) std::copy_n(from.imaginary.row(rows[k]), from.real.width, to.imaginary.row(k));
+  }
+}
+
 }  // namespace
 
 Splitting::Splitting(const SparseMatrix& mass, const SparseMatrix& stiffness)
     : lower(sweep_triangle(mass, stiffness, false)),
       upper(sweep_triangle(mass, stiffness, true)),
       mass_diagonal(diagonal(mass)),
-      stiffness_diagonal(diagonal(stiffness)) {}
+      stiffness_diagonal(diagonal(stiffness)),
+      halo(stiffness.halo) {
+  if (halo) add_border(mass, stiffness, *this);
+}
 
 GaussSeidel::GaussSeidel(const Splitting& splitting, std::complex<double> shift)
-    : lower_(splitting.lower), upper_(splitting.upper), shift_(shift) {
+    : splitting_(splitting), shift_(shift) {
   const auto append = [&](std::complex<double> value, std::vector<double>& values) {
     values.push_back(value.real());
     if (shift.imag() != 0) values.push_back(value.imag());
   };
+  bool is_singular = false;
   for (Index i = 0; i < splitting.rows(); ++i) {
     const std::complex<double> pivot = splitting.mass_diagonal[i] + shift * splitting.stiffness_diagonal[i];
-    if (!std::isnormal(std::norm(pivot))) {
-      throw NumericalError(
-          "multigrid met a zero on the diagonal of M + σK, so that matrix is singular or indefinite\n"
-          "  set solver.spatial = \"direct\"");
-    }
+    is_singular = is_singular || !std::isnormal(std::norm(pivot));
     append(pivot, diagonal_);
     append(1.0 / pivot, inverse_diagonal_);
   }
+  if (splitting.halo ? splitting.halo->communicator().any(is_singular) : is_singular) {
+    throw NumericalError(
+        "multigrid met a zero on the diagonal of M + σK, so that matrix is singular or indefinite\n"
+        "  set solver.spatial = \"direct\"");
+  }
 }
 
-void GaussSeidel::sweep(SplitPanel b, SplitPanel x, SplitPanel remainder, bool x_is_zero) const {
-  relax(lower_, shift_, inverse_diagonal_.data(), b, x_is_zero ? b : remainder, x, remainder);
-  relax(upper_, shift_, inverse_diagonal_.data(), b, remainder, x, remainder);
+void GaussSeidel::catch_up(const SweepVectors& vectors) const {
+  if (!splitting_.halo) return;
+  const std::vector<std::int32_t>& border = splitting_.border;
+  const Index count = std::ssize(border);
+  const Index ghosts = splitting_.halo->ghosts();
+  const SplitPanel given = slice_of(vectors.border, 0, count);
+  const SplitPanel rest = slice_of(vectors.border, count, count);
+  const SplitPanel values = slice_of(vectors.border, 2 * count, ghosts + count);
+  const std::size_t parts = vectors.x.is_complex() ? 2 : 1;
+  const std::array<ConstPanel, 2> sources{vectors.x.real, vectors.x.imaginary};
+  const std::array targets{values.real, values.imaginary};
+  splitting_.halo->fill_ghosts(std::span(sources).first(parts), std::span(targets).first(parts));
+  copy_rows(vectors.x, border, slice_of(values, ghosts, count));
+  subtract_triangle(splitting_.lagging, shift_, nullptr, given, values, rest);
+  for (const auto part : {&SplitPanel::real, &SplitPanel::imaginary}) {
+    for (Index k = 0; k < (rest.*part).rows; ++k) {
+      for (int lane = 0; lane < rest.real.width; ++lane) {
+        const double now = (rest.*part)(k, lane);
+        (vectors.remainder.*part)(border[k], lane) += now - std::exchange((vectors.b.*part)(border[k], lane), now);
+      }
+    }
+  }
 }
 
-void GaussSeidel::find_remainder(SplitPanel b, SplitPanel x, SplitPanel remainder) const {
-  subtract_triangle(upper_, shift_, nullptr, b, x, remainder);
+void GaussSeidel::sweep(const SweepVectors& vectors, bool is_first) const {
+  const auto& [b, x, remainder, border] = vectors;
+  if (is_first) copy_rows(b, splitting_.border, border);
+  if (!is_first) catch_up(vectors);
+  relax(splitting_.lower, shift_, inverse_diagonal_.data(), b, is_first ? b : remainder, x, remainder);
+  catch_up(vectors);
+  relax(splitting_.upper, shift_, inverse_diagonal_.data(), b, remainder, x, remainder);
 }
 
-void GaussSeidel::find_residual(SplitPanel x, SplitPanel remainder) const {
-  subtract_triangle(lower_, shift_, diagonal_.data(), remainder, x, remainder);
+void GaussSeidel::find_remainder(const SweepVectors& vectors) const {
+  subtract_triangle(splitting_.upper, shift_, nullptr, vectors.b, vectors.x, vectors.remainder);
+}
+
+void GaussSeidel::find_residual(const SweepVectors& vectors) const {
+  catch_up(vectors);
+  subtract_triangle(splitting_.lower, shift_, diagonal_.data(), vectors.remainder, vectors.x, vectors.remainder);
 }
 
 }  // namespace parakutta

@@ -4,8 +4,10 @@
 #include <cmath>
 #include <utility>
 
+#include "algebra/halo.hpp"
 #include "base/memory.hpp"
 #include "problem/equilibrate.hpp"
+#include "spatial/amg/boomer_amg.hpp"
 
 namespace parakutta {
 namespace {
@@ -16,56 +18,30 @@ std::vector<double> reciprocals(std::span<const double> values) {
   return result;
 }
 
-/// Sums multiples of sparse rows.
-class RowSum {
- public:
-  explicit RowSum(Index columns) : value_(columns), is_used_(columns) {}
-
-  void add(double factor, const SparseMatrix& matrix, Index i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      const std::int32_t j = matrix.column[k];
-      if (std::exchange(is_used_[j], 1) == 0) used_.push_back(j);
-      value_[j] += factor * matrix.value[k];
-    }
-  }
-
-  void sort() { std::ranges::sort(used_); }
-
-  /// Passes each column and its value to `take`, and starts again from zero.
-  template <class Take>
-  void drain(const Take& take) {
-    for (const std::int32_t j : used_) {
-      take(j, std::exchange(value_[j], 0));
-      is_used_[j] = 0;
-    }
-    used_.clear();
-  }
-
- private:
-  std::vector<double> value_;
-  std::vector<char> is_used_;
-  std::vector<std::int32_t> used_;
-};
-
-/// R A P, a row at a time, so that neither R A nor A P is stored.
-SparseMatrix galerkin_product(const SparseMatrix& r, const SparseMatrix& a, const SparseMatrix& p) {
-  SparseMatrix result;
-  result.rows = result.columns = r.rows;
-  RowSum fine(a.columns);
-  RowSum coarse(p.columns);
-  for (Index i = 0; i < r.rows; ++i) {
-    for (Index k = r.row_start[i]; k < r.row_start[i + 1]; ++k) fine.add(r.value[k], a, r.column[k]);
-    fine.drain([&](std::int32_t j, double value) { coarse.add(value, p, j); });
-    coarse.sort();
-    coarse.drain([&](std::int32_t j, double value) {
-      result.column.push_back(j);
-      result.value.push_back(value);
-    });
-    result.row_start.push_back(std::ssize(result.column));
-  }
-  result.column.shrink_to_fit();
-  result.value.shrink_to_fit();
+/// Pᵀ with a row for each column of P, also for those of its ghosts.
+SparseMatrix local_transpose(SparseMatrix& matrix) {
+  const std::shared_ptr<const Halo> halo = std::exchange(matrix.halo, nullptr);
+  SparseMatrix result = transpose(matrix);
+  matrix.halo = halo;
   return result;
+}
+
+/// All rows of a small matrix, on every rank.
+SparseMatrix whole_matrix(const SparseMatrix& matrix) {
+  if (!matrix.halo) return matrix;
+  const Halo& halo = *matrix.halo;
+  const auto size = static_cast<std::int32_t>(halo.offsets().back());
+  std::vector<double> values(Index{size} * size);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
+      values[halo.number(i) * size + halo.number(matrix.column[k])] = matrix.value[k];
+  }
+  halo.communicator().sum(values);
+  std::vector<Triplet> entries;
+  for (std::int32_t k = 0; k < size * size; ++k) {
+    if (values[k] != 0) entries.push_back({k / size, k % size, values[k]});
+  }
+  return from_triplets(size, size, entries);
 }
 
 }  // namespace
@@ -74,11 +50,12 @@ SparseMatrix unscaled_matrix(const SparseMatrix& mass, const SparseMatrix& stiff
                              double shift) {
   SparseMatrix result = weighted_sum(1, mass, shift, stiffness);
   const std::vector<double> factors = reciprocals(unit);
-  scale(result, factors, factors);
+  scale(result, factors, with_ghosts(result, factors));
   return result;
 }
 
-double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> unit) {
+double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std::span<const double> own_units) {
+  const std::vector<double> unit = with_ghosts(stiffness, {own_units.begin(), own_units.end()});
   const std::vector<double> pivots = diagonal(stiffness);
   double rate = 0;
   for (Index i = 0; i < mass.rows; ++i) {
@@ -88,29 +65,39 @@ double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std
     }
     rate = std::max(rate, std::abs(pivots[i]) / lumped);
   }
-  return rate;
+  return space_of(stiffness).max(rate);
 }
 
 Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit,
                      double step_length, std::vector<SparseMatrix> interpolations,
                      const std::vector<double>& row_weights)
     : mass_(mass), stiffness_(stiffness) {
-  levels_.push_back({{mass, stiffness}, fastest_rate(mass, stiffness, unit)});
-  for (SparseMatrix& p : interpolations) {
+  std::array<SparseMatrix, 2> coarse;
+  for (std::size_t level = 0;; ++level) {
+    const SparseMatrix& own_mass = level == 0 ? mass : coarse[0];
+    const SparseMatrix& own_stiffness = level == 0 ? stiffness : coarse[1];
+    const bool is_last = level == interpolations.size();
+    SparseMatrix p = is_last ? SparseMatrix() : std::move(interpolations[level]);
     scale(p, reciprocals(unit), {});
-    SparseMatrix r = transpose(p);
-    if (levels_.size() == 1) scale(r, {}, row_weights);
-    coarse_mass_ = galerkin_product(r, coarsest_mass(), p);
-    coarse_stiffness_ = galerkin_product(r, coarsest_stiffness(), p);
-    unit = equilibrate(coarse_mass_, coarse_stiffness_, step_length, true).column;
-    scale(coarse_mass_, unit, unit);
-    scale(coarse_stiffness_, unit, unit);
-    scale(p, {}, unit);
-    scale(r, unit, {});
+    const std::vector<double> weights = level == 0 ? row_weights : std::vector<double>();
+    std::array<SparseMatrix, 2> next;
+    if (!is_last) next = galerkin_products(p, own_mass, own_stiffness, weights);
+    levels_.push_back({{own_mass, own_stiffness}, fastest_rate(own_mass, own_stiffness, unit)});
+    if (is_last) {
+      if (count_rows(own_stiffness) <= BoomerAmg::coarsest_size)
+        coarsest_ = {whole_matrix(own_mass), whole_matrix(own_stiffness)};
+      break;
+    }
+    coarse = std::move(next);
+    unit = equilibrate(coarse[0], coarse[1], step_length, true).column;
+    const std::vector<double> columns = with_ghosts(coarse[1], unit);
+    for (SparseMatrix& matrix : coarse) scale(matrix, unit, columns);
+    scale(p, {}, with_ghosts(p, unit));
+    levels_.back().restriction = local_transpose(p);
+    scale(levels_.back().restriction, {}, weights);
     levels_.back().interpolation = std::move(p);
-    levels_.back().restriction = std::move(r);
-    levels_.push_back({{coarse_mass_, coarse_stiffness_}, fastest_rate(coarse_mass_, coarse_stiffness_, unit)});
   }
+  coarse = {};
   release_free_memory();
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -18,13 +20,14 @@ double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std
 inline bool mass_prevails(std::complex<double> shift, double rate) { return std::abs(shift) * rate <= 2; }
 
 /// The Galerkin matrices PᵀMP and PᵀKP of every level, kept apart so that one coarsening serves every shift.
+/// Where space is split, each rank holds its own rows of each level.
 class Hierarchy {
  public:
   struct Level {
     Splitting splitting;
     double rate = 0;                  ///< Its `fastest_rate`.
     SparseMatrix interpolation = {};  ///< From the next level. Both are empty on the last.
-    SparseMatrix restriction = {};
+    SparseMatrix restriction = {};    ///< Where space is split, it also has rows for the ghosts of `interpolation`.
   };
 
   /// M and K are equilibrated for `step_length` and must outlive it; the interpolations are for `unscaled_matrix`,
@@ -36,16 +39,13 @@ class Hierarchy {
   [[nodiscard]] const std::vector<Level>& levels() const { return levels_; }
   [[nodiscard]] const SparseMatrix& mass() const { return mass_; }
   [[nodiscard]] const SparseMatrix& stiffness() const { return stiffness_; }
-  [[nodiscard]] const SparseMatrix& coarsest_mass() const { return levels_.size() > 1 ? coarse_mass_ : mass_; }
-  [[nodiscard]] const SparseMatrix& coarsest_stiffness() const {
-    return levels_.size() > 1 ? coarse_stiffness_ : stiffness_;
-  }
+  /// M and K of the last level, whole on every rank, if that level is small enough to be factorised.
+  [[nodiscard]] const std::optional<std::array<SparseMatrix, 2>>& coarsest() const { return coarsest_; }
 
  private:
   const SparseMatrix& mass_;
   const SparseMatrix& stiffness_;
-  SparseMatrix coarse_mass_;
-  SparseMatrix coarse_stiffness_;
+  std::optional<std::array<SparseMatrix, 2>> coarsest_;
   std::vector<Level> levels_;
 };
 

@@ -19,6 +19,7 @@ std::vector<double> smooth_vector(const SparseMatrix& matrix) {
   constexpr int sweeps = 30;
   std::vector<double> x(matrix.rows, 1);
   for (Index turn = 0; turn < sweeps * matrix.rows; ++turn) {
+    if (turn % matrix.rows == 0) x = with_ghosts(matrix, std::move(x));
     const Index i = turn / matrix.rows % 2 == 0 ? turn % matrix.rows : matrix.rows - 1 - turn % matrix.rows;
     double pivot = 0;
     double sum = 0;
@@ -28,6 +29,7 @@ std::vector<double> smooth_vector(const SparseMatrix& matrix) {
     }
     if (sum / pivot > 0) x[i] = std::midpoint(x[i], sum / pivot);
   }
+  x.resize(matrix.rows);
   return x;
 }
 
@@ -48,7 +50,7 @@ std::shared_ptr<const Hierarchy> coarsen(const SparseMatrix& mass, const SparseM
     std::ranges::transform(row_weights, units, row_weights.begin(), std::multiplies());
   }
   std::vector<SparseMatrix> interpolations;
-  if (mass.rows > BoomerAmg::coarsest_size) {
+  if (count_rows(stiffness) > BoomerAmg::coarsest_size) {
     SparseMatrix matrix = unscaled_matrix(mass, stiffness, units, shift);
     scale(matrix, row_weights, {});
     interpolations = BoomerAmg(std::move(matrix), 1, how.threshold).interpolations();
@@ -67,11 +69,12 @@ double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::compl
   PanelStore store(2 * parts * mass.rows, 1);
   const Panel error = store.view().part(0, 2);
   const Panel found = store.view().part(1, 2);
-  std::minstd_rand random;
+  const Communicator& space = space_of(stiffness);
+  std::minstd_rand random(space.rank() + 1);
   std::generate_n(error.data, error.rows, [&] { return static_cast<double>(random()) / std::minstd_rand::max(); });
   double share = 1;
   for (int round = 0; round < rounds && share > exact; ++round) {
-    const double before = dot(error, error)[0];
+    const double before = dot(error, error, space)[0];
     for (Index i = 0; i < parts; ++i) {
       multiply(mass, error.part(i, parts), found.part(i, parts));
       multiply(stiffness, error.part(i, parts), found.part(i, parts), shift.real(), 1);
@@ -80,7 +83,7 @@ double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::compl
     }
     cycle.solve_in_place({found.part(0, parts), parts == 2 ? found.part(1, 2) : Panel{}});
     combine(-1, found, 1, error);
-    share = std::sqrt(dot(error, error)[0] / before);
+    share = std::sqrt(dot(error, error, space)[0] / before);
   }
   return std::isnan(share) ? std::numeric_limits<double>::infinity() : share;
 }

@@ -3,7 +3,6 @@
 #include <array>
 
 #include "algebra/kernels.hpp"
-#include "spatial/amg/boomer_amg.hpp"
 #include "spatial/direct_solver.hpp"
 
 namespace parakutta {
@@ -28,6 +27,23 @@ void transfer(const SparseMatrix& a, SplitPanel x, SplitPanel y, double beta) {
   if (x.is_complex()) multiply(a, x.imaginary, y.imaginary, 1, beta);
 }
 
+/// Returns the own rows of R x, which it forms in `room`.
+SplitPanel restrict_to(const Hierarchy::Level& level, SplitPanel x, SplitPanel room) {
+  transfer(level.restriction, x, room, 0);
+  const std::shared_ptr<const Halo>& halo = level.interpolation.halo;
+  if (!halo) return room;
+  const std::size_t parts = x.is_complex() ? 2 : 1;
+  std::array<ConstPanel, 2> ghosts;
+  std::array<Panel, 2> own;
+  for (std::size_t k = 0; k < parts; ++k) {
+    const Panel whole = k == 0 ? room.real : room.imaginary;
+    own[k] = whole.slice(0, halo->own());
+    ghosts[k] = whole.slice(halo->own(), halo->ghosts());
+  }
+  halo->add_to_owners(std::span(ghosts).first(parts), std::span(own).first(parts));
+  return {own[0], own[1]};
+}
+
 }  // namespace
 
 Index cycle_depth(const Hierarchy& hierarchy, std::complex<double> shift) {
@@ -43,12 +59,14 @@ VCycle::VCycle(std::shared_ptr<const Hierarchy> hierarchy, std::complex<double> 
       cycling_(cycling),
       pool_(std::move(pool)),
       depth_(cycle_depth(*hierarchy_, shift)) {
+  const auto& coarsest = hierarchy_->coarsest();
   for (Index l = 0; l < depth_; ++l) {
     const Hierarchy::Level& level = hierarchy_->levels()[l];
-    if (l > 0) scratch_rows_ += 3 * level.splitting.rows();
-    if (l + 1 == std::ssize(hierarchy_->levels()) && level.splitting.rows() <= BoomerAmg::coarsest_size) {
-      DirectSolver direct(hierarchy_->coarsest_mass(), hierarchy_->coarsest_stiffness(), false, 1, 1);
-      coarsest_ = direct.prepare(std::array{shift}).front();
+    scratch_rows_ +=
+        2 * level.splitting.rows() + level.splitting.border_rows() + (l + 1 < depth_ ? level.restriction.rows : 0);
+    if (l + 1 == std::ssize(hierarchy_->levels()) && coarsest) {
+      coarsest_ = DirectSolver((*coarsest)[0], (*coarsest)[1], false, 1, 1).prepare(std::array{shift}).front();
+      scratch_rows_ += coarsest->front().rows;
     } else {
       smoothers_.emplace_back(level.splitting, shift);
     }
@@ -56,34 +74,52 @@ VCycle::VCycle(std::shared_ptr<const Hierarchy> hierarchy, std::complex<double> 
 }
 
 void VCycle::solve_in_place(SplitPanel x) const {
-  const Index rows = (x.is_complex() ? 2 : 1) * (2 * x.real.rows + scratch_rows_);
+  const Index rows = (x.is_complex() ? 2 : 1) * scratch_rows_;
   ScratchPool::Loan loan(*pool_, rows, x.real.width);
   Panel scratch = loan.take(rows);
-  const SplitPanel b = take(scratch, x.real.rows, x);
-  const SplitPanel remainder = take(scratch, x.real.rows, x);
-  copy_parts(x, b);
-  for (int k = 0; k < cycling_.cycles; ++k) cycle(0, b, x, remainder, k == 0, scratch);
+  const SweepVectors vectors{take(scratch, x.real.rows, x), x, take(scratch, x.real.rows, x),
+                             take(scratch, hierarchy_->levels().front().splitting.border_rows(), x)};
+  copy_parts(x, vectors.b);
+  for (int k = 0; k < cycling_.cycles; ++k) cycle(0, vectors, k == 0, scratch);
 }
 
-void VCycle::cycle(Index level, SplitPanel b, SplitPanel x, SplitPanel remainder, bool x_is_zero, Panel scratch) const {
-  if (level == std::ssize(smoothers_)) {
-    copy_parts(b, x);
-    return coarsest_->solve_in_place(x);
+// Where space is split, every rank solves for all unknowns.
+void VCycle::solve_coarsest(const SweepVectors& vectors, Panel scratch) const {
+  const std::shared_ptr<const Halo>& halo = hierarchy_->levels().back().splitting.halo;
+  if (!halo) {
+    copy_parts(vectors.b, vectors.x);
+    return coarsest_->solve_in_place(vectors.x);
   }
+  const Index size = halo->offsets().back();
+  const Panel both = scratch.slice(0, vectors.x.is_complex() ? 2 * size : size);
+  const SplitPanel whole = take(scratch, size, vectors.x);
+  const Index first = halo->offsets()[halo->communicator().rank()];
+  const SplitPanel own{whole.real.slice(first, halo->own()),
+                       whole.is_complex() ? whole.imaginary.slice(first, halo->own()) : Panel{}};
+  fill_zero(both);
+  copy_parts(vectors.b, own);
+  halo->communicator().sum({both.data, static_cast<std::size_t>(both.size())});
+  coarsest_->solve_in_place(whole);
+  copy_parts(own, vectors.x);
+}
+
+void VCycle::cycle(Index level, const SweepVectors& vectors, bool is_first, Panel scratch) const {
+  if (level == std::ssize(smoothers_)) return solve_coarsest(vectors, scratch);
   const GaussSeidel& smoother = smoothers_[level];
-  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(b, x, remainder, x_is_zero && k == 0);
+  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(vectors, is_first && k == 0);
   if (level + 1 < depth_) {
     const Hierarchy::Level& fine = hierarchy_->levels()[level];
-    const SplitPanel coarse_b = take(scratch, fine.restriction.rows, x);
-    const SplitPanel coarse_x = take(scratch, fine.restriction.rows, x);
-    const SplitPanel coarse_remainder = take(scratch, fine.restriction.rows, x);
-    smoother.find_residual(x, remainder);
-    transfer(fine.restriction, remainder, coarse_b, 0);
-    cycle(level + 1, coarse_b, coarse_x, coarse_remainder, true, scratch);
-    transfer(fine.interpolation, coarse_x, x, 1);
-    smoother.find_remainder(b, x, remainder);
+    const Splitting& next = hierarchy_->levels()[level + 1].splitting;
+    const SplitPanel x = vectors.x;
+    smoother.find_residual(vectors);
+    const SweepVectors coarse{restrict_to(fine, vectors.remainder, take(scratch, fine.restriction.rows, x)),
+                              take(scratch, next.rows(), x), take(scratch, next.rows(), x),
+                              take(scratch, next.border_rows(), x)};
+    cycle(level + 1, coarse, true, scratch);
+    transfer(fine.interpolation, coarse.x, x, 1);
+    smoother.find_remainder(vectors);
   }
-  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(b, x, remainder, false);
+  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(vectors, false);
 }
 
 }  // namespace parakutta

@@ -20,7 +20,7 @@ inline constexpr Cycling paper_cycling{2, 2};
 /// The levels that a V-cycle visits: down to the first on which the mass outweighs the stiffness.
 Index cycle_depth(const Hierarchy& hierarchy, std::complex<double> shift);
 
-/// A fixed number of V-cycles from zero for M + σK, which is a linear map.
+/// A fixed number of V-cycles from zero for M + σK, which is a linear map. Collective, where space is split.
 class VCycle final : public ShiftedSolver {
  public:
   VCycle(std::shared_ptr<const Hierarchy> hierarchy, std::complex<double> shift, Cycling cycling,
@@ -29,13 +29,14 @@ class VCycle final : public ShiftedSolver {
   void solve_in_place(SplitPanel x) const override;
 
  private:
-  void cycle(Index level, SplitPanel b, SplitPanel x, SplitPanel remainder, bool x_is_zero, Panel scratch) const;
+  void cycle(Index level, const SweepVectors& vectors, bool is_first, Panel scratch) const;
+  void solve_coarsest(const SweepVectors& vectors, Panel scratch) const;
 
   std::shared_ptr<const Hierarchy> hierarchy_;
   Cycling cycling_;
   std::shared_ptr<ScratchPool> pool_;
   Index depth_;
-  Index scratch_rows_ = 0;  // For the levels below the first, if x is real.
+  Index scratch_rows_ = 0;  // If x is real.
   std::vector<GaussSeidel> smoothers_;
   std::shared_ptr<const ShiftedSolver> coarsest_;  // Null if the last level is only smoothed.
 };

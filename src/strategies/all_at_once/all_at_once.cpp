@@ -56,6 +56,7 @@ class AllAtOnce final : public WindowSolver {
  public:
   explicit AllAtOnce(const RunParts& parts)
       : communicator_(parts.communicator),
+        all_ranks_(parts.all_ranks),
         stepping_(parts.stepping),
         cache_(parts.cache),
         recorder_(parts.recorder),
@@ -97,7 +98,7 @@ class AllAtOnce final : public WindowSolver {
     solution_ = rhs_ = PanelStore();
     rhs_ = PanelStore(rows, 1);
     solution_ = PanelStore(rows, 1);
-    gmres_.emplace(rows, 1, settings_.restart, stepping_.threads, &communicator_).claim_memory();
+    gmres_.emplace(rows, 1, settings_.restart, stepping_.threads, &all_ranks_).claim_memory();
   }
 
   [[nodiscard]] bool may_change_schur() const {
@@ -199,7 +200,7 @@ class AllAtOnce final : public WindowSolver {
     combine(1, solution_, 1, x);
     for (int halvings = 1; halvings <= most_halvings; ++halvings) {
       system.linearize(initial, x, rhs_);
-      const double found = std::sqrt(communicator_.sum(dot(rhs_, rhs_)[0]));
+      const double found = std::sqrt(all_ranks_.sum(dot(rhs_, rhs_)[0]));
       if (found < norm) return found;
       combine(-std::ldexp(1, -halvings), solution_, 1, x);
     }
@@ -265,7 +266,7 @@ class AllAtOnce final : public WindowSolver {
     std::vector<double> outputs(sizes.outputs.size());
     for (Index step = own.first; step < own.last; ++step) {
       const ConstPanel state{system.states(x)(step), size, 1};
-      multiply(stepping_.system.output, state, as_panel(outputs));
+      stepping_.system.observe(state, as_panel(outputs));
       cover_rows(state, 1, sizes.state);
       cover_rows(as_const_panel(outputs), 1, sizes.outputs);
       cover_rows({system.states(gmres_->spare())(step), size, 1}, 1, errors);
@@ -303,6 +304,7 @@ class AllAtOnce final : public WindowSolver {
   }
 
   const Communicator& communicator_;
+  const Communicator& all_ranks_;
   Stepping& stepping_;
   StageCache& cache_;
   Recorder& recorder_;
@@ -377,8 +379,9 @@ class AllAtOnceStrategy final : public TimeStrategy {
     const double stepper = costs.stepper_bytes(lane_group, settings.inner_iterations);
     const double monitor = costs.monitor_steppers() * costs.stepper_bytes(lane_group, costs.spatial.restart);
     const double coarse = mgrit ? (Mgrit::count_levels(steps) - 1) * costs.system_bytes() : 0;
-    const auto jacobians =
-        static_cast<double>(StepWorkers::jacobian_rows(costs.job.system, costs.job.tableau.stages()));
+    const ScaledSystem& system = costs.job.system;
+    const auto jacobians = static_cast<double>(StepWorkers::jacobians_in_a_step(system, costs.job.tableau.stages()) *
+                                               system.extent.jacobian_entries);
     const double newton = jacobians == 0 ? 0
                                          : own * sizeof(double) * (jacobians + costs.size * (costs.stages + 1)) +
                                                2 * costs.job.threads * costs.newton_bytes(lane_group);

@@ -17,9 +17,9 @@ StepWorkers::Worker::Worker(Stepping& stepping, const StageSettings& inner, int 
   if (stepping.system.is_nonlinear()) equations.emplace(stepping.system, stepping.tableau, width, 1);
 }
 
-Index StepWorkers::jacobian_rows(const ScaledSystem& system, int stages) {
+Index StepWorkers::jacobians_in_a_step(const ScaledSystem& system, int stages) {
   if (!system.is_nonlinear()) return 0;
-  return (system.nonlinear.term->stores ? 2 * stages + 1 : stages) * system.nonlinear.pattern.entries();
+  return system.nonlinear.term->stores ? 2 * stages + 1 : stages;
 }
 
 StepData StepWorkers::operator_data(Worker& worker, const TimeGrid& grid, const StepGroup& group) const {
@@ -80,7 +80,7 @@ void StepWorkers::run(std::span<const StepGroup> groups, const std::function<voi
       if (thread == 0) stepping.progress(progress);
     });
   } catch (...) {
-    failure_ = std::current_exception();
+    stepping.system.space().raise_alarm(failure_ = std::current_exception());
   }
 }
 

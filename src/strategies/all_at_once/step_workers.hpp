@@ -50,7 +50,10 @@ class StepWorkers {
   /// What sets the matrices of these steps apart, without their loads. It lives until the worker's next group.
   [[nodiscard]] StepData operator_data(Worker& worker, const TimeGrid& grid, const StepGroup& group) const;
   /// The numbers that those Jacobians take for one step.
-  static Index jacobian_rows(const ScaledSystem& system, int stages);
+  static Index jacobians_in_a_step(const ScaledSystem& system, int stages);
+  static Index jacobian_rows(const ScaledSystem& system, int stages) {
+    return jacobians_in_a_step(system, stages) * system.nonlinear.pattern.entries();
+  }
 
   /// Each group is as full as the preconditioners allow.
   [[nodiscard]] std::vector<StepGroup> group(std::vector<Index> steps,

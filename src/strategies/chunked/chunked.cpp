@@ -65,6 +65,7 @@ class Chunked final : public WindowSolver {
  public:
   Chunked(const RunParts& parts, int lanes, Predictor predictor)
       : communicator_(parts.communicator),
+        space_(parts.stepping.system.space()),
         stepping_(parts.stepping),
         cache_(parts.cache),
         recorder_(parts.recorder),
@@ -328,10 +329,10 @@ class Chunked final : public WindowSolver {
     std::atomic<bool> finite = true;
     for_parts([&](Part& part, Index) {
       const Panel gaps = part.gaps;
-      part.sizes = max_abs(gaps);
+      part.sizes = max_abs(gaps, space_);
       combine(-1, part.starts, 1, gaps);
       for (const Index row : forgotten_) fill_zero(gaps.slice(row, 1));
-      if (!std::isfinite(std::ranges::max(max_abs(part.ends)))) finite = false;
+      if (!std::isfinite(std::ranges::max(max_abs(part.ends, space_)))) finite = false;
     });
     if (communicator_.min(finite ? 1 : 0) == 0) return {std::numeric_limits<double>::infinity()};
     return judge ? judge_gaps(window) : Gaps{};
@@ -352,7 +353,7 @@ class Chunked final : public WindowSolver {
     std::vector<double> errors(stepping_.system.size());
     for (int thread = 0; thread < active_; ++thread) {
       const Panel gaps = parts_[thread]->gaps;
-      const LaneValues sizes = max_abs(gaps);
+      const LaneValues sizes = max_abs(gaps, space_);
       LaneValues growth{};
       for (int lane = 0; lane < lanes_; ++lane) {
         until_now = std::max(until_now, parts_[thread]->sizes[lane]);
@@ -385,8 +386,9 @@ class Chunked final : public WindowSolver {
       }
     }
     const auto propagate = [&](bool needed, std::span<const Placed> sources, std::span<const Placed> targets) {
-      needed = needed && std::ranges::any_of(
-                             sources, [](const Placed& source) { return max_abs(source.vectors) != LaneValues{}; });
+      needed = needed && std::ranges::any_of(sources, [&](const Placed& source) {
+                 return max_abs(source.vectors, space_) != LaneValues{};
+               });
       communicator_.together([&] {
         if (needed)
           (polynomial_ ? propagate_by_polynomial
@@ -412,6 +414,7 @@ class Chunked final : public WindowSolver {
   }
 
   const Communicator& communicator_;
+  const Communicator& space_;
   Stepping& stepping_;
   StageCache& cache_;
   Recorder& recorder_;

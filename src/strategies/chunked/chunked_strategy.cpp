@@ -67,7 +67,7 @@ class ChunkCosts {
         costs_.stepper_bytes(lanes_, {}, 1) + panel * (polynomial_ ? 3 : 0.9 * most_krylov_vectors);
     const bool by_moments = predictor == Predictor::moments;
     const auto moments =
-        static_cast<double>(by_moments ? job_.system.load.columns * lane_group * moment_terms(length_) : 0) *
+        static_cast<double>(by_moments ? job_.system.extent.signals * lane_group * moment_terms(length_) : 0) *
         sizeof(double);
     // The moments are gone before the propagation. After modes, one rank rarely needs any.
     const double start = predictor == Predictor::modes && job_.ranks == 1
@@ -89,7 +89,7 @@ class ChunkCosts {
     const auto steps = static_cast<double>(divide_up(steps_, job_.ranks));
     const double degree = modal_degree_growth * std::pow(steps, 0.25);
     if (degree > modal_nodes) return std::numeric_limits<double>::infinity();
-    const auto sources = static_cast<double>(job_.system.load.columns + 1);
+    const auto sources = static_cast<double>(job_.system.extent.signals + 1);
     const int width = sources > lane_group ? max_lanes : lane_group;
     const double scalar_step =
         StepCosts::pass_seconds(sources * modal_nodes * (costs_.stages + 4), lanes_) + costs_.load_seconds(lanes_);
@@ -114,7 +114,7 @@ class ChunkCosts {
     const double degree = 24 + 3 * std::sqrt(chunks);  // As observed, for an accuracy of 1e-11.
     const double term = costs_.resolvent_seconds(lanes) + StepCosts::pass_seconds(costs_.size * chunks / 2, lanes);
     if (polynomial_) return series_setup_seconds() + degree * term;
-    const double vectors = std::min(costs_.size, degree);
+    const double vectors = std::min(static_cast<double>(job_.system.total_size()), degree);
     const double projected =
         projection_work * machine::dense_multiply_add * lanes * costs_.stages * vectors * vectors * vectors;
     const double gram_schmidt = StepCosts::pass_seconds(4 * vectors * costs_.size, lanes);
@@ -152,7 +152,9 @@ class ChunkedStrategy final : public TimeStrategy {
     const Job& job = costs.job;
     std::vector<Predictor> predictors{Predictor::sweep};
     if (has_polynomial_propagator(job.system, job.tableau) && !job.system.is_nonlinear()) {
-      predictors.push_back(job.system.load.columns <= most_modal_signals ? Predictor::modes : Predictor::moments);
+      // Modes need the same signals in all rows, which ranks that share space do not have.
+      const bool has_modes = job.system.extent.signals <= most_modal_signals && !job.system.is_split();
+      predictors.push_back(has_modes ? Predictor::modes : Predictor::moments);
     }
     std::vector<Offer> result;
     for (int lanes = lane_group; lanes <= (job.system.is_nonlinear() ? lane_group : max_lanes) && window.equal;

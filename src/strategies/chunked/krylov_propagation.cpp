@@ -94,7 +94,7 @@ SparseMatrix inner_product_matrix(const ScaledSystem& system) {
     definite = definite && (pivots[i] > 0 || !system.has_mass(i));
     massless.value[i] = system.has_mass(i) ? 0 : lumped[i];
   }
-  return definite ? weighted_sum(1, system.mass, 1, massless) : identity_matrix(system.size());
+  return system.space().all(definite) ? weighted_sum(1, system.mass, 1, massless) : identity_matrix(system.size());
 }
 
 /// Arnoldi's process with resolvents that take turns, for each lane of one panel of sources.
@@ -102,8 +102,12 @@ class Spaces {
  public:
   Spaces(const Propagation& task, const Placed& source, const SparseMatrix& inner,
          std::span<const SharedStages> resolvents, int thread)
-      : task_(task), inner_(inner), weighted_(source.vectors.rows, source.vectors.width) {
-    const Index most = std::min<Index>(most_krylov_vectors, source.vectors.rows);
+      : task_(task),
+        space_(task.stepping.system.space()),
+        inner_(inner),
+        weighted_(source.vectors.rows, source.vectors.width) {
+    const Index unknowns = task.stepping.system.total_size();
+    const Index most = std::min(most_krylov_vectors, unknowns);
     store_ = PanelStore((most + 1) * source.vectors.rows, source.vectors.width);
     const Diagonalization a = diagonalize(task.stepping.tableau);
     Stepper euler = task.stepping.euler_stepper(source.vectors.width, thread);
@@ -131,7 +135,7 @@ class Spaces {
       euler.advance(resolvent, {}, basis_.back(), false);
       const LaneValues lengths = orthogonalize();
       for (int lane = 0; lane < std::ssize(lanes_); ++lane) {
-        const bool invariant = !(lengths[lane] > breakdown) || size == source.vectors.rows;
+        const bool invariant = !(lengths[lane] > breakdown) || size == unknowns;
         if (lanes_[lane].active && (invariant || size == most || size % evaluation_interval == 0))
           evaluate(lanes_[lane], a, invariant, size == most);
       }
@@ -175,7 +179,7 @@ class Spaces {
 
   /// Keeps the squares of tiny or huge sources in range.
   void normalize_by_largest(Panel vectors) {
-    sizes_ = max_abs(vectors);
+    sizes_ = max_abs(vectors, space_);
     LaneValues factors{};
     for (int lane = 0; lane < vectors.width; ++lane)
       factors[lane] = sizes_[lane] > smallest_source ? 1 / sizes_[lane] : 0;
@@ -184,7 +188,7 @@ class Spaces {
 
   LaneValues norm(ConstPanel vectors) {
     multiply(inner_, vectors, weighted_);
-    LaneValues result = dot(vectors, weighted_);
+    LaneValues result = dot(vectors, weighted_, space_);
     for (double& value : result) value = std::sqrt(std::abs(value));
     return result;
   }
@@ -201,7 +205,7 @@ class Spaces {
     for (int pass = 0; pass < 2; ++pass) {
       multiply(inner_, basis_.back(), weighted_);
       for (Index i = 0; i < last; ++i) {
-        LaneValues overlap = dot(basis_[i], weighted_);
+        LaneValues overlap = dot(basis_[i], weighted_, space_);
         for (int lane = 0; lane < std::ssize(lanes_); ++lane) lanes_[lane].hessenberg(i, last - 1) += overlap[lane];
         for (double& value : overlap) value = -value;
         combine(overlap, basis_[i], 1, basis_.back());
@@ -242,6 +246,7 @@ class Spaces {
   }
 
   const Propagation& task_;
+  const Communicator& space_;
   const SparseMatrix& inner_;
   PanelStore weighted_;
   PanelStore

@@ -26,7 +26,8 @@ Sweeper::Sweeper(Stepping& stepping, Recorder& recorder, int lanes, int thread)
 void Sweeper::assign(Partition chunks) {
   chunks_ = chunks;
   const Index rows = chunks.longest() * StepLoader::rows(stepping_.system, stepping_.tableau.stages());
-  kept_ = PanelStore(rows * lanes_ <= most_kept_numbers && !stepping_.system.varies() ? rows : 0, lanes_);
+  const Index most_rows = chunks.longest() * StepLoader::most_rows(stepping_.system, stepping_.tableau.stages());
+  kept_ = PanelStore(most_rows * lanes_ <= most_kept_numbers && !stepping_.system.varies() ? rows : 0, lanes_);
   kept_steps_ = 0;
 }
 
@@ -110,7 +111,7 @@ void Sweeper::sweep(const Window& window, Panel states, bool record, const std::
     }
     const double done = static_cast<double>(steps[0] + 1 - first.first) / static_cast<double>(first.size());
     if (thread_ == 0) stepping_.progress(std::lerp(progress[0], progress[1], done));
-    return !stop;
+    return !stepping_.system.space().any(stop);
   });
   if (record) monitor_.finish();
   if (newton_ && !recorder_.options().time.tolerance) recorder_.note_step_errors(newton_->take_errors());

@@ -23,7 +23,7 @@ constexpr int most_skeletons = 6;
 void for_all_samples(Stepping& stepping, const Inputs& inputs, const std::function<void(Index, DenseMatrix&)>& visit) {
   constexpr Index values_in_a_group = 4096;
   const int stages = stepping.tableau.stages();
-  const Index group = round_up(divide_up(values_in_a_group, stages * (stepping.system.load.columns + 1)), lane_group);
+  const Index group = round_up(divide_up(values_in_a_group, stages * (stepping.system.extent.signals + 1)), lane_group);
   std::vector<std::optional<StepLoader>> loaders(stepping.threads);
   parallel_for(stepping.threads, divide_up(inputs.steps.size(), group), [&](Index item, int thread) {
     if (!loaders[thread]) loaders[thread].emplace(stepping.loader(lane_group, thread));
@@ -44,27 +44,41 @@ std::vector<Index> sample_skeleton(Stepping& stepping, const SignalSkeleton& ske
   std::vector<Index> missed;
   std::mutex turn;
   for_all_samples(stepping, inputs, [&](Index first, DenseMatrix& samples) {
+    const Panel values{inputs.signals.row((first - inputs.steps.first) * stages), samples.rows() * count};
+    for (Index k = 0; k < count; ++k) {
+      for (Index i = 0; i < samples.rows() && skeleton.chosen[k] != SignalSkeleton::elsewhere; ++i)
+        values(i * count + k, 0) = samples(i, skeleton.chosen[k]);
+    }
+    const Communicator& space = stepping.system.space();
+    space.sum({values.data, values.row(values.rows)});
+    if (skeleton.sizes.empty()) return;  // It has all signals.
+    std::vector<double> misses(samples.rows() / stages);
     for (Index i = 0; i < samples.rows(); ++i) {
-      double* own = inputs.signals.row((first - inputs.steps.first) * stages + i);
-      for (Index k = 0; k < count; ++k) own[k] = samples(i, skeleton.chosen[k]);
-      if (count == samples.columns() || skeleton.reproduces({samples.row(i), samples.row(i + 1)})) continue;
-      const std::lock_guard lock(turn);
-      missed.push_back(first + i / stages);
+      if (!skeleton.reproduces({values.row(i * count), values.row((i + 1) * count)},
+                               {samples.row(i), samples.row(i + 1)}))
+        misses[i / stages] = 1;
+    }
+    space.max(misses);
+    const std::lock_guard lock(turn);
+    for (Index k = 0; k < std::ssize(misses); ++k) {
+      if (misses[k] > 0) missed.push_back(first + k);
     }
   });
   std::ranges::sort(missed);
-  missed.erase(std::unique(missed.begin(), missed.end()), missed.end());
   return missed;
 }
 
 /// Fills in the signals, and returns Uᵀ.
 DenseMatrix sample_independent_signals(Stepping& stepping, Inputs& inputs) {
-  const Index count = stepping.system.load.columns;
+  const ScaledSystem& system = stepping.system;
+  const std::vector<Index> offsets = system.space().offsets(system.load.columns);
+  const Index count = offsets.back();
+  const bool may_repeat = count > (system.is_split() ? 0 : few_enough_signals);  // Ranks often have the same signals.
   const int stages = stepping.tableau.stages();
   std::vector<Index> steps = scattered_steps(inputs.steps, stages);
-  for (int round = 0; round < most_skeletons && count > few_enough_signals; ++round) {
+  for (int round = 0; round < most_skeletons && may_repeat; ++round) {
     StepLoader loader = stepping.loader(lane_group, 0);
-    auto skeleton = find_skeleton(sample_signals(stepping.system, stages, loader, inputs.grid, steps));
+    auto skeleton = find_skeleton(sample_signals(system, stages, loader, inputs.grid, steps), system.space());
     if (!skeleton) break;
     const std::vector<Index> missed = sample_skeleton(stepping, *skeleton, inputs);
     if (missed.empty()) return std::move(skeleton->combinations);
@@ -76,8 +90,9 @@ DenseMatrix sample_independent_signals(Stepping& stepping, Inputs& inputs) {
                     "strategy reduced\n  set solver.strategy to auto",
                     inputs.grid.time(inputs.steps.first), inputs.grid.time(inputs.steps.last), largest_skeleton));
   }
-  SignalSkeleton all{std::vector<Index>(count), DenseMatrix::identity(count), {}};
-  std::iota(all.chosen.begin(), all.chosen.end(), 0);
+  SignalSkeleton all{std::vector(count, SignalSkeleton::elsewhere), DenseMatrix(count, system.load.columns), {}};
+  for (Index j = 0, k = offsets[system.space().rank()]; j < system.load.columns; ++j, ++k)
+    all.combinations(k, all.chosen[k] = j) = 1;
   sample_skeleton(stepping, all, inputs);
   return all.combinations;
 }
@@ -88,7 +103,7 @@ Inputs gather_inputs(Stepping& stepping, const TimeGrid& grid, Range steps, Cons
   const ScaledSystem& system = stepping.system;
   Inputs raw{grid, steps, {}, {}};
   const DenseMatrix combinations = sample_independent_signals(stepping, raw);
-  const bool starts_at_zero = max_abs(start)[0] == 0;
+  const bool starts_at_zero = max_abs(start, system.space())[0] == 0;
 
   std::vector<double> constant(system.size());
   std::vector<double> vector(system.size());
@@ -106,11 +121,11 @@ Inputs gather_inputs(Stepping& stepping, const TimeGrid& grid, Range steps, Cons
     const double offset = starts_at_zero && least < most ? 0 : std::clamp(0.0, least, most);
     multiply(system.load, {combinations.row(j), combinations.columns()}, as_panel(vector));
     combine(offset, as_const_panel(vector), 1, as_panel(constant));
-    if (least == most || max_abs(as_const_panel(vector))[0] == 0) continue;
+    if (least == most || max_abs(as_const_panel(vector), system.space())[0] == 0) continue;
     vectors.push_back(vector);
     sources.emplace_back(j, offset);
   }
-  if (max_abs(as_const_panel(constant))[0] > 0) vectors.push_back(std::move(constant));
+  if (max_abs(as_const_panel(constant), system.space())[0] > 0) vectors.push_back(std::move(constant));
 
   const Index count = std::ssize(vectors);
   Inputs inputs{grid, steps, DenseMatrix(count, system.size()), DenseMatrix(raw.signals.rows(), count)};

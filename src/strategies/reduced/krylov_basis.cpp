@@ -29,6 +29,22 @@ constexpr int most_passes = 6;
 /// with its whole space.
 constexpr Index cheap_numbers = 200'000;
 
+/// In one message.
+void sum_over_ranks(const Communicator& space, std::vector<DenseMatrix>& matrices) {
+  std::vector<double> values;
+  for (DenseMatrix& matrix : matrices) values.insert(values.end(), matrix.data(), matrix.row(matrix.rows()));
+  space.sum(values);
+  const double* next = values.data();
+  for (DenseMatrix& matrix : matrices) {
+    std::copy_n(next, matrix.rows() * matrix.columns(), matrix.data());
+    next += matrix.rows() * matrix.columns();
+  }
+}
+
+Index projected_outputs(const ScaledSystem& system) {
+  return system.extent.outputs <= most_projected_outputs ? system.output.rows : 0;
+}
+
 }  // namespace
 
 KrylovBasis::KrylovBasis(const ScaledSystem& system, const InnerProduct& product, Resolvent& resolvent,
@@ -101,19 +117,21 @@ std::vector<DenseMatrix> KrylovBasis::inner_products(Index first) {
   std::vector<ConstPanel> others;
   for (const Block& block : std::span(vectors_).subspan(first)) others.push_back(block.values);
   others.push_back(work);
+  const WithGhosts whole(product_.weight, work);
   std::vector<std::vector<DenseMatrix>> sums(threads_);
   for_row_blocks(threads_, [&](Range rows, Index part) {
     for (Index k = std::ssize(sums[part]); k < std::ssize(others); ++k)
       sums[part].emplace_back(others[k].width, work.width);
     alignas(64) std::array<double, cached_rows * lane_group> room;  // NOLINT(*-member-init)
     const Panel weighted{room.data(), rows.size(), work.width};
-    multiply(product_.weight, rows, work, weighted);
+    multiply(product_.weight, rows, whole, weighted);
     for (Index k = 0; k < std::ssize(others); ++k)
       add_lane_products(others[k].slice(rows.first, rows.size()), weighted, sums[part][k]);
   });
   for (Index part = 1; part < threads_; ++part) {
     for (Index k = 0; k < std::ssize(others); ++k) sums[0][k] += sums[part][k];
   }
+  if (system_.is_split()) sum_over_ranks(system_.space(), sums[0]);
   return std::move(sums[0]);
 }
 
@@ -153,15 +171,16 @@ bool KrylovBasis::orthogonalize(Decomposition& parts, std::span<const double> ne
 void KrylovBasis::take_in(Index count, Index first_block, bool is_input) {
   const Panel work = work_;
   sources_.push_back(keep_work(std::ssize(relation_), count));
-  PanelStore outputs(system_.output.rows <= most_projected_outputs ? system_.output.rows : 0, work.width);
+  PanelStore outputs(projected_outputs(system_), work.width);
   multiply(system_.output, {0, outputs.view().rows}, work, outputs);
+  system_.sum_outputs(outputs);
   for (const Index row : unseen_rows_) std::fill_n(work.row(row), work.width, 0.0);
 
   // An input may have any size, whereas S V is measured against V.
   Decomposition parts{first_block, {}, DenseMatrix::identity(work.width)};
   std::vector<double> negligible(count, dependent);
   if (is_input) {
-    LaneValues sizes = max_abs(work);
+    LaneValues sizes = max_abs(work, system_.space());
     for (int j = 0; j < work.width; ++j) {
       parts.rest(j, j) = sizes[j];
       sizes[j] = sizes[j] > 0 ? 1 / sizes[j] : 0;
@@ -196,7 +215,7 @@ void KrylovBasis::grow() {
 
   // In Lanczos's process, S V lies in no earlier block than those whose own images lie in V.
   Index first = 0;
-  if (product_.is_self_adjoint && size() * system_.size() > cheap_numbers) {
+  if (product_.is_self_adjoint && size() * system_.total_size() > cheap_numbers) {
     for (; first < next_ && vectors_[first].reach <= next_; ++first) {
       if (vectors_[first].values.data != nullptr) spare_.push_back(std::exchange(vectors_[first].values, {}));
     }
@@ -213,7 +232,7 @@ DenseMatrix KrylovBasis::relation() const {
 }
 
 DenseMatrix KrylovBasis::outputs() const {
-  DenseMatrix columns(std::ssize(outputs_), system_.output.rows <= most_projected_outputs ? system_.output.rows : 0);
+  DenseMatrix columns(std::ssize(outputs_), projected_outputs(system_));
   for (Index j = 0; j < columns.rows(); ++j) std::ranges::copy(outputs_[j], columns.row(j));
   return columns.transpose();
 }

@@ -8,7 +8,7 @@
 namespace parakutta {
 
 bool Lifter::needs_all_states(const Job& job) {
-  return job.options.time.tolerance || job.reads_every_state || job.system.output.rows > most_projected_outputs;
+  return job.options.time.tolerance || job.reads_every_state || job.system.extent.outputs > most_projected_outputs;
 }
 
 // Whether the monitor needs the state before this step, and its stage system.

@@ -48,7 +48,7 @@ Projection::Projection(const RunParts& parts, SharedStages euler, const Inputs& 
       start_outputs_(system_.output.rows),
       changes_(system_.size(), lane_group),
       sizes_(system_) {
-  multiply(system_.output, start, as_panel(start_outputs_));
+  system_.observe(start, as_panel(start_outputs_));
   budget.spent += costs_.setup_seconds();
   grow_to(first_degree * static_cast<double>(basis_.pending()));
   for (take_trial(); !is_settled_ && !has_stalled(); take_trial()) grow_to(next_size());
@@ -75,7 +75,7 @@ void Projection::measure_sizes() {
   const DenseMatrix& outputs = trial_->outputs;
   if (outputs.columns() < system_.output.rows) {
     PanelStore sampled(system_.output.rows, lane_group);
-    multiply(system_.output, changes_, sampled);
+    system_.observe(changes_, sampled);
     add_mixed_lanes(as_const_panel(start_outputs_), DenseMatrix::filled(1, lane_group, 1), sampled);
     return cover_rows(sampled, lane_group, sizes_.outputs);
   }
@@ -125,8 +125,9 @@ double Projection::check_residual(const ErrorBounds& bounds) {
   Resolvent& resolvent = serves ? resolvent_ : own.emplace(parts_.stepping, euler_, demand_.settings, lane_group);
   if (demand_.may_relax) resolvent.relax_to(rough_enough);
   resolvent.solve(shown);
-  const double largest = std::max(std::ranges::max(sizes_.state), std::ranges::max(demand_.sizes.state));
-  residuals_.back() = largest > 0 ? std::ranges::max(max_abs(shown)) / largest : 0;
+  const double largest =
+      system_.space().max(std::max(std::ranges::max(sizes_.state), std::ranges::max(demand_.sizes.state)));
+  residuals_.back() = largest > 0 ? std::ranges::max(max_abs(shown, system_.space())) / largest : 0;
 
   LaneValues weights{};
   LaneValues massless_weights{};
@@ -147,6 +148,8 @@ double Projection::check_residual(const ErrorBounds& bounds) {
 void Projection::take_trial() {
   const std::optional<Trial> earlier = std::move(trial_);
   trial_.emplace(basis_, inputs_, parts_.stepping, product_, resolvent_.gamma(), demand_.growth);
+  // Ranks on different processors may round differently, and must still decide alike.
+  trial_->relative_error = system_.space().max(trial_->relative_error);
   Record& record =
       records_.emplace_back(Record{static_cast<double>(basis_.size()), trial_->relative_error, trial_->relative_error});
   budget_.spent += costs_.trial_seconds(record.size);

@@ -57,15 +57,15 @@ InnerProduct natural_product(const ScaledSystem& system, bool is_exact) {
   const std::vector<double> pivots = diagonal(product.weight);
   bool is_positive = system.symmetric || is_symmetric(product.weight);
   for (Index i = 0; i < system.size(); ++i) is_positive = is_positive && (pivots[i] > 0 || !system.has_mass(i));
-  return is_positive ? product : weighted_product(std::vector<double>(system.size(), 1));
+  return system.space().all(is_positive) ? product : weighted_product(std::vector<double>(system.size(), 1));
 }
 
 /// Each unknown counts by the error that it may have, so that a tiny one is resolved as well as a large one.
-InnerProduct product_for(const ErrorBounds& bounds, Index size) {
+InnerProduct product_for(const ErrorBounds& bounds, const ScaledSystem& system) {
   constexpr double widest_ratio = 1e100;
-  std::vector<double> weights(size);
-  for (Index i = 0; i < size; ++i) weights[i] = bounds[i];
-  const double largest = std::ranges::max(weights);
+  std::vector<double> weights(system.size());
+  for (Index i = 0; i < system.size(); ++i) weights[i] = bounds[i];
+  const double largest = system.space().max(std::ranges::max(weights));
   for (double& weight : weights) weight = std::pow(std::min(widest_ratio, largest / weight), 2);
   return weighted_product(weights);
 }
@@ -100,10 +100,10 @@ class Reduced final : public WindowSolver {
         weighted = weighted_product(std::vector<double>(system_.size(), 1));
       } else {
         const ErrorBounds bounds = parts_.accuracy.bounds(window, blocks_in(window));
-        failure = judge(window, bounds, result, attempt >= 2 || system_.size() > cheap_size);
+        failure = judge(window, bounds, result, attempt >= 2 || system_.total_size() > cheap_size);
         if (failure.empty())
           return parts_.communicator.broadcast({state.data, static_cast<std::size_t>(state.rows)}, 0);
-        weighted = product_for(bounds, system_.size());
+        weighted = product_for(bounds, system_);
         settings.always_iterate = true;
         settings.limits.aim = settings.limits.tolerance * std::min(bounds.dynamic_range(), 1e-4);
       }
@@ -233,7 +233,7 @@ class Reduced final : public WindowSolver {
     }
     if (residual > options_.solver.tolerance.value_or(1))
       return complaint(fmt::format("its residual is {:.2e}, more than solver.tolerance", residual));
-    if (is_last && max_abs(as_const_panel(deferred_))[0] > 0) {
+    if (is_last && max_abs(as_const_panel(deferred_), system_.space())[0] > 0) {
       const ErrorBounds overall(system_, parts_.recorder.magnitudes(), window.step_length(), {parts_.accuracy.goal()});
       if (overall.judge(deferred_).excess > 1)
         throw NotConverged(complaint("an output stays too small beside the rounding of earlier steps"));

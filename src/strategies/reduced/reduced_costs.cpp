@@ -41,17 +41,18 @@ double ReducedCosts::growth_seconds(double from, double to) const {
   const bool is_shared = costs_.spatial.exact && costs_.job.system.symmetric;
   const double others = is_self_adjoint_ ? 3 * inputs_ : (from + to) / 2;  // The vectors that a new one is set against.
   const double gram_schmidt =
-      StepCosts::pass_seconds(2 * static_cast<double>(costs_.job.system.mass.entries()), width()) +
+      StepCosts::pass_seconds(2 * static_cast<double>(costs_.job.system.extent.mass_entries), width()) +
       4 * machine::dense_multiply_add * costs_.size * others;
   return panels * (costs_.resolvent_seconds(width()) / (is_shared ? sharing : 1) + gram_schmidt / sharing) +
          machine::first_touch_byte * (bytes(to) - bytes(from)) / sharing;
 }
 
 double ReducedCosts::trial_seconds(double size) const {
-  const auto outputs = static_cast<double>(std::min<Index>(costs_.job.system.output.rows, most_projected_outputs));
+  const auto outputs = static_cast<double>(std::min<Index>(costs_.job.system.extent.outputs, most_projected_outputs));
   const double triangle = is_self_adjoint_ ? 0 : 2 * size;
   const double step = size * (costs_.stages * (mode_work + inputs_ + triangle) + outputs + 2 * inputs_);
-  const double judging = StepCosts::pass_seconds(4 * static_cast<double>(costs_.job.system.stiffness.entries()), 1);
+  const double judging =
+      StepCosts::pass_seconds(4 * static_cast<double>(costs_.job.system.extent.stiffness_entries), 1);
   return machine::blocked_multiply_add *
              ((is_self_adjoint_ ? eigenvector_work : schur_work) * size * size * size + steps_ * step) +
          steps_ * machine::step_overhead / 2 + lift_seconds(size, lane_group) / costs_.job.threads + judging;
@@ -67,7 +68,7 @@ double ReducedCosts::bytes(double size) const {
                                             std::min<double>(inputs_, lane_group);
   const double vectors =
       padding * (is_self_adjoint_ ? size + 4 * inputs_ : 2 * size) + 2 * inputs_ + work_panels * lane_group / 2;
-  const auto outputs = static_cast<double>(std::min<Index>(costs_.job.system.output.rows, most_projected_outputs));
+  const auto outputs = static_cast<double>(std::min<Index>(costs_.job.system.extent.outputs, most_projected_outputs));
   const double records = steps_ * (2 * costs_.stages * inputs_ + 2 * outputs);
   return sizeof(double) * (vectors * costs_.size + 7 * size * size + records) +
          costs_.stepper_bytes(lane_group, {}, 1) + 2 * costs_.spatial.shift_bytes.real;

@@ -50,7 +50,7 @@ class ReducedStrategy final : public TimeStrategy {
     const Index inputs = job.load_rank + 1;
     const ReducedCosts own(costs, window.steps, inputs, job.system.symmetric && costs.spatial.exact);
     const double degree = (least_degree + degree_growth * std::pow(steps, 0.25)) * (window.equal ? 1 : unequal_ratio);
-    const double size = std::min(costs.size, degree * static_cast<double>(inputs));
+    const double size = std::min(static_cast<double>(job.system.total_size()), degree * static_cast<double>(inputs));
 
     // Rows inside steps and the error estimate of adaptive steps each take a full step on lanes.
     const double share = steps / static_cast<double>(std::max(window.steps, job.shape.steps));
@@ -69,7 +69,7 @@ class ReducedStrategy final : public TimeStrategy {
                         (full_steps > 0 ? costs.factorization_seconds(window.steps) : 0),
              .bytes = own.bytes(size) + job.threads * (loader + (states > 0 ? monitor : 0)),
              .efficient_steps = static_cast<Index>(
-                 most_numbers / static_cast<double>(job.system.output.rows + job.tableau.stages() * inputs)),
+                 most_numbers / static_cast<double>(job.system.extent.outputs + job.tableau.stages() * inputs)),
              .factorizes_steps = full_steps > 0}};
   }
 

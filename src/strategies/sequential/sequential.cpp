@@ -27,7 +27,7 @@ class Sequential final : public WindowSolver {
         monitor_(stepping_, parts.recorder, 1, 0),
         // Reading a large state would draw it out of the other threads' caches, and what is not finite soon spreads.
         scan_interval_(
-            std::clamp<Index>(stepping_.system.size() / unknowns_scanned_in_a_step, 1, longest_scan_interval)) {}
+            std::clamp<Index>(stepping_.system.extent.rows / unknowns_scanned_in_a_step, 1, longest_scan_interval)) {}
 
   void solve(Window& window, Panel state) override {
     step_through(
@@ -50,7 +50,7 @@ class Sequential final : public WindowSolver {
     if (check) unchecked_ = 0;
 
     const bool scans = last || step % scan_interval_ == 0;
-    if (!monitor_.outputs_are_finite() || (scans && !std::isfinite(max_abs(state)[0]))) {
+    if (stepping_.system.space().any(!monitor_.outputs_are_finite() || (scans && !std::isfinite(max_abs(state)[0])))) {
       throw NumericalError(
           "the solution is no longer finite\n"
           "  look for a load that overflows, or for a mode that grows: K and `dynamics` differ in sign");

@@ -1,0 +1,233 @@
+#include "problem/split_problem.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <numeric>
+#include <utility>
+
+#include "algebra/graph_partition.hpp"
+#include "algebra/halo.hpp"
+#include "base/memory.hpp"
+
+namespace parakutta {
+
+namespace {
+
+using Rows = std::vector<std::int32_t>;
+using OwnerOf = std::function<int(Index label)>;
+
+/// The matrices with a column for each unknown.
+std::vector<SparseMatrix*> square_matrices(Problem& problem) {
+  std::vector matrices{&problem.mass, &problem.stiffness};
+  if (problem.varying_stiffness) matrices.push_back(&problem.varying_stiffness->pattern);
+  return matrices;
+}
+
+template <class T>
+void sort_uniquely(std::vector<T>& values) {
+  std::ranges::sort(values);
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+}
+
+Graph graph_of(const std::vector<SparseMatrix*>& matrices) {
+  const Index size = matrices.front()->rows;
+  const auto for_edges = [&](const auto& visit) {
+    for (const SparseMatrix* matrix : matrices) {
+      for (std::int32_t i = 0; i < size; ++i) {
+        for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1]; ++k) {
+          if (matrix->column[k] == i) continue;
+          visit(i, matrix->column[k]);
+          visit(matrix->column[k], i);
+        }
+      }
+    }
+  };
+  std::vector<Index> next(size + 1);
+  for_edges([&](std::int32_t i, std::int32_t /*j*/) { ++next[i + 1]; });
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  Graph graph{{0}, Rows(next.back())};
+  for_edges([&](std::int32_t i, std::int32_t j) { graph.neighbours[next[i]++] = j; });
+  const auto all = graph.neighbours.begin();
+  for (Index i = 0; i < size; ++i) {
+    const auto first = all + (i == 0 ? 0 : next[i - 1]);
+    std::sort(first, all + next[i]);
+    Index end = graph.start.back();
+    std::for_each(first, std::unique(first, all + next[i]), [&](std::int32_t j) { all[end++] = j; });
+    graph.start.push_back(end);
+  }
+  graph.neighbours.resize(graph.start.back());
+  graph.neighbours.shrink_to_fit();
+  return graph;
+}
+
+/// Gives each rank its rows of the root's matrix, one rank after another. Only the root needs the lists.
+SparseMatrix deal_rows(const SparseMatrix& matrix, const std::vector<Rows>& lists, const Communicator& space) {
+  std::vector<double> sizes;  // The rows and the entries of each rank.
+  for (int rank = 0; rank < space.size() && space.is_root(); ++rank) {
+    Index entries = 0;
+    for (const Index i : lists[rank]) entries += matrix.row_start[i + 1] - matrix.row_start[i];
+    sizes.insert(sizes.end(), {static_cast<double>(lists[rank].size()), static_cast<double>(entries)});
+  }
+  sizes = space.share(std::move(sizes), 0);
+  const auto parcel = [&](int of, int partner) {
+    return std::array{Communicator::Parcel{partner, static_cast<Index>(sizes[2 * of] + 2 * sizes[2 * of + 1])}};
+  };
+  if (space.is_root()) {
+    for (int rank = 1; rank < space.size() && !space.is_stand_in(); ++rank) {
+      space.exchange(parcel(rank, rank), {}, 1, [&](std::span<double> room) {
+        const SparseMatrix own = select_rows(matrix, lists[rank]);
+        std::ranges::copy(
+            own.value,
+            std::ranges::copy(own.column, std::copy(own.row_start.begin() + 1, own.row_start.end(), room.begin())).out);
+      });
+    }
+    return select_rows(matrix, lists.front());
+  }
+  const std::span<const double> numbers = space.exchange({}, parcel(space.rank(), 0), 1, [](std::span<double>) {});
+  SparseMatrix own = zero_matrix(static_cast<Index>(sizes[2 * space.rank()]), matrix.columns);
+  for (Index i = 0; i < own.rows; ++i) own.row_start[i + 1] = static_cast<Index>(numbers[i]);
+  for (const double column : numbers.subspan(own.rows, own.entries()))
+    own.column.push_back(static_cast<std::int32_t>(column));
+  own.value.assign(numbers.end() - own.entries(), numbers.end());
+  return own;
+}
+
+/// The entries that lie in each list of rows.
+std::vector<Rows> entries_in(const SparseMatrix& pattern, const std::vector<Rows>& lists) {
+  std::vector<Rows> result;
+  for (const Rows& rows : lists) {
+    Rows& entries = result.emplace_back();
+    for (const Index i : rows) {
+      for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k)
+        entries.push_back(static_cast<std::int32_t>(k));
+    }
+  }
+  return result;
+}
+
+/// The labels of other ranks that these rows refer to, and of those whose rows refer to these. Ascending.
+Rows find_ghosts(const std::vector<SparseMatrix*>& matrices, const Rows& labels, const OwnerOf& owner_of,
+                 const Communicator& space) {
+  Rows ghosts;
+  std::vector<std::vector<double>> referrers(space.size());
+  for (const SparseMatrix* matrix : matrices) {
+    for (Index i = 0; i < matrix->rows; ++i) {
+      for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1]; ++k) {
+        const int owner = owner_of(matrix->column[k]);
+        if (owner == space.rank()) continue;
+        ghosts.push_back(matrix->column[k]);
+        if (referrers[owner].empty() || referrers[owner].back() != labels[i]) referrers[owner].push_back(labels[i]);
+      }
+    }
+  }
+  for (const std::vector<double>& list : space.deal(std::move(referrers))) {
+    for (const double label : list) ghosts.push_back(static_cast<std::int32_t>(label));
+  }
+  sort_uniquely(ghosts);
+  return ghosts;
+}
+
+/// Puts the own columns first in each row, and the ghosts after them. Returns where each entry was before.
+Rows localize(SparseMatrix& matrix, const Rows& labels, const Rows& ghosts) {
+  Rows origin(matrix.entries());
+  std::iota(origin.begin(), origin.end(), 0);
+  for (std::int32_t& column : matrix.column) {
+    const auto own = std::ranges::lower_bound(labels, column);
+    const bool is_own = own != labels.end() && *own == column;
+    column = static_cast<std::int32_t>(is_own ? own - labels.begin()
+                                              : std::ssize(labels) +
+                                                    (std::ranges::lower_bound(ghosts, column) - ghosts.begin()));
+  }
+  std::vector<std::pair<std::int32_t, double>> row;
+  for (Index i = 0; i < matrix.rows; ++i) {
+    const std::span places(origin.begin() + matrix.row_start[i], origin.begin() + matrix.row_start[i + 1]);
+    std::ranges::sort(places, {}, [&](std::int32_t k) { return matrix.column[k]; });
+    row.clear();
+    for (const Index k : places) row.emplace_back(matrix.column[k], matrix.value[k]);
+    for (Index k = 0; k < std::ssize(row); ++k)
+      std::tie(matrix.column[matrix.row_start[i] + k], matrix.value[matrix.row_start[i] + k]) = row[k];
+  }
+  matrix.columns = std::ssize(labels) + std::ssize(ghosts);
+  return origin;
+}
+
+void add_idle_unknown(Problem& part) {
+  part.mass = part.stiffness = identity_matrix(1);
+  if (part.varying_stiffness) part.varying_stiffness = {zero_matrix(1, 1), {}};
+  part.loads.clear();
+  part.initial = {0};
+  part.output.columns = 1;
+}
+
+/// For own rows whose columns are still labels. The own labels ascend.
+void attach_halo(Problem& part, const Rows& labels, const OwnerOf& owner_of, const Communicator& space) {
+  const Rows ghost_labels = find_ghosts(square_matrices(part), labels, owner_of, space);
+  localize(part.mass, labels, ghost_labels);
+  localize(part.stiffness, labels, ghost_labels);
+  if (part.varying_stiffness) {
+    const Rows origin = localize(part.varying_stiffness->pattern, labels, ghost_labels);
+    for (Load& term : part.varying_stiffness->values) term.matrix = select_rows(*term.matrix, origin);
+  }
+  if (labels.empty()) add_idle_unknown(part);
+  std::vector<Halo::Ghost> ghosts;
+  for (const Index label : ghost_labels) ghosts.push_back({owner_of(label), label});
+  const auto halo = std::make_shared<Halo>(
+      space, labels.empty() ? std::vector{Halo::idle} : std::vector<Index>(labels.begin(), labels.end()), ghosts);
+  for (SparseMatrix* matrix : square_matrices(part)) matrix->halo = halo;
+  release_free_memory();
+}
+
+}  // namespace
+
+// Nothing is known of its shape. A flat one is taken, which speaks for direct solves.
+Outline outline_of(const Problem& whole) {
+  const auto unknowns = static_cast<double>(whole.mass.rows);
+  const Index varying = whole.varying_stiffness ? whole.varying_stiffness->pattern.entries() : 0;
+  Outline outline{unknowns, static_cast<double>(std::max({whole.mass.entries(), whole.stiffness.entries(), varying})),
+                  std::sqrt(unknowns)};
+  if (whole.constraint) outline.obstacle = "a constraint is solved by factors, which need the whole matrices";
+  if (whole.nonlinear) outline.obstacle = "the nonlinear term takes the whole state";
+  if (whole.custom_solver) outline.obstacle = "the caller's own solver takes whole vectors";
+  return outline;
+}
+
+Problem deal_out(Problem whole, const Communicator& space) {
+  std::vector<double> owners;
+  std::vector<Rows> lists(space.size());
+  if (space.is_root())
+    std::ranges::copy(partition_graph(graph_of(square_matrices(whole)), space.size()), std::back_inserter(owners));
+  owners = space.share(std::move(owners), 0);
+  for (std::int32_t i = 0; i < std::ssize(owners); ++i) lists[static_cast<int>(owners[i])].push_back(i);
+  const Rows& labels = lists[space.rank()];
+
+  if (whole.varying_stiffness) {
+    const std::vector<Rows> entries = entries_in(whole.varying_stiffness->pattern, lists);
+    for (Load& term : whole.varying_stiffness->values) term.matrix = deal_rows(*term.matrix, entries, space);
+  }
+  for (SparseMatrix* matrix : square_matrices(whole)) *matrix = deal_rows(*matrix, lists, space);
+  for (Load& load : whole.loads)
+    load.matrix = deal_rows(load.matrix ? *load.matrix : identity_matrix(std::ssize(owners)), lists, space);
+  whole.output = transpose(deal_rows(transpose(whole.output), lists, space));
+  const std::vector<double> initial = space.share(std::exchange(whole.initial, {}), 0);
+  for (const Index i : labels) whole.initial.push_back(initial[i]);
+  attach_halo(
+      whole, labels, [&](Index label) { return static_cast<int>(owners[label]); }, space);
+  return whole;
+}
+
+Problem join_blocks(Problem block, const Communicator& space) {
+  const std::vector<Index> offsets = space.offsets(block.mass.rows);
+  Rows labels(block.mass.rows);
+  std::iota(labels.begin(), labels.end(), static_cast<std::int32_t>(offsets[space.rank()]));
+  const auto owner_of = [&](Index label) {
+    return static_cast<int>(std::ranges::upper_bound(offsets, label) - offsets.begin()) - 1;
+  };
+  block.corners = space.share(space.gather(block.corners), 0);
+  sort_uniquely(block.corners);
+  attach_halo(block, labels, owner_of, space);
+  return block;
+}
+
+}  // namespace parakutta
