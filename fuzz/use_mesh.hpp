@@ -3,9 +3,9 @@
 #include "base/assert.hpp"
 #include "elements/assembly.hpp"
 #include "mesh/element_map.hpp"
-#include "mesh/mesh_import.hpp"
-#include "mesh/seams.hpp"
-#include "mesh/untangle.hpp"
+#include "mesh/import/mesh_import.hpp"
+#include "mesh/import/seams.hpp"
+#include "mesh/import/untangle.hpp"
 
 namespace parakutta {
 

@@ -93,6 +93,9 @@ RequestedCase read_requested_case(const CaseRequest& request, const Communicator
     agreement.add("the requests to resume", {request.resume ? 1.0 : 0.0});
     agreement.add_options(options);
     agreement.add("the keys of [system], or the files that they name,", {root->find("system") ? 1.0 : 0.0});
+    const auto mesh = root->find("mesh");
+    agreement.add("the keys of [mesh], or the files that they name,",
+                  {mesh && mesh->is_table() && mesh->find("file") ? 1.0 : 0.0});
     require_agreement(agreement, *root, communicator);
     result = read_with_options(*root, options, communicator);
   });

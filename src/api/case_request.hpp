@@ -1,12 +1,12 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include <functional>
 #include "base/communicator.hpp"
 #include "case/case.hpp"
 #include "results/fingerprint.hpp"
@@ -38,7 +38,7 @@ class RunListener {
 /// A case, and the settings that it was read from.
 struct RequestedCase : Case {
   Setting root;
-  Fingerprint fingerprint = {};  ///< Complete on the root.
+  Fingerprint fingerprint = {};
   std::string grid_reason = {};  ///< Why the ranks have that grid. It may be empty.
 };
 

@@ -11,6 +11,7 @@
 #include "case/options.hpp"
 #include "formats/text.hpp"
 #include "parakutta/errors.hpp"
+#include "results/field_picture.hpp"
 
 namespace parakutta {
 
@@ -27,7 +28,7 @@ CaseRun::CaseRun(const CaseRequest& request, RunListener& listener, const Commun
 }
 
 void CaseRun::plan() {
-  results_.emplace(folder_, case_.output_names);
+  results_.emplace(folder_, case_.output_names, case_.grid.space);
   record_.time = case_.options.time;
   record_.description = case_.description;
   record_.output_names = case_.output_names;
@@ -48,7 +49,7 @@ void CaseRun::run() {
   if (resumes_) {
     Milestone found;
     grid.all.together([&] {
-      if (grid.all.is_root()) found = resume();
+      if (grid.time.is_root()) found = resume();
     });
     from = share(std::move(found));
   }
@@ -89,6 +90,7 @@ Milestone CaseRun::resume() {
   const std::lock_guard lock(mutex_);
   const ScopedTimer timer(read_seconds_);
   Checkpoint found = results_->resume(latest_.fingerprint, record_);
+  if (!case_.grid.all.is_root()) return {};
   const Milestone& reached = found.milestone;
   const auto& halo = case_.problem.mass.halo;
   if (std::ssize(reached.state) != (halo ? halo->unknowns() : case_.problem.state_size()) ||
@@ -112,11 +114,11 @@ void CaseRun::interrupt(const std::function<void(std::optional<double>)>& stop) 
 }
 
 void CaseRun::row(double t, std::span<const double> outputs) {
+  if (case_.fields) case_.fields->watch_outputs(t, outputs);
   if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
   results_->write_row(t, outputs);
   record_.history.add(t, outputs);
-  if (case_.fields) case_.fields->watch_outputs(t, outputs);
 }
 
 void CaseRun::error_norms(std::span<const double> largest) {
@@ -192,7 +194,8 @@ void CaseRun::write_last_state(std::span<const double> state) {
   const std::lock_guard lock(mutex_);
   const ScopedTimer timer(write_seconds_);
   if (case_.fields) {
-    results_->write_final(case_.fields->nodal_values(record_.time.end, state));
+    if (const auto values = case_.fields->nodal_values(record_.time.end, state); case_.grid.all.is_root())
+      results_->write_final(values);
     watch_field(record_.time.end, state);
     for (const std::string& text : case_.table_watch.later_notices()) notice(text);
     for (const std::string& text : case_.fields->review(record_.time.end, state)) notice(text);
@@ -211,6 +214,7 @@ void CaseRun::write_reports() {
   report.seconds.write += write_seconds_;
   report.seconds.total = watch_.seconds();
   case_.grid.all.together([&] {
+    if (record_.field && case_.grid.time.is_root()) record_.picture = field_picture(*record_.field);
     if (!case_.grid.all.is_root()) return;
     const std::lock_guard lock(mutex_);
     if (!report.converged) save_latest();

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-
 #include <set>
 #include <utility>
+
 #include "algebra/halo.hpp"
 #include "case/options.hpp"
 #include "integrate/integrator.hpp"

@@ -6,11 +6,12 @@
 #include <map>
 #include <optional>
 #include <set>
+#include <unordered_map>
 
 #include "case/matrix_file.hpp"
-
 #include "formats/text.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 #include "mesh/periodic.hpp"
 
 namespace parakutta {
@@ -47,9 +48,11 @@ Datum read_scalar(const Setting& key, Variables allowed = space_and_time) {
   return read_data(key, std::nullopt, allowed)[0];
 }
 
-EarlierValues read_earlier_values(const Setting& initial) {
+/// Only the root of the ranks that share space gets the values.
+EarlierValues read_earlier_values(const Setting& initial, const Mesh& mesh) {
   initial.allow_keys({"file"});
   const Setting key = initial.at("file", "name the final.mtx of an earlier run on the same mesh");
+  if (!space_of(mesh).is_root()) return {{}, key.file_variable().file.string()};
   const CaseMatrix read(key, 1);
   if (read.matrix.rows != 1 && read.matrix.columns != 1) read.fail("be one column, as final.mtx is");
   const SparseMatrix row = read.matrix.rows == 1 ? read.matrix : transpose(read.matrix);
@@ -59,14 +62,14 @@ EarlierValues read_earlier_values(const Setting& initial) {
 }
 
 /// Formulas; or zeros, and the values of a file.
-std::vector<Datum> read_initial_data(const Setting& equation, std::optional<int> directions,
+std::vector<Datum> read_initial_data(const Setting& equation, const Mesh& mesh, std::optional<int> directions,
                                      std::optional<EarlierValues>& earlier) {
   const auto initial = equation.find("initial");
   if (initial && initial->is_text() && initial->text().ends_with(".mtx")) {
     initial->fail(fmt::format(
         "is {0}, but must be a formula or a table\n  for a file, write initial = {{ file = {0} }}", initial->shown()));
   }
-  if (initial && initial->is_table()) earlier = read_earlier_values(*initial);
+  if (initial && initial->is_table()) earlier = read_earlier_values(*initial, mesh);
   return initial && !earlier ? read_data(*initial, directions) : std::vector<Datum>(directions.value_or(1));
 }
 
@@ -82,7 +85,7 @@ Datum read_power(const Setting& power, const std::vector<int>& blocks, const Mes
 bool agree(const Formula& a, const Formula& b, const Mesh& mesh) {
   constexpr int trials = 16;
   constexpr double rounding = 1e-9;
-  for (int k = 0; k < trials && a != b; ++k) {
+  for (int k = 0; k < trials && a != b && mesh.size() > 0; ++k) {
     const Point& point = mesh.points[k * (mesh.size() - 1) / (trials - 1)];
     const double t = std::ldexp(1.3, 2 * k - trials);
     const double u = std::ldexp(1.7, k - trials / 4);
@@ -178,16 +181,22 @@ void notice_overridden(std::span<const Entry> entries, std::span<const std::size
     }
   }
   for (std::size_t i = 0; i < entries.size(); ++i) {
-    std::set<std::size_t> winners;
+    std::vector<double> has_won(entries.size());
     for (const int block : entries[i].blocks) {
       if (holder[block] != i) {
-        winners.insert(holder[block]);
+        has_won[holder[block]] = 1;
         continue;
       }
       for (const std::int32_t node : mesh.blocks[block].nodes) {
-        winners.insert(valued_by[node] == none ? i : valued_by[node]);
+        if (owns(mesh, node)) has_won[valued_by[node] == none ? i : valued_by[node]] = 1;
       }
     }
+    space_of(mesh).max(has_won);
+    std::set<std::size_t> winners;
+    for (std::size_t k = 0; k < entries.size(); ++k) {
+      if (has_won[k] > 0) winners.insert(k);
+    }
+    if (space_of(mesh).is_stand_in() && std::ranges::count(holder, i) > 0) continue;  // It may hold on another part.
     if (winners.contains(i)) continue;
     notices.push_back(fmt::format(
         "{} has no effect, since it is wholly overridden by {}{}. Entries do not add up: the later holds, and a value "
@@ -196,29 +205,18 @@ void notice_overridden(std::span<const Entry> entries, std::span<const std::size
   }
 }
 
-Periodicity read_periodicity(const Setting& root, const Mesh& mesh, const GroupFinder& groups) {
-  if (root.items("periodic").empty()) return {};
-  Periodicity periodicity;
-  DisjointSets joined(mesh.size());
-  for (const Setting& table : root.items("periodic")) {
-    table.allow_keys({"sides"});
-    const Setting key = table.at("sides", R"(name two groups, as in ["xmin", "xmax"])");
-    const std::vector<Setting> names = key.items();
-    if (names.size() != 2) key.fail(R"(must be a list of two groups, as ["xmin", "xmax"] is)");
-    const std::array sides{groups.blocks(names[0], Use::facets), groups.blocks(names[1], Use::facets)};
-    for (int side = 0; side < 2; ++side) {
-      for (const int block : sides[side]) {
-        if (!mesh.blocks[block].is_in(Mesh::exterior))
-          names[side].fail("has facets inside the mesh, but must be a part of its boundary");
-        if (std::ranges::count(periodicity.blocks, block) > 0)
-          names[side].fail("has facets that are already on a periodic side\n  name each side once");
-        periodicity.blocks.push_back(block);
-      }
-    }
-    join_sides(mesh, sides[0], sides[1], origin_of(key), joined);
+/// For each node of a part, the first of its images there.
+std::vector<std::int32_t> images_on(const Part& part) {
+  std::unordered_map<Index, std::int32_t> first;
+  for (std::size_t node = 0; node < part.images.size(); ++node) {
+    if (part.images[node] != part.numbers[node]) first.emplace(part.images[node], part.images.size());
   }
-  for (std::int32_t node = 0; node < mesh.size(); ++node) periodicity.images.push_back(joined.find(node));
-  return periodicity;
+  std::vector<std::int32_t> images;
+  for (std::int32_t node = 0; node < std::ssize(part.images); ++node) {
+    const auto found = first.find(part.images[node]);
+    images.push_back(found == first.end() ? node : found->second = std::min(found->second, node));
+  }
+  return images;
 }
 
 /// Periodic sides are no boundary: "all" leaves them out, and no other group may have them.
@@ -429,6 +427,32 @@ void require_axial_shifts(const Setting& root, const Mesh& mesh, const Periodici
 
 std::string origin_of(const Setting& setting) { return fmt::format("{}: {}", setting.place(), setting.name()); }
 
+Periodicity read_periodicity(const Setting& root, const Mesh& mesh, const GroupFinder& groups) {
+  if (root.items("periodic").empty()) return {};
+  Periodicity periodicity;
+  DisjointSets joined(mesh.size());
+  for (const Setting& table : root.items("periodic")) {
+    table.allow_keys({"sides"});
+    const Setting key = table.at("sides", R"(name two groups, as in ["xmin", "xmax"])");
+    const std::vector<Setting> names = key.items();
+    if (names.size() != 2) key.fail(R"(must be a list of two groups, as ["xmin", "xmax"] is)");
+    const std::array sides{groups.blocks(names[0], Use::facets), groups.blocks(names[1], Use::facets)};
+    for (int side = 0; side < 2; ++side) {
+      for (const int block : sides[side]) {
+        if (!mesh.blocks[block].is_in(Mesh::exterior))
+          names[side].fail("has facets inside the mesh, but must be a part of its boundary");
+        if (std::ranges::count(periodicity.blocks, block) > 0)
+          names[side].fail("has facets that are already on a periodic side\n  name each side once");
+        periodicity.blocks.push_back(block);
+      }
+    }
+    if (!mesh.part) join_sides(mesh, sides[0], sides[1], origin_of(key), joined);
+  }
+  if (mesh.part) return {periodicity.blocks, images_on(*mesh.part)};
+  for (std::int32_t node = 0; node < mesh.size(); ++node) periodicity.images.push_back(joined.find(node));
+  return periodicity;
+}
+
 Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups, bool from_steady,
                std::vector<std::string>& notices) {
   const Setting table = root.at("heat");
@@ -445,7 +469,8 @@ Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups,
   read_conductivity(cells, mesh, heat);
   if (!cells.holders({"velocity"}).empty()) heat.velocity = cells.read("velocity", 0, space_and_time, mesh.dimension);
   heat.supply = read_heat_sources(cells, mesh);
-  heat.initial = read_initial_data(table, std::nullopt, heat.earlier)[0];
+  heat.initial = read_initial_data(table, mesh, std::nullopt, heat.earlier)[0];
+  if (heat.earlier) heat.earlier->deal_out(mesh);
   for (const Entry& entry : cells.holders({"initial"})) {
     if (entry.table.name() != table.name())
       append(entry.blocks, read_scalar(entry.table.at("initial")), heat.regional_initial);
@@ -473,7 +498,7 @@ Stokes read_stokes(const Setting& root, const Mesh& mesh, const GroupFinder& gro
   stokes.has_inertia = has_inertia;
   stokes.viscosity = cells.read("viscosity", 1, variable::position)[0];
   stokes.source = cells.read("source", 0, space_and_time, mesh.dimension);
-  stokes.initial = read_initial_data(table, mesh.dimension, stokes.earlier);
+  stokes.initial = read_initial_data(table, mesh, mesh.dimension, stokes.earlier);
   stokes.from_steady = from_steady;
   if (const auto exact = table.find("exact_velocity")) {
     for (const Datum& component : read_data(*exact, mesh.dimension)) stokes.exact_velocity.push_back(component.formula);

@@ -10,6 +10,7 @@
 #include "equations/readings/energy_account.hpp"
 #include "formats/meshes/vtk.hpp"
 #include "formats/text.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -41,7 +42,7 @@ class ModelFields : public MeshFields {
         shortest_step_(shortest_step) {}
 
   [[nodiscard]] std::vector<double> nodal_values(double t, std::span<const double> state) const override {
-    return nodal_values_(t, state);
+    return gather_nodal(mesh_, nodal_values_(t, state));
   }
 
   [[nodiscard]] const Mesh& mesh() const override { return mesh_; }
@@ -52,9 +53,10 @@ class ModelFields : public MeshFields {
 
   [[nodiscard]] std::span<const std::filesystem::path> included_files() const override { return included_; }
 
-  void write_snapshot(const std::filesystem::path& file, double t, std::span<const double> state) const override {
+  std::vector<std::filesystem::path> write_snapshot(const std::filesystem::path& stem, double t,
+                                                    std::span<const double> state) const override {
     if (!writer_) writer_.emplace(mesh_);
-    writer_->write(file, t, fields_(nodal_values_(t, state)));
+    return writer_->write(stem, t, fields_(nodal_values_(t, state)));
   }
 
   void watch_state(double t, std::span<const double> state) override {

@@ -8,6 +8,7 @@
 
 #include "formats/text.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -59,7 +60,8 @@ std::string sizes(const Mesh& mesh, const std::vector<int>& blocks, std::span<co
   std::array<Index, all_shapes.size()> counts{};
   double measure = 0;
   for (const int b : blocks) {
-    if (mesh.blocks[b].twin.value_or(b) >= b) counts[static_cast<int>(mesh.blocks[b].shape)] += mesh.blocks[b].size();
+    if (mesh.blocks[b].twin.value_or(b) >= b)
+      counts[static_cast<int>(mesh.blocks[b].shape)] += elements_in_whole(mesh, b);
     measure += measures[b];
   }
   std::vector<std::string> parts;
@@ -160,7 +162,7 @@ std::vector<std::string> describe_mesh(const Mesh& mesh) {
     for (const int group : mesh.blocks[b].groups) blocks_of[group].push_back(b);
   }
   std::vector<std::string> lines{fmt::format("mesh: {}; {} of degree {}{}{}", sizes(mesh, mesh.cell_blocks(), measures),
-                                             counted(mesh.size(), "node"), mesh.degree,
+                                             counted(nodes_in_whole(mesh), "node"), mesh.degree,
                                              mesh.curved ? ", with second-order geometry" : "",
                                              mesh.axisymmetric ? "; sizes are those of the body of revolution" : "")};
   for (std::size_t i = 0; i < mesh.groups.size(); ++i) {

@@ -6,7 +6,7 @@
 #include <map>
 
 #include "elements/narrow_density.hpp"
-#include "mesh/seams.hpp"
+#include "mesh/import/seams.hpp"
 
 namespace parakutta {
 

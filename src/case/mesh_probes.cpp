@@ -25,8 +25,9 @@ Point read_point(const Setting& at, const Mesh& mesh) {
   Point point{};
   for (int d = 0; d < std::ssize(items); ++d) {
     point[d] = items[d].number();
-    const double plane = mesh.points[0][d];
-    if (d < mesh.dimension || std::abs(point[d] - plane) <= 1e-6 * std::abs(plane)) continue;
+    if (d < mesh.dimension) continue;
+    const double plane = mesh.extent()[d].least;
+    if (std::abs(point[d] - plane) <= 1e-6 * std::abs(plane)) continue;
     at.fail(fmt::format("has {0} = {1}, which is outside the mesh\n  the mesh lies at {0} = {2}", "xyz"[d], point[d],
                         plane));
   }

@@ -9,6 +9,7 @@
 #include "case/mesh_groups.hpp"
 #include "formula/derivative.hpp"
 #include "formula/table.hpp"
+#include "mesh/parts/part.hpp"
 #include "problem/spikes.hpp"
 #include "problem/stage_signal.hpp"
 
@@ -125,14 +126,18 @@ std::vector<std::int32_t> nodes_of(const Setting& root, const Setting& entry, st
   for (std::int32_t node = 0; node < mesh.size(); ++node) {
     if (is_used[node] != 0) nodes.push_back(node);
   }
-  if (const auto at = entry.find("at"); at && !nodes.empty()) {
-    Point point = mesh.points[0];
+  if (const auto at = entry.find("at")) {
+    Point point{};
     for (int d = 0; const Setting& coordinate : at->items()) point[d++] = coordinate.number();
     const auto distance = [&](std::int32_t node) {
-      return std::hypot(mesh.points[node][0] - point[0], mesh.points[node][1] - point[1],
-                        mesh.points[node][2] - point[2]);
+      double square = 0;
+      for (int d = 0; d < mesh.dimension; ++d) square += std::pow(mesh.points[node][d] - point[d], 2);
+      return square;
     };
-    nodes = {std::ranges::min(nodes, {}, distance)};
+    if (!nodes.empty()) nodes = {std::ranges::min(nodes, {}, distance)};
+    const Communicator& space = space_of(mesh);
+    if (rank_with_least(space, nodes.empty() ? NAN : distance(nodes[0])) != space.rank() || space.is_stand_in())
+      nodes.clear();
   }
   return nodes;
 }
@@ -159,12 +164,15 @@ void notice_constant_call(const Setting& setting, const ConstantCall& call) {
 
 TableWatch::TableWatch(const Setting& root, const Mesh* mesh, const TimeOptions& time) : mesh_(mesh) {
   if (!root.find("tables")) return;
+  tables_ = root.at("tables").keys();
   for (const std::string& key : root.keys()) {
     if (key == "constants" || key == "definitions" || key == "tables") continue;
     for (const Setting& entry : root.items(key)) add_uses(root, entry, time);
   }
   notices_ = later_notices();
-  for (auto& [name, overrun] : overruns_) overrun.is_told = true;
+  for (const std::string& name : tables_) {
+    if (space().any(overruns_.contains(name))) told_.insert(name);
+  }
   for (const auto& [name, text] : spikes_) notices_.push_back(text);
 }
 
@@ -176,12 +184,11 @@ void TableWatch::add_uses(const Setting& root, const Setting& entry, const TimeO
       Use use{leaf, leaf.formula_as_read(), {}};
       const std::vector<Formula> calls = calls_in(use.formula);
       if (calls.empty()) continue;
-      if (mesh_ != nullptr && use.formula.depends_on(~variable::t)) {
-        use.nodes = nodes_of(root, entry, key, *mesh_);
-        if (use.nodes.empty()) continue;
-      }
+      const bool is_nodal = mesh_ != nullptr && use.formula.depends_on(~variable::t);
+      if (is_nodal) use.nodes = nodes_of(root, entry, key, *mesh_);
+      if (is_nodal && space().all(use.nodes.empty())) continue;
       const bool is_at_start = key == "initial";
-      try_out(use, {time.start, is_at_start ? time.start : time.end});
+      if (!is_nodal || !use.nodes.empty()) try_out(use, {time.start, is_at_start ? time.start : time.end});
       if (use.formula.depends_on(variable::u)) uses_of_u_.push_back(use);
       if (is_at_start || key == "of" || key == "exact" || time.tolerance) continue;
       for (const Formula& call : calls) {
@@ -238,10 +245,25 @@ void TableWatch::watch(double t, std::span<const double> nodal_values) {
   }
 }
 
+const Communicator& TableWatch::space() const {
+  static const Communicator alone;
+  return mesh_ != nullptr ? space_of(*mesh_) : alone;
+}
+
+// The rank that has gone furthest beyond a table tells of it.
 std::vector<std::string> TableWatch::later_notices() const {
   std::vector<std::string> texts;
-  for (const auto& [name, overrun] : overruns_) {
-    if (!overrun.is_told) texts.push_back(overrun_notice(overrun.setting, *overrun.table, overrun.arguments));
+  for (const std::string& name : tables_) {
+    if (told_.contains(name)) continue;
+    std::string text;
+    double excess = 0;
+    if (const auto found = overruns_.find(name); found != overruns_.end()) {
+      const auto& [setting, table, arguments] = found->second;
+      text = overrun_notice(setting, *table, arguments);
+      excess = std::max(table->span().least - arguments.least, arguments.most - table->span().most);
+    }
+    text = space().share(text, rank_with_least(space(), -excess));
+    if (!text.empty()) texts.push_back(text);
   }
   return texts;
 }

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "base/communicator.hpp"
 #include "case/setting.hpp"
 #include "formula/parser.hpp"
 #include "mesh/mesh.hpp"
@@ -22,6 +24,7 @@ class TableWatch {
  public:
   TableWatch() = default;
   /// Tries all formulas that have been read from the case. The mesh may be null, and otherwise must outlive this.
+  /// On a part of a mesh, this and `later_notices` are collective.
   TableWatch(const Setting& root, const Mesh* mesh, const TimeOptions& time);
 
   /// Whether an argument depends on u, so that only the run can tell.
@@ -42,14 +45,16 @@ class TableWatch {
     Setting setting;
     std::shared_ptr<const Table> table;
     Bounds arguments;
-    bool is_told = false;
   };
 
+  [[nodiscard]] const Communicator& space() const;
   void add_uses(const Setting& root, const Setting& entry, const TimeOptions& time);
   void try_out(const Use& use, Bounds time);
   void try_at(const Use& use, double t, const Point& point, double u);
 
   const Mesh* mesh_ = nullptr;
+  std::vector<std::string> tables_;
+  std::set<std::string> told_;  // Those that `notices` has.
   std::vector<Use> uses_of_u_;
   std::map<std::string, Overrun> overruns_;  // By the name of the table.
   std::map<std::string, std::string> spikes_;

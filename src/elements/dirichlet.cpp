@@ -10,11 +10,46 @@
 #include "elements/load_builder.hpp"
 #include "formula/separation.hpp"
 #include "formula/signal.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
 
-using Claim = std::pair<std::int32_t, std::int32_t>;
+/// A node that has a value, and where that is taken: at the node, or at a periodic image.
+struct Claim {
+  std::int32_t node = 0;
+  Point point{};
+};
+
+/// Only the owner of a node has all its elements and images, so it tells the others which piece holds there.
+void take_owners_claims(const Mesh& mesh, std::vector<std::vector<Claim>>& claims, Numbering& numbering) {
+  constexpr int width = 4;  // The piece, counted from 1, and the point.
+  std::vector<double> numbers(width * mesh.size());
+  const Panel table{numbers.data(), mesh.size(), width};
+  for (std::size_t k = 0; k < claims.size(); ++k) {
+    for (const auto& [node, point] : std::exchange(claims[k], {})) {
+      table(node, 0) = static_cast<double>(k + 1);
+      std::ranges::copy(point, table.row(node) + 1);
+    }
+  }
+  update_ghosts(mesh, table);
+  for (std::int32_t node = 0; node < mesh.size(); ++node) {
+    const auto piece = static_cast<Index>(table(node, 0)) - 1;
+    numbering.row_of[node] = piece < 0 ? 0 : Numbering::fixed;
+    if (piece >= 0) claims[piece].push_back({node, {table(node, 1), table(node, 2), table(node, 3)}});
+  }
+}
+
+/// Appends the points of the ranks after this one, and puts those of the others before. Returns how many those are.
+Index add_points_of_all_ranks(const Communicator& space, std::vector<Point>& points) {
+  if (space.size() == 1 || space.is_stand_in()) return 0;
+  const Index before = space.offsets(std::ssize(points))[space.rank()];
+  std::vector<double> numbers;
+  for (const Point& point : std::exchange(points, {})) numbers.insert(numbers.end(), point.begin(), point.end());
+  numbers = space.share(space.gather(numbers), 0);
+  for (std::size_t k = 0; k < numbers.size(); k += 3) points.push_back({numbers[k], numbers[k + 1], numbers[k + 2]});
+  return before;
+}
 
 /// Appends the terms of scale · A B, with the columns moved right by `shift`.
 void append_product(double scale, const SparseMatrix& a, const SparseMatrix& b, Index shift,
@@ -42,29 +77,39 @@ class Dirichlet::Collector {
  public:
   Collector(const Mesh& mesh, Index values, const Domain& domain) : mesh_(mesh), domain_(domain), constant_(values) {}
 
-  /// Each claim is a node, and the one at whose place its value is taken.
+  /// Collective. A `DirichletSignal` decides for all its points alike, so every rank gets the patches of all.
   void add(const Datum& value, std::span<const Claim> claims, int components, int component) {
     const Separation parts = separate(value.formula, space_by_time, domain_);
     Patch rest{parts.rest, {}};
-    for (const auto& [node, source] : claims) {
-      const Point& point = mesh_.points[source];
+    std::vector<Triplet> shapes;  // With a column for each product.
+    std::vector<double> is_used(parts.products.size());
+    for (const auto& [node, point] : claims) {
       if (const double first = value.formula(domain_.time.least, point); !std::isfinite(first)) {
         refuse_coefficient(value, first, fmt::format(" at {} when t = {}", mesh_.show(point), domain_.time.least),
                            Sign::any);
       }
       const std::int32_t row = node * components + component;
-      for (const auto& product : parts.products) {
-        const double shape = product[0](0, point);
-        if (product[1].is_number()) {
-          constant_[row] += shape * product[1].number();
+      for (std::int32_t k = 0; k < std::ssize(parts.products); ++k) {
+        const double shape = parts.products[k][0](0, point);
+        if (const Formula& history = parts.products[k][1]; history.is_number()) {
+          constant_[row] += shape * history.number();
         } else if (shape != 0) {
-          separated_.push_back({row, histories_.index_of(product[1]), shape});
+          shapes.push_back({row, k, shape});
+          is_used[k] = 1;
         }
       }
-      if (rest.formula.is(0)) continue;
-      nodal_.push_back({row, static_cast<std::int32_t>(nodal_.size()), 1});
-      rest.points.push_back(point);
+      if (!rest.formula.is(0)) rest.points.push_back(point);
     }
+    space_of(mesh_).max(is_used);
+    std::vector<std::int32_t> columns;
+    for (std::size_t k = 0; k < is_used.size(); ++k)
+      columns.push_back(is_used[k] > 0 ? histories_.index_of(parts.products[k][1]) : 0);
+    for (const Triplet& shape : shapes) separated_.push_back({shape.row, columns[shape.column], shape.value});
+
+    if (rest.formula.is(0)) return;
+    auto column = static_cast<std::int32_t>(points_ + add_points_of_all_ranks(space_of(mesh_), rest.points));
+    for (const Claim& claim : claims) nodal_.push_back({claim.node * components + component, column++, 1});
+    points_ += std::ssize(rest.points);
     if (!rest.points.empty()) patches_.push_back(std::move(rest));
   }
 
@@ -74,7 +119,7 @@ class Dirichlet::Collector {
     std::vector<Patch> histories;
     for (const Formula& history : histories_.formulas()) histories.push_back({history, {Point{}}});
     if (!histories.empty()) varying.push_back({histories, from_triplets(values, std::ssize(histories), separated_)});
-    if (!patches_.empty()) varying.push_back({patches_, from_triplets(values, std::ssize(nodal_), nodal_)});
+    if (!patches_.empty()) varying.push_back({patches_, from_triplets(values, points_, nodal_)});
     result.varying_ = std::make_shared<std::vector<Varying>>(std::move(varying));
     result.constant_ = std::make_shared<std::vector<double>>(std::move(constant_));
   }
@@ -86,6 +131,7 @@ class Dirichlet::Collector {
   FormulaList histories_;
   std::vector<Triplet> separated_;
   std::vector<Patch> patches_;
+  Index points_ = 0;  // Of those patches.
   std::vector<Triplet> nodal_;
 };
 
@@ -105,25 +151,23 @@ Dirichlet::Dirichlet(const Mesh& mesh, std::span<const Piecewise> values, const 
     for (Index k = std::ssize(pieces) - 1; k >= 0; --k) {
       for (const std::int32_t node : mesh.blocks[pieces[k].block].nodes) {
         if (!claim(node)) continue;
-        claims[k].emplace_back(node, node);
+        claims[k].push_back({node, mesh.points[node]});
         if (!periodicity.images.empty()) claimed_images.try_emplace(periodicity.image(node), k, node);
       }
     }
     for (std::int32_t node = 0; node < std::ssize(periodicity.images); ++node) {
       const auto found = claimed_images.find(periodicity.image(node));
       if (found != claimed_images.end() && claim(node))
-        claims[found->second.first].emplace_back(node, found->second.second);
+        claims[found->second.first].push_back({node, mesh.points[found->second.second]});
     }
+    if (mesh.part) take_owners_claims(mesh, claims, numbering);
     for (Index k = std::ssize(pieces) - 1; k >= 0; --k)
       collector.add(pieces[k].datum, claims[k], components, component);
   }
   collector.finish(*this);
-  for (std::int32_t value = 0; value < numbering.values(); ++value) {
-    if (numbering.row_of[value] == Numbering::fixed) continue;
-    numbering.row_of[value] = static_cast<std::int32_t>(numbering.free.size());
-    numbering.free.push_back(value);
-  }
+  number_unknowns(mesh, numbering);
   numbering.ties = tie_matrix(numbering, extra_nodes, periodicity, directions);
+  if (mesh.part) label_state(mesh, numbering);
   numbering_ = std::make_shared<Numbering>(std::move(numbering));
 }
 
@@ -218,7 +262,7 @@ void Dirichlet::extend(ConstPanel unknowns, ConstPanel data, Panel values) const
   const std::vector<std::int32_t>& row_of = numbering_->row_of;
   for (Index value = 0, next = 1; value < values.rows; value = next++) {
     if (row_of[value] != Numbering::fixed) {
-      while (next < values.rows && row_of[next] != Numbering::fixed) ++next;
+      while (next < values.rows && row_of[next] == row_of[next - 1] + 1) ++next;
       std::copy_n(unknowns.row(row_of[value]), (next - value) * values.width, values.row(value));
       continue;
     }

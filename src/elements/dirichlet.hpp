@@ -12,8 +12,8 @@
 
 namespace parakutta {
 
-/// Overwrites `values` with all nodal values: the state, and the Dirichlet values at the time of each lane.
-/// Each thread needs a copy of its own.
+/// Overwrites `values` with all nodal values: the state with its ghosts, and the Dirichlet values at the time of each
+/// lane. Each thread needs a copy of its own.
 using Extension = std::function<void(std::span<const double> times, ConstPanel state, Panel values)>;
 
 /// The prescribed nodal values, as g(t) = constant + Σ shapes · patches(t). What separates into position and time
@@ -30,7 +30,7 @@ class Dirichlet {
 
   /// There is one piecewise value for each component, and at a node the last piece holds. A node without a value takes
   /// that of a periodic image. Further values at `extra_nodes` follow those of the nodes, and are all free.
-  /// Throws InputError for a value that is not finite at the start.
+  /// Collective. Throws InputError for a value that is not finite at the start.
   Dirichlet(const Mesh& mesh, std::span<const Piecewise> values, const Domain& domain, const Periodicity& periodicity,
             std::span<const std::int32_t> extra_nodes = {}, const FreeDirections& directions = {});
 

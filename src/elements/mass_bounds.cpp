@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -55,7 +56,7 @@ MassBounds mass_bounds(const Mesh& mesh, const Piecewise& capacity, int degree) 
     result.lowest = std::min(result.lowest, uniform.lowest / ratio);
     result.highest = std::max(result.highest, std::min(uniform.highest * ratio, trace));
   }
-  return result;
+  return {space_of(mesh).min(result.lowest), space_of(mesh).max(result.highest)};
 }
 
 }  // namespace parakutta

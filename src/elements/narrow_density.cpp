@@ -4,10 +4,12 @@
 #include <cmath>
 #include <queue>
 #include <tuple>
+#include <utility>
 
 #include "elements/refined_integral.hpp"
 #include "formula/separation.hpp"
 #include "mesh/element_tree.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -35,23 +37,39 @@ struct Candidate {
 class PeakSearch {
  public:
   PeakSearch(const Mesh& mesh, ElementTree& tree, const Formula& shape) : mesh_(mesh), tree_(tree), shape_(shape) {
-    consider(ElementTree::root);
+    if (!tree[ElementTree::root].members.empty()) consider(ElementTree::root);
   }
 
-  /// Peaks that are lower than `least_height` do not count.
+  /// Peaks that are lower than `least_height` do not count. Collective: the rank with the highest elements judges them,
+  /// and the others add to the background.
   std::optional<NarrowPeak> run(double least_height) {
-    if (!gather_unseen()) return std::nullopt;
+    const Communicator& space = space_of(mesh_);
+    const bool is_unseen = gather_unseen();
+    const int judge = rank_with_least(space, -std::max(highest_, seen_));
+    if (!space.any(is_unseen && judge == space.rank())) return std::nullopt;
+    const double own_highest = std::exchange(highest_, space.max(highest_));
+    const double taken = own_highest < alike * highest_ ? plain_.magnitude : 0;
+    const double elsewhere = space.sum(judge == space.rank() ? 0 : taken + background());
+    std::vector<double> found;
+    if (const auto peak = judge == space.rank() ? verdict(least_height, elsewhere) : std::nullopt)
+      found = {peak->at[0], peak->at[1], peak->at[2], peak->share};
+    found = space.share(found, judge);
+    if (found.empty()) return std::nullopt;
+    return NarrowPeak{{found[0], found[1], found[2]}, std::nullopt, found[3]};
+  }
+
+ private:
+  std::optional<NarrowPeak> verdict(double least_height, double elsewhere) {
     const Integral refined = refined_integral(mesh_, elements_, shape_);
     const double reached = refined.seen.most * largest_size_;
     if (!(refined.seen.most > least_height) || (!waiting_.empty() && reached < level_enough * waiting_.top().most)) {
       return std::nullopt;
     }
     const double error = plain_.value - refined.value;
-    if (!(std::abs(error) > tolerated_error * (refined.magnitude + background()))) return std::nullopt;
+    if (!(std::abs(error) > tolerated_error * (refined.magnitude + background() + elsewhere))) return std::nullopt;
     return NarrowPeak{refined.peak, std::nullopt, plain_.magnitude / refined.magnitude};
   }
 
- private:
   void consider(int branch) {
     const Bounds density = magnitude_bounds(bounds(shape_, {tree_[branch].box.sides, {}}));
     // Sizes that differ by rounding must not decide the order.
@@ -68,6 +86,7 @@ class PeakSearch {
       const bool is_among_highest = next.most >= alike * highest_;
       const bool is_single = tree_[next.branch].members.size() == 1;
       if (next.most < negligible * highest_) break;
+      seen_ = next.most;
       if (is_among_highest && is_level(next.density.least, next.density.most)) return false;
       waiting_.pop();
       if (!is_single) {
@@ -83,6 +102,7 @@ class PeakSearch {
       plain_.add(integral);
       elements_.push_back(member.place);
     }
+    seen_ = 0;
     return !elements_.empty();
   }
 
@@ -108,6 +128,7 @@ class PeakSearch {
   std::vector<ElementPlace> elements_;
   Integral plain_;
   double highest_ = 0;
+  double seen_ = 0;  // What the element may hold that has shown the density to be seen.
   double largest_size_ = 0;
 };
 
@@ -145,8 +166,11 @@ std::vector<Moment> strong_moments(const Formula& density, const Domain& domain)
 std::optional<NarrowPeak> find_narrow_peak(const Mesh& mesh, std::span<const int> blocks, const Formula& density,
                                            Bounds time) {
   if (!density.depends_on(variable::position) || mesh.blocks[blocks[0]].dimension() == 0) return std::nullopt;
+  if (space_of(mesh).is_stand_in()) return std::nullopt;  // One part may have only the steep flank of a wide peak.
   ElementTree tree(mesh, blocks);
-  const Domain domain{tree[ElementTree::root].box.sides, time};
+  BoundingBox around = tree[ElementTree::root].box;
+  for (std::size_t k = 0; mesh.part && k < blocks.size(); ++k) around.add(box_around(mesh, blocks[k]));
+  const Domain domain{around.sides, time};
   if (!density.depends_on(variable::t)) return PeakSearch(mesh, tree, density).run(0);
   if (const Separation parts = separate(density, space_by_time, domain);
       parts.products.size() == 1 && parts.rest.is(0)) {

@@ -19,7 +19,7 @@ struct NarrowPeak {
 /// Bounds of the formula lead to the elements in which it may be largest, at a few times at which it may be. Mostly
 /// the quadrature points of one of those come close to the bound, and that settles it. Otherwise the elements are
 /// integrated again, finely. Only values of the formula give a verdict, so wide bounds can hide a peak but not feign
-/// one.
+/// one. Collective.
 std::optional<NarrowPeak> find_narrow_peak(const Mesh& mesh, std::span<const int> blocks, const Formula& density,
                                            Bounds time);
 

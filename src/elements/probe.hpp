@@ -23,8 +23,8 @@ struct Probe {
   [[nodiscard]] bool is_plain() const { return (kind == Kind::at || kind == Kind::mean) && !of; }
 };
 
-/// The value or the mean of a field of the given degree is Σ weight · value(node).
-/// Throws InputError for a point outside the mesh.
+/// The value or the mean of a field of the given degree is Σ weight · value(node), summed over the ranks.
+/// Collective. Throws InputError for a point outside the mesh.
 std::vector<NodeWeight> probe_weights(const Mesh& mesh, const Probe& probe, int degree);
 
 /// The integral of 1 over its blocks. Throws InputError if it is 0.

@@ -57,16 +57,18 @@ namespace parakutta {
 HWY_EXPORT(write_line);
 
 ProductLoad::ProductLoad(const Mesh& box, std::shared_ptr<const Numbering> numbering)
-    : axes_(box.axes), degree_(box.degree), numbering_(std::move(numbering)), products_(numbering_->components) {
-  for (std::size_t d = 0; d < axes_.size(); ++d) nodes_[d] = degree_ * axes_[d].cells + 1;
+    : numbering_(std::move(numbering)), products_(numbering_->components) {
+  std::vector<Mesh> lines;
+  for (int d = 0; d < box.dimension; ++d) nodes_[d] = lines.emplace_back(box_line(box, d)).size();
+  lines_ = std::make_shared<std::vector<Mesh>>(std::move(lines));
 }
 
 void ProductLoad::add(const std::array<Formula, 3>& factors, int component) {
   Product& product = products_[component].emplace_back();
   for (int d = 0; d < 3; ++d) {
     // A direction that the box lacks is the first node of a cell from 0 to 2, whose basis function has integral 1.
-    const bool real = d < std::ssize(axes_);
-    const Mesh line = real ? box_mesh({axes_[d]}, degree_) : box_mesh({{{0, 2}, 1}}, 1);
+    const bool real = d < std::ssize(*lines_);
+    const Mesh line = real ? (*lines_)[d] : box_mesh({{{0, 2}, 1}}, 1);
     Substitution onto_line(variable::coordinate(d), real ? Formula::of_variable(variable::x) : Formula(0));
     product[d].signal.add(line, 0, onto_line(factors[d]),
                           [&](std::int32_t node) { return node < nodes_[d] ? node : Numbering::fixed; });

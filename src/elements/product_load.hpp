@@ -28,8 +28,7 @@ class ProductLoad {
   };
   using Product = std::array<Factor, 3>;
 
-  std::vector<Axis> axes_;
-  int degree_;
+  std::shared_ptr<const std::vector<Mesh>> lines_;  // Along each direction of the box.
   std::array<Index, 3> nodes_{1, 1, 1};
   std::shared_ptr<const Numbering> numbering_;
   std::vector<std::vector<Product>> products_;  // For each component.

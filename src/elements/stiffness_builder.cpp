@@ -13,6 +13,8 @@
 #include "formula/separation.hpp"
 #include "formula/signal.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
+#include "mesh/quadrature.hpp"
 
 namespace parakutta {
 namespace {
@@ -58,7 +60,9 @@ void StiffnessBuilder::require_sign(const Piece& coefficient, Sign sign) const {
   const Formula& formula = coefficient.datum.formula;
   const bool in_space = formula.depends_on(variable::position);
   const std::vector<Point> points = in_space ? quadrature_points(mesh_, coefficient.block) : std::vector{Point{}};
-  const std::vector<double> times = trial_times(domain_.time, formula.variables(), std::ssize(points));
+  const Index in_whole = elements_in_whole(mesh_, coefficient.block) *
+                         std::ssize(quadrature_rule(mesh_.blocks[coefficient.block].shape, mesh_.degree));
+  const std::vector<double> times = trial_times(domain_.time, formula.variables(), in_space ? in_whole : 1);
   Sampler sampler(formula, points);
   PanelStore store(sampler.size(), lane_group);
   const Panel values = store;
@@ -82,6 +86,7 @@ void StiffnessBuilder::require_sign(const Piece& coefficient, Sign sign) const {
       highest = std::max(highest, value);
     }
   }
+  highest = space_of(mesh_).max(highest);
   if (sign != Sign::any && lowest.value < -rounding * highest) refuse(lowest.value, lowest.point, lowest.t);
 }
 

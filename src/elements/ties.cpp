@@ -10,9 +10,9 @@
 namespace parakutta {
 namespace {
 
-/// Tᵀ A T
-SparseMatrix projected(const SparseMatrix& matrix, const SparseMatrix& ties) {
-  return product(transpose(ties), product(matrix, ties));
+/// Rᵀ A T
+SparseMatrix projected(const SparseMatrix& of_rows, const SparseMatrix& matrix, const SparseMatrix& ties) {
+  return product(transpose(of_rows), product(matrix, ties));
 }
 
 /// Some rows, with the columns from their first to their last.
@@ -31,9 +31,9 @@ SparseMatrix diagonal_block(const SparseMatrix& ties, Range rows) {
   return from_triplets(rows.size(), std::max(0, last - first), entries);
 }
 
-void tie_variation(const SparseMatrix& ties, VaryingStiffness& varying) {
+void tie_variation(const SparseMatrix& of_rows, const SparseMatrix& ties, VaryingStiffness& varying) {
   const SparseMatrix& pattern = varying.pattern;
-  SparseMatrix tied = projected(pattern, ties);
+  SparseMatrix tied = projected(of_rows, pattern, ties);
   std::vector<Triplet> shares;  // Of each old entry in each new one.
   for (Index i = 0; i < pattern.rows; ++i) {
     for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k) {
@@ -94,14 +94,15 @@ void tie_unknowns(const SparseMatrix& ties, Problem& problem) {
     const SparseMatrix pressures = diagonal_block(ties, {problem.mass.rows, ties.rows});
     problem.constraint->matrix = product(transpose(pressures), product(problem.constraint->matrix, differential));
     if (std::optional<PressureOperators>& operators = problem.constraint->pressure) {
-      operators->mass = projected(operators->mass, pressures);
-      operators->laplacian = projected(operators->laplacian, pressures);
+      operators->mass = projected(pressures, operators->mass, pressures);
+      operators->laplacian = projected(pressures, operators->laplacian, pressures);
     }
   }
-  problem.mass = projected(problem.mass, differential);
-  problem.stiffness = projected(problem.stiffness, differential);
-  if (problem.varying_stiffness) tie_variation(differential, *problem.varying_stiffness);
-  const SparseMatrix gather = transpose(ties);
+  const SparseMatrix with_ghosts = diagonal_block(ties, {0, problem.mass.columns});
+  problem.mass = projected(differential, problem.mass, with_ghosts);
+  problem.stiffness = projected(differential, problem.stiffness, with_ghosts);
+  if (problem.varying_stiffness) tie_variation(differential, with_ghosts, *problem.varying_stiffness);
+  const SparseMatrix gather = transpose(problem.constraint ? ties : differential);
   for (Load& load : problem.loads) load.matrix = load.matrix ? product(gather, *load.matrix) : gather;
   problem.initial = nearest_state(differential, problem.initial);
 }
@@ -109,6 +110,14 @@ void tie_unknowns(const SparseMatrix& ties, Problem& problem) {
 SparseMatrix on_state(const SparseMatrix& matrix, const Numbering& numbering) {
   SparseMatrix result = select_columns(matrix, numbering.free);
   return numbering.ties ? product(result, *numbering.ties) : result;
+}
+
+SparseMatrix top_rows(SparseMatrix matrix, Index rows) {
+  matrix.rows = rows;
+  matrix.row_start.resize(rows + 1);
+  matrix.column.resize(matrix.entries());
+  matrix.value.resize(matrix.entries());
+  return matrix;
 }
 
 SparseMatrix product(const SparseMatrix& a, const SparseMatrix& b) {

@@ -30,8 +30,11 @@ std::optional<SparseMatrix> tie_matrix(const Numbering& numbering, std::span<con
 /// and so on. It leaves the outputs alone.
 void tie_unknowns(const SparseMatrix& ties, Problem& problem);
 
-/// A matrix with a column for each nodal value, as it acts on the state.
+/// A matrix with a column for each nodal value, as it acts on the state with its ghosts.
 SparseMatrix on_state(const SparseMatrix& matrix, const Numbering& numbering);
+
+/// The leading rows of a matrix.
+SparseMatrix top_rows(SparseMatrix matrix, Index rows);
 
 /// A B
 SparseMatrix product(const SparseMatrix& a, const SparseMatrix& b);

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "algebra/kernels.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -30,9 +31,9 @@ class FieldError {
   ConstPanel exact() { return exact_.view(); }
 
   /// Rounding may leave a semidefinite form just below zero; a NaN stays.
-  LaneValues squared_norm() {
+  LaneValues squared_norm(const Communicator& space = {}) {
     multiply(*form_, error_.view(), exact_.view());
-    LaneValues squares = dot(error_.view(), exact_.view());
+    LaneValues squares = dot(error_.view(), exact_.view(), space);
     for (double& square : squares) square = square < 0 ? 0 : square;
     return squares;
   }
@@ -69,11 +70,16 @@ void remove_mean(std::span<const double> weights, Panel error) {
 
 }  // namespace
 
-Functionals heat_errors(const Dirichlet& dirichlet, const Patch& exact, SparseMatrix mass) {
-  FieldError field(exact, 0, 1, std::make_shared<SparseMatrix>(std::move(mass)));
-  const auto measure = [field](std::span<const double> times, ConstPanel values, Panel norms) mutable {
+Functionals heat_errors(const Mesh& mesh, const Dirichlet& dirichlet, const Formula& exact, SparseMatrix mass) {
+  for (Index node = 0; node < mesh.size(); ++node) {
+    if (!owns(mesh, node))
+      std::fill(mass.value.begin() + mass.row_start[node], mass.value.begin() + mass.row_start[node + 1], 0);
+  }
+  FieldError field({exact, mesh.points}, 0, 1, std::make_shared<SparseMatrix>(std::move(mass)));
+  const auto measure = [field, space = space_of(mesh)](std::span<const double> times, ConstPanel values,
+                                                       Panel norms) mutable {
     const ConstPanel error = field.differences(times, values);
-    const LaneValues largest = max_abs(error);
+    const LaneValues largest = max_abs(error, space);
     LaneValues scale{};
     for (Index i = 0; i < error.rows; ++i) {
       for (int lane = 0; lane < error.width; ++lane) {
@@ -81,8 +87,9 @@ Functionals heat_errors(const Dirichlet& dirichlet, const Patch& exact, SparseMa
           scale[lane] = std::max(scale[lane], std::abs(field.exact()(i, lane)));
       }
     }
-    const LaneValues overall = max_abs(field.exact());
-    const LaneValues squares = field.squared_norm();
+    space.max(scale);
+    const LaneValues overall = max_abs(field.exact(), space);
+    const LaneValues squares = field.squared_norm(space);
     for (int lane = 0; lane < error.width; ++lane) {
       norms(0, lane) = largest[lane] / (scale[lane] > 0 ? scale[lane] : overall[lane] > 0 ? overall[lane] : 1);
       norms(1, lane) = largest[lane];

@@ -13,7 +13,7 @@ namespace parakutta {
 
 /// Three numbers: |eⱼ| / |exactⱼ| at the node j where |e| is largest; that |eⱼ|; and √(eᵀ M e). Where exactⱼ is zero,
 /// the first is divided by the largest |exact| instead, or by 1 if all are zero.
-Functionals heat_errors(const Dirichlet& dirichlet, const Patch& exact, SparseMatrix mass);
+Functionals heat_errors(const Mesh& mesh, const Dirichlet& dirichlet, const Formula& exact, SparseMatrix mass);
 
 /// √(Σ eᵀ K e) over the components of the velocity.
 struct VelocityNorm {

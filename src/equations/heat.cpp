@@ -88,7 +88,6 @@ void add_stiffness(const Mesh& mesh, const HeatTerms& terms, const Domain& domai
 /// A node between regions takes the mean of their temperatures, weighted by the capacity that it has in each. So the
 /// body starts with nearly the heat that the regions hold.
 std::function<double(std::int32_t)> initial_temperature(const Mesh& mesh, const Heat& heat, double start) {
-  if (heat.earlier) heat.earlier->require_count(mesh.size(), "u at each node");
   const auto elsewhere = [&mesh, &heat, start](std::int32_t node) {
     return heat.earlier ? heat.earlier->values[node] : initial_value(mesh, heat.initial, node, start);
   };
@@ -175,13 +174,13 @@ Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time) {
     system.density[0].push_back(heat.ambient[i].with(linear.film[i].datum.formula * heat.ambient[i].datum.formula));
   }
   Functionals errors;
-  if (heat.exact) errors = heat_errors(dirichlet, {*heat.exact, mesh.points}, unit_form(mesh, Form::mass, system.mass));
+  if (heat.exact) errors = heat_errors(mesh, dirichlet, *heat.exact, unit_form(mesh, Form::mass, system.mass));
   add_form(mesh, Form::mass, upwinding.applied_to(linear.capacity), Sign::positive, system.mass);
   add_stiffness(mesh, terms, domain, system);
   system.initial = initial_temperature(mesh, linear, time.least);
 
   Model model = eliminate_dirichlet(mesh, system, dirichlet, domain);
-  if (const auto& ties = dirichlet.numbering()->ties) tie_unknowns(*ties, model.problem);
+  finish_state(*dirichlet.numbering(), model.problem);
   add_nonlinear_terms(mesh, terms.integrands, system.mass, dirichlet,
                       heat.from_steady ? std::optional(time.least) : std::nullopt, system, model);
   add_readings(heat, terms.frozen, {mesh, system, dirichlet, heat.periodicity, model, domain}, model);

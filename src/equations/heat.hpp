@@ -53,7 +53,7 @@ struct Heat {
   double stefan_boltzmann = 5.670374419e-8;
   Periodicity periodicity;
   Datum initial;
-  std::optional<EarlierValues> earlier;  ///< In place of `initial`.
+  std::optional<EarlierValues> earlier;  ///< In place of `initial`. They have been dealt out.
   Piecewise regional_initial;            ///< In place of both, on some blocks of cells.
   bool from_steady = false;              ///< In place of all three, which then start the search.
   std::optional<Formula> exact;
@@ -65,7 +65,7 @@ struct Heat {
 };
 
 /// The state is u at the nodes without a value, once for those that are periodic images. Where the time is one instant,
-/// the outputs are those of a steady state. Throws InputError.
+/// the outputs are those of a steady state. Collective; throws InputError.
 Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time);
 
 }  // namespace parakutta

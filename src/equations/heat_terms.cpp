@@ -9,8 +9,8 @@
 
 #include "formula/affine.hpp"
 #include "formula/separation.hpp"
-#include "mesh/adjacency.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -24,21 +24,13 @@ Formula only_if(const Formula& condition, const Formula& value) {
   return {Operation::choose, {condition, value, std::numeric_limits<double>::quiet_NaN()}};
 }
 
-ElementPlace middle_element(const Mesh& mesh, int block) {
-  return {block, static_cast<std::int32_t>(mesh.blocks[block].size() / 2)};
-}
-
 /// The initial temperature in one element of the block.
 double typical_temperature(const Mesh& mesh, const Heat& heat, int block, double start) {
-  const ElementPlace middle = middle_element(mesh, block);
   const auto region = std::ranges::find(heat.regional_initial, block, &Piece::block);
   const bool is_regional = region != heat.regional_initial.end();
-  if (heat.earlier && !is_regional) {
-    heat.earlier->require_count(mesh.size(), "u at each node");
-    return heat.earlier->values[mesh.blocks[block].element(middle.element)[0]];
-  }
+  if (heat.earlier && !is_regional) return heat.earlier->typical[block];
   const Datum& initial = is_regional ? region->datum : heat.initial;
-  const double value = initial.formula(start, centre_of(mesh, middle));
+  const double value = initial.formula(start, middle_of(mesh, block).centre);
   return std::isfinite(value) ? value : 0;  // The nodes are judged later.
 }
 
@@ -280,10 +272,11 @@ double block_integral(const Mesh& mesh, int block, const Formula& formula, doubl
   ElementMap element(mesh, mesh.blocks[block]);
   double sum = 0;
   for (Index e = 0, count = mesh.blocks[block].size(); e < count; ++e) {
+    if (!counts(mesh, mesh.blocks[block].element(e))) continue;
     element.move_to(e);
     for (int q = 0; q < element.size(); ++q) sum += element.weight(q) * formula(t, element.position(q), u);
   }
-  return sum;
+  return space_of(mesh).sum(sum);
 }
 
 }  // namespace
@@ -299,8 +292,7 @@ double steady_guess(const Mesh& mesh, const Heat& heat, double t) {
   for (const Radiation& side : heat.radiation) given.push_back({side.block, side.ambient});
   double mean = 0;
   for (const Piece& piece : given) {
-    mean +=
-        piece.datum.formula(t, centre_of(mesh, middle_element(mesh, piece.block))) / static_cast<double>(given.size());
+    mean += piece.datum.formula(t, middle_of(mesh, piece.block).centre) / static_cast<double>(given.size());
   }
   if (!std::isfinite(mean)) return 0;
   if (heat.radiation.empty() || !heat.value.empty() || !heat.film.empty()) return mean;

@@ -5,6 +5,7 @@
 
 #include "mesh/adjacency.hpp"
 #include "mesh/bounding_box.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -15,10 +16,10 @@ Bounds possible_temperatures(const Mesh& mesh, const Heat& heat, Bounds time) {
   const auto range_of = [&](const Piece& piece) {
     const Formula& formula = piece.datum.formula;
     if (!formula.depends_on(variable::position)) return bounds(formula, {{}, time});
-    return bounds(formula, {BoundingBox(mesh.points, mesh.blocks[piece.block].nodes).sides, time});
+    return bounds(formula, {box_around(mesh, piece.block).sides, time});
   };
   Bounds possible = bounds(heat.initial.formula, {mesh.extent(), {time.least, time.least}});
-  if (heat.earlier) possible = {std::ranges::min(heat.earlier->values), std::ranges::max(heat.earlier->values)};
+  if (heat.earlier) possible = heat.earlier->range;
   if (heat.from_steady || heat.regional_initial.size() == heat.capacity.size()) possible = {unbounded, -unbounded};
   for (const Piecewise* temperatures : {&heat.value, &heat.ambient, &heat.regional_initial}) {
     for (const Piece& piece : *temperatures) {
@@ -40,13 +41,17 @@ MaximumPrinciple::MaximumPrinciple(const Mesh& mesh, const Heat& heat, const Num
                                    const SparseMatrix& output, Bounds time)
     : possible_(possible_temperatures(mesh, heat, time)),
       capacity_(heat.capacity),
-      state_nodes_(numbering.free),
+      state_nodes_(numbering.free.begin(), numbering.free.begin() + numbering.own()),
       lowest_{unbounded},
       highest_{-unbounded} {
   for (const Piece& piece : capacity_) conductivity_.push_back(heat.conductivity_of(piece.block));
   if (numbering.ties) {
-    state_nodes_.resize(numbering.ties->columns);
-    for (Index i = 0; i < numbering.unknowns(); ++i) state_nodes_[numbering.ties->column[i]] = numbering.free[i];
+    Index entries = 0;
+    for (Index i = 0; i < numbering.own(); ++i) {
+      state_nodes_[numbering.ties->column[i]] = numbering.free[i];
+      entries = std::max<Index>(entries, numbering.ties->column[i] + 1);
+    }
+    state_nodes_.resize(entries);
   }
   for (Index i = 0; i < output.rows; ++i) {
     const auto first = output.value.begin();
@@ -94,16 +99,29 @@ std::optional<Undershoot> MaximumPrinciple::verdict(const Mesh& mesh, std::span<
                                                     double shortest_step) const {
   constexpr double sizeable = 0.025;  // Ordinary meshes of tetrahedra stray by a percent.
   constexpr double solvers_error = 1e-6;
-  const double below = possible_.least - lowest_.value;
-  const double above = highest_.value - possible_.most;
-  const auto [least, most] = std::ranges::minmax(last);
-  const double range = std::max(most, highest_.value) - std::min(least, lowest_.value);
+  const Communicator& space = space_of(mesh);
+  const Bounds seen{space.min(lowest_.value), space.max(highest_.value)};
+  const double below = possible_.least - seen.least;
+  const double above = seen.most - possible_.most;
+  Bounds all = seen;
+  for (const double value : last) all = {std::min(all.least, value), std::max(all.most, value)};
+  const double most = space.max(all.most);
+  const double range = most - space.min(all.least);
+  const double value = below > above ? seen.least : seen.most;
+  if (!(std::max(below, above) > sizeable * range + solvers_error * std::abs(value))) return std::nullopt;
+
   const Sighting& worst = below > above ? lowest_ : highest_;
-  if (!(std::max(below, above) > sizeable * range + solvers_error * std::abs(worst.value))) return std::nullopt;
+  const int witness = rank_with_least(space, worst.value == value ? 0 : 1);
+  std::array<double, 5> found{};
+  if (witness == space.rank()) {
+    const Point& at = mesh.points[worst.node];
+    found = {at[0], at[1], at[2], worst.t, crossing_time(mesh, worst)};
+  }
+  space.broadcast(found, witness);
+  const auto [x, y, z, t, crossing] = found;
   // Longer steps have other ways to overshoot, which a finer mesh would not mend.
-  const double crossing = crossing_time(mesh, worst);
   if (!(shortest_step < crossing / 2)) return std::nullopt;
-  return {{worst.value, below > above ? possible_.least : possible_.most, worst.t, mesh.points[worst.node], crossing}};
+  return {{value, below > above ? possible_.least : possible_.most, t, {x, y, z}, crossing}};
 }
 
 }  // namespace parakutta

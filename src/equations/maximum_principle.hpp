@@ -32,7 +32,7 @@ class MaximumPrinciple {
   void watch_outputs(double t, std::span<const double> outputs);
 
   /// The worst that was shown, if it is a sizeable share of the range of all temperatures. `last` has u at every node.
-  /// `shortest_step` is 0 if the steps are adaptive.
+  /// `shortest_step` is 0 if the steps are adaptive. Collective.
   [[nodiscard]] std::optional<Undershoot> verdict(const Mesh& mesh, std::span<const double> last,
                                                   double shortest_step) const;
 

@@ -4,32 +4,52 @@
 
 #include <cmath>
 
+#include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "elements/assembly.hpp"
 #include "elements/load_builder.hpp"
+#include "elements/ties.hpp"
 #include "equations/readings/nonlinear_residual.hpp"
 #include "equations/varying_stiffness.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
 namespace {
 
-/// The leading rows of a matrix.
-SparseMatrix top_rows(SparseMatrix matrix, Index rows) {
-  matrix.rows = rows;
-  matrix.row_start.resize(rows + 1);
-  matrix.column.resize(matrix.entries());
-  matrix.value.resize(matrix.entries());
-  return matrix;
+/// The equation u' + u = 0 for an idle unknown, which the ghosts follow.
+void pose_idle(const Numbering& numbering, Problem& problem) {
+  problem.mass = identity_matrix(1);
+  if (numbering.halo) problem.mass.columns += numbering.halo->ghosts();
+  problem.stiffness = problem.mass;
+  problem.initial = {0};
+}
+
+void pose_equations(const NodalSystem& system, const Dirichlet& dirichlet, LoadBuilder& loads, Problem& problem) {
+  const Numbering& numbering = *dirichlet.numbering();
+  const auto own = std::span(numbering.free).first(numbering.own());
+  const auto differential = std::span(numbering.free).first(numbering.unknowns() - system.pressures);
+  if (system.pressures > 0) {
+    const auto pressures = std::span(numbering.free).last(system.pressures);
+    problem.constraint.emplace().matrix = select_columns(select_rows(system.stiffness, pressures), differential);
+  }
+  add_varying_stiffness(system.stiffness, system.varying, dirichlet, problem);
+  SparseMatrix mass = select_rows(system.mass, own);
+  SparseMatrix stiffness = select_rows(system.stiffness, own);
+  loads.add_constant(dirichlet.constant_load(stiffness));
+  for (Load& load : loads.loads()) problem.loads.push_back(std::move(load));
+  for (Load& load : dirichlet.varying_loads(mass, stiffness)) problem.loads.push_back(std::move(load));
+  problem.mass = select_columns(top_rows(std::move(mass), std::ssize(problem.initial)), differential);
+  problem.stiffness = select_columns(top_rows(std::move(stiffness), std::ssize(problem.initial)), differential);
 }
 
 auto single_extension(const Dirichlet& dirichlet) {
-  return [extend = dirichlet.extension(), count = dirichlet.numbering()->values()](double t,
-                                                                                   std::span<const double> state) {
-    PanelStore states(std::ssize(state), lane_group);
-    PanelStore extended(count, lane_group);
-    std::vector<double> values(count);
-    copy_lane(as_const_panel(state), 0, states, 0);
+  return [extend = dirichlet.extension(), numbering = dirichlet.numbering()](double t, std::span<const double> state) {
+    const WithGhosts whole(numbering->halo, as_const_panel(state));
+    PanelStore states(whole.view().rows, lane_group);
+    PanelStore extended(numbering->values(), lane_group);
+    std::vector<double> values(numbering->values());
+    copy_lane(whole, 0, states, 0);
     extend(std::vector<double>(lane_group, t), states, extended);
     copy_lane(extended, 0, as_panel(values), 0);
     return values;
@@ -37,6 +57,20 @@ auto single_extension(const Dirichlet& dirichlet) {
 }
 
 }  // namespace
+
+void EarlierValues::deal_out(const Mesh& mesh) {
+  const Communicator& space = space_of(mesh);
+  if (space.is_root()) {
+    require_count(nodes_in_whole(mesh), "u at each node");
+    for (int b = 0; b < std::ssize(mesh.blocks); ++b)
+      typical.push_back(elements_in_whole(mesh, b) > 0 ? values[middle_of(mesh, b).first_node] : 0);
+    range = {std::ranges::min(values), std::ranges::max(values)};
+  }
+  typical = space.share(std::move(typical), 0);
+  space.broadcast({&range.least, 1}, 0);
+  space.broadcast({&range.most, 1}, 0);
+  values = deal_nodal(mesh, std::move(values));
+}
 
 void EarlierValues::require_count(Index count, std::string_view content) const {
   if (std::ssize(values) == count) return;
@@ -53,38 +87,29 @@ double initial_value(const Mesh& mesh, const Datum& initial, std::int32_t node, 
 
 Model eliminate_dirichlet(const Mesh& mesh, NodalSystem& system, const Dirichlet& dirichlet, const Domain& domain) {
   const Numbering& numbering = *dirichlet.numbering();
-  const auto differential = std::span(numbering.free).first(numbering.unknowns() - system.pressures);
+  const auto differential = std::span(numbering.free).first(numbering.own() - system.pressures);
   Model model;
   Problem& problem = model.problem;
   problem.initial.resize(differential.size());
   std::ranges::transform(differential, problem.initial.begin(), system.initial);
-  LoadBuilder loads(mesh, dirichlet.numbering(), domain);
+  LoadBuilder loads(mesh, own_equations(dirichlet.numbering()), domain);
   for (int component = 0; component < numbering.components; ++component) {
     for (const Piece& piece : system.density[component]) loads.add_density(piece, component);
   }
   system.load = loads.nodal_load();
   model.nodal_values = single_extension(dirichlet);
-  model.is_prescribed = numbering.unknowns() == 0;
-  if (model.is_prescribed) {
-    problem.mass = problem.stiffness = identity_matrix(1);
-    problem.initial = {0};
-    return model;
-  }
-
-  if (system.pressures > 0) {
-    const auto pressures = std::span(numbering.free).last(system.pressures);
-    problem.constraint.emplace().matrix = select_columns(select_rows(system.stiffness, pressures), differential);
-  }
-  add_varying_stiffness(system.stiffness, system.varying, dirichlet, problem);
-  SparseMatrix mass = select_rows(system.mass, numbering.free);
-  SparseMatrix stiffness = select_rows(system.stiffness, numbering.free);
-  loads.add_constant(dirichlet.constant_load(stiffness));
-  for (Load& load : loads.loads()) problem.loads.push_back(std::move(load));
-  for (Load& load : dirichlet.varying_loads(mass, stiffness)) problem.loads.push_back(std::move(load));
-
-  problem.mass = select_columns(top_rows(std::move(mass), std::ssize(differential)), differential);
-  problem.stiffness = select_columns(top_rows(std::move(stiffness), std::ssize(differential)), differential);
+  model.is_prescribed = numbering.space().all(numbering.own() == 0);
+  numbering.own() == 0 ? pose_idle(numbering, problem) : pose_equations(system, dirichlet, loads, problem);
   return model;
+}
+
+void finish_state(const Numbering& numbering, Problem& problem) {
+  if (numbering.ties && numbering.own() > 0) tie_unknowns(*numbering.ties, problem);
+  std::optional<VaryingStiffness>& varying = problem.varying_stiffness;
+  if (numbering.space().any(varying.has_value()) && !varying)
+    varying = {zero_matrix(problem.mass.rows, problem.mass.columns), {}};
+  problem.mass.halo = problem.stiffness.halo = numbering.halo;
+  if (varying) varying->pattern.halo = numbering.halo;
 }
 
 void add_nonlinear_terms(const Mesh& mesh, std::span<const Integrand> integrands, const SparseMatrix& pattern,

@@ -23,7 +23,7 @@ struct Model {
   Problem problem;
   bool is_prescribed = false;            ///< Whether every node has a value. The state is then one idle unknown.
   std::vector<std::string> error_names;  ///< One for each of its error norms.
-  /// All nodal values for a state at a time, in the order of Numbering.
+  /// All nodal values for a state at a time, in the order of Numbering. Collective.
   std::function<std::vector<double>(double t, std::span<const double> state)> nodal_values;
   std::function<std::vector<Field>(std::span<const double> nodal_values)> fields;
   std::shared_ptr<MaximumPrinciple> maximum_principle;  ///< Null for an equation that has none.
@@ -35,7 +35,12 @@ struct Model {
 struct EarlierValues {
   std::vector<double> values;
   std::string origin;
+  std::vector<double> typical = {};  ///< For each block, the value at its `MiddleElement`.
+  Bounds range = {};
 
+  /// For u, whose values the root has: checks their count, finds those two, and leaves each rank the values at its own
+  /// nodes and ghosts. Collective.
+  void deal_out(const Mesh& mesh);
   /// Throws InputError unless they are so many. `content` says what they should be.
   void require_count(Index count, std::string_view content) const;
 };
@@ -59,6 +64,9 @@ struct NodalSystem {
 
 /// The model for the unknowns, not yet tied, and without outputs, error norms and fields. It finds the system's `load`.
 Model eliminate_dirichlet(const Mesh& mesh, NodalSystem& system, const Dirichlet& dirichlet, const Domain& domain);
+
+/// Turns that problem into one for the state: it is tied, and on a part gets its halo. Collective.
+void finish_state(const Numbering& numbering, Problem& problem);
 
 /// Adds H and N, if there are any, to the system and to its model, which is tied by now. `pattern` holds their
 /// Jacobians, with a row for each nodal value but the pressures. `at_rest` is the time of a steady start.

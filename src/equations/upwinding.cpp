@@ -8,6 +8,7 @@
 #include "elements/trial_times.hpp"
 #include "mesh/adjacency.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -28,7 +29,7 @@ class Stream {
     for (std::size_t d = 0; d < heat.velocity.size(); ++d)
       variables |= (velocity_[d] = heat.velocity[d][piece].datum.formula).variables();
     for (const Formula& entry : conductivity_) variables |= entry.variables();
-    times_ = trial_times(time, variables, 64 * mesh.blocks[block_].size());
+    times_ = trial_times(time, variables, 64 * elements_in_whole(mesh, block_));
     if ((variables & variable::t) == 0) times_.resize(1);
   }
 
@@ -88,8 +89,12 @@ Upwinding::Upwinding(const Mesh& mesh, const Heat& heat, Bounds time) {
     const int block = heat.capacity[piece].block;
     const Stream stream(mesh, heat, piece, time);
     std::vector<Upwind> cells(mesh.blocks[block].size());
-    for (std::int32_t e = 0; e < std::ssize(cells); ++e) cells[e] = stream.upwind(e);
-    const Index diffused = std::ranges::count_if(cells, [](const Upwind& cell) { return cell.diffusion > 0; });
+    double counted = 0;
+    for (std::int32_t e = 0; e < std::ssize(cells); ++e) {
+      cells[e] = stream.upwind(e);
+      if (cells[e].diffusion > 0 && counts(mesh, mesh.blocks[block].element(e))) ++counted;
+    }
+    const auto diffused = static_cast<Index>(space_of(mesh).sum(counted));
     if (diffused == 0 && std::ranges::all_of(cells, [](const Upwind& cell) { return cell.shift == Point{}; })) continue;
     if (diffused > 0) origin_ = heat.velocity[0][piece].datum.origin;
     diffused_cells_ += diffused;

@@ -16,6 +16,7 @@ namespace parakutta {
 /// that it lacks for Pe = 1.
 class Upwinding {
  public:
+  /// Collective.
   Upwinding(const Mesh& mesh, const Heat& heat, Bounds time);
 
   /// The same pieces with the test functions of their blocks.

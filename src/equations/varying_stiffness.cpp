@@ -44,8 +44,9 @@ void add_varying_stiffness(const SparseMatrix& pattern, std::span<const Load> te
   std::vector<std::int32_t> lifting;
   std::vector<std::int32_t> lifted_values;
   std::vector<Triplet> placement;
-  for (std::int32_t row = 0; row < numbering.unknowns(); ++row) {
+  for (std::int32_t row = 0; row < numbering.own(); ++row) {
     const std::int32_t value = numbering.free[row];
+    const auto first = std::ssize(inner);
     for (Index entry = pattern.row_start[value]; entry < pattern.row_start[value + 1]; ++entry) {
       if (!varies(entry)) continue;
       if (const std::int32_t column = numbering.row_of[pattern.column[entry]]; column != Numbering::fixed) {
@@ -57,9 +58,13 @@ void add_varying_stiffness(const SparseMatrix& pattern, std::span<const Load> te
         lifted_values.push_back(pattern.column[entry]);
       }
     }
+    // The columns of ghosts come last.
+    std::ranges::sort(std::span(inner).subspan(first), {},
+                      [&](std::int32_t entry) { return numbering.row_of[pattern.column[entry]]; });
   }
-  const Index size = numbering.unknowns();
-  if (!inner.empty()) problem.varying_stiffness = {from_triplets(size, size, inner_places), restricted(terms, inner)};
+  const Index size = numbering.own();
+  if (!inner.empty())
+    problem.varying_stiffness = {from_triplets(size, numbering.unknowns(), inner_places), restricted(terms, inner)};
   if (std::vector<Load> g = dirichlet.stage_values(lifted_values); !g.empty()) {
     problem.loads.push_back({from_triplets(size, std::ssize(lifting), placement),
                              entrywise_product(LoadSum(restricted(terms, lifting)), LoadSum(std::move(g)))});

@@ -14,6 +14,11 @@ void Checksum::add(std::string_view more) {
   crc = crc32_z(crc, reinterpret_cast<const Bytef*>(more.data()), more.size());
 }
 
+void Checksum::add(const Checksum& more) {
+  bytes += more.bytes;
+  crc = crc32_combine(crc, more.crc, more.bytes);
+}
+
 Checksum checksum_of(std::string_view bytes) {
   Checksum checksum;
   checksum.add(bytes);

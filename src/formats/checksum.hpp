@@ -14,6 +14,8 @@ struct Checksum {
   std::uint32_t crc = 0;
 
   void add(std::string_view more);
+  /// The same for bytes of which only the checksum is at hand.
+  void add(const Checksum& more);
   bool operator==(const Checksum&) const = default;
 };
 

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -124,6 +125,7 @@ std::vector<Point> quadrature_points(const Mesh& mesh, int block) {
 }
 
 double block_measure(const Mesh& mesh, int block) {
+  if (mesh.part) return mesh.part->blocks[block].measure;
   ElementMap element(mesh, mesh.blocks[block]);
   double sum = 0;
   for (Index e = 0, count = mesh.blocks[block].size(); e < count; ++e) {

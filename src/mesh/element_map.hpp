@@ -93,7 +93,7 @@ class ElementMap {
 /// The positions of the quadrature points of a block, element by element.
 std::vector<Point> quadrature_points(const Mesh& mesh, int block);
 
-/// The integral of 1 over a block: its length, area or volume, or its count of points.
+/// The integral of 1 over a block: its length, area or volume, or its count of points. Of a part, that over the whole.
 double block_measure(const Mesh& mesh, int block);
 
 }  // namespace parakutta

@@ -6,6 +6,7 @@
 
 #include "base/memory.hpp"
 #include "mesh/bounding_box.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -29,6 +30,7 @@ std::vector<int> Mesh::blocks_of(int group) const {
 }
 
 std::array<Bounds, 3> Mesh::extent() const {
+  if (part) return part->extent;
   BoundingBox box;
   for (const Point& point : points) box.add(point);
   return box.sides;

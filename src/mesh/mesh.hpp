@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -61,6 +62,8 @@ struct Axis {
   Index cells = 0;
 };
 
+struct Part;
+
 /// A mesh whose nodes are those of its finite elements. Every element occurs once, every node belongs to a cell,
 /// cells have a positive Jacobian, and the normals of exterior facets point outward.
 struct Mesh {
@@ -76,12 +79,15 @@ struct Mesh {
   std::vector<Group> groups;
   std::vector<Axis> axes;     ///< Of a box, whose nodes are numbered with x fastest. Empty for any other mesh.
   bool axisymmetric = false;  ///< Whether integrals are over the body of revolution, with x as the radius.
+  /// Where space is split, this is one rank's part of a mesh. It has all blocks and groups, though some may be empty.
+  std::shared_ptr<const Part> part = {};
 
   [[nodiscard]] Index size() const { return std::ssize(points); }
   [[nodiscard]] int geometry_degree() const { return curved ? 2 : 1; }
   /// Positions in `blocks`.
   [[nodiscard]] std::vector<int> cell_blocks() const;
   [[nodiscard]] std::vector<int> blocks_of(int group) const;
+  /// Of a part, that of the whole mesh.
   [[nodiscard]] std::array<Bounds, 3> extent() const;
   /// As "(0.5, 1)", with one coordinate for each dimension.
   [[nodiscard]] std::string show(const Point& point) const;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "mesh/parts/part.hpp"
+
 namespace parakutta {
 
 bool FieldHistory::wants(double t) const {
@@ -20,18 +22,24 @@ void FieldHistory::add(double t, const Field& field) {
   for (Index node = 0; node < mesh_->size(); ++node) {
     const double* const own = &field.values[node * field.components];
     values[node] = field.components == 1 ? own[0] : std::hypot(own[0], own[1], field.components > 2 ? own[2] : 0);
-    if (!std::isfinite(4 * values[node])) return;
   }
+  const Communicator& space = space_of(*mesh_);
+  if (space.any(std::ranges::any_of(values, [](double value) { return !std::isfinite(4 * value); }))) return;
   name_ = field.components == 1 ? field.name : "speed";
-  const auto [least, most] = std::ranges::minmax(values);
+  const double least = space.min(values.empty() ? INFINITY : std::ranges::min(values));
+  const double most = space.max(values.empty() ? -INFINITY : std::ranges::max(values));
   Frame& frame = frames_.emplace_back(Frame{t, {least, most}, std::vector<std::uint16_t>(values.size())});
   for (std::size_t node = 0; node < values.size() && most > least; ++node) {
     frame.levels[node] =
         static_cast<std::uint16_t>(std::lround(Frame::top * ((values[node] - least) / (most - least))));
   }
   if (mesh_->dimension > 1) return;
+  std::vector<double> places;
+  for (const Point& point : mesh_->points) places.push_back(point[0]);
+  places = gather_nodal(*mesh_, std::move(places));
+  values = gather_nodal(*mesh_, std::move(values));
   profile_.clear();
-  for (Index node = 0; node < mesh_->size(); ++node) profile_.push_back({mesh_->points[node][0], values[node]});
+  for (std::size_t node = 0; node < places.size(); ++node) profile_.push_back({places[node], values[node]});
   std::ranges::sort(profile_);
 }
 

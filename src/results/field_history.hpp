@@ -29,14 +29,15 @@ class FieldHistory {
 
   /// Whether a field at this time would be kept: the first in each twentieth of the run is, and that at its end.
   [[nodiscard]] bool wants(double t) const;
-  /// Times ascend. A field that is not finite is left out.
+  /// Times ascend. A field that is not finite is left out. Collective: each rank keeps the levels of its part.
   void add(double t, const Field& field);
 
   [[nodiscard]] const Mesh& mesh() const { return *mesh_; }
   /// As "u", or "speed".
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::vector<Frame>& frames() const { return frames_; }
-  /// In one dimension, the last field that was added, in full precision, against x. Otherwise it is empty.
+  /// In one dimension, the last field that was added, in full precision, against x. Otherwise, and on all
+  /// ranks but the root, it is empty.
   [[nodiscard]] const std::vector<std::array<double, 2>>& profile() const { return profile_; }
 
  private:

@@ -9,6 +9,7 @@
 #include "formats/base64.hpp"
 #include "formats/png.hpp"
 #include "formats/text.hpp"
+#include "mesh/parts/part.hpp"
 #include "results/mesh_view.hpp"
 
 namespace parakutta {
@@ -88,24 +89,38 @@ std::string colour_bar(Bounds range) {
   return html + "</div>\n";
 }
 
+/// The first node with the highest or the lowest level, unless it is on the boundary.
+std::optional<Point> inner_extreme(const Mesh& mesh, std::span<const std::uint16_t> levels, int sign) {
+  const Communicator& space = space_of(mesh);
+  const auto key = [&](Index node) {
+    return static_cast<double>(number_in_whole(mesh, node) - sign * levels[node] * nodes_in_whole(mesh));
+  };
+  std::optional<Index> first;
+  for (Index node = 0; node < mesh.size(); ++node) {
+    if (owns(mesh, node) && (!first || key(node) < key(*first))) first = node;
+  }
+  const int holder = rank_with_least(space, first ? key(*first) : NAN);
+  const auto holds = [&](int block) { return std::ranges::count(mesh.blocks[block].nodes, *first) > 0; };
+  std::vector<double> at;
+  if (holder == space.rank() && std::ranges::none_of(mesh.blocks_of(Mesh::exterior), holds))
+    at.assign(mesh.points[*first].begin(), mesh.points[*first].end());
+  at = space.share(at, holder);
+  return at.empty() ? std::nullopt : std::optional(Point{at[0], at[1], at[2]});
+}
+
 /// Planes across each axis: through the middle of the mesh, through the nodes with the extremes of the last frame if
-/// they are inside it, and through the first cell, which meets the mesh whatever its shape.
+/// they are inside it, and through one cell, which meets the mesh whatever its shape.
 std::vector<Plane> candidate_planes(const FieldHistory& history) {
   const Mesh& mesh = history.mesh();
   const std::array<Bounds, 3> box = mesh.extent();
   std::vector<Plane> planes;
   for (const int d : {2, 1, 0}) planes.push_back({d, std::midpoint(box[d].least, box[d].most)});
   const std::vector<std::uint16_t>& levels = history.frames().back().levels;
-  for (const auto extreme : {std::ranges::max_element(levels), std::ranges::min_element(levels)}) {
-    const auto node = extreme - levels.begin();
-    const auto holds = [&](int block) { return std::ranges::count(mesh.blocks[block].nodes, node) > 0; };
-    if (std::ranges::any_of(mesh.blocks_of(Mesh::exterior), holds)) continue;
-    for (const int d : {2, 1, 0}) planes.push_back({d, mesh.points[node][d]});
+  for (const int sign : {1, -1}) {
+    const std::optional<Point> extreme = inner_extreme(mesh, levels, sign);
+    for (int d = 2; extreme && d >= 0; --d) planes.push_back({d, (*extreme)[d]});
   }
-  const auto nodes = mesh.blocks[mesh.cell_blocks().front()].element(0);
-  const auto height = [&](std::int32_t node) { return mesh.points[node][2]; };
-  const auto [lowest, highest] = std::ranges::minmax(nodes, {}, height);
-  planes.push_back({2, std::midpoint(height(lowest), height(highest))});
+  planes.push_back({2, middle_of(mesh, mesh.cell_blocks().front()).centre[2]});
   // On a plane of faces, rounding would put points on either side and leave holes in the section.
   for (Plane& plane : planes)
     plane.at -= 1e-7 * (box[plane.axis].most - box[plane.axis].least) + 1e-13 * std::abs(plane.at);
@@ -116,6 +131,7 @@ std::vector<Plane> candidate_planes(const FieldHistory& history) {
 Plane choose_section(const FieldHistory& history) {
   constexpr double nearly = 0.9;
   const Mesh& mesh = history.mesh();
+  const Communicator& space = space_of(mesh);
   const std::vector<Plane> planes = candidate_planes(history);
   std::vector<double> spreads;
   std::vector<std::size_t> sizes;
@@ -130,14 +146,17 @@ Plane choose_section(const FieldHistory& history) {
       std::ranges::copy_if(own, std::back_inserter(nodes),
                            [&](std::int32_t node) { return distance(node) <= 1.01 * nearest; });
     }
-    double spread = nodes.empty() ? -1 : 0;
+    sizes.push_back(static_cast<std::size_t>(space.sum(static_cast<double>(cells.size()))));
+    double spread = 0;
     for (const Frame& frame : history.frames()) {
-      if (nodes.empty()) break;
-      const auto [least, most] = std::ranges::minmax(nodes, {}, [&](std::int32_t node) { return frame.levels[node]; });
-      spread += frame.value(most) - frame.value(least);
+      std::array<double, 2> extremes{-Frame::top, 0};  // The least level has the other sign.
+      for (const std::int32_t node : nodes)
+        extremes = {std::max<double>(extremes[0], -frame.levels[node]),
+                    std::max<double>(extremes[1], frame.levels[node])};
+      space.max(extremes);
+      spread += frame.step() * (extremes[0] + extremes[1]);
     }
-    spreads.push_back(spread);
-    sizes.push_back(cells.size());
+    spreads.push_back(sizes.back() == 0 ? -1 : spread);
   }
   const double widest = std::ranges::max(spreads);
   for (std::size_t k = 0; k < sizes.size(); ++k) sizes[k] *= spreads[k] >= nearly * widest ? 1 : 0;
@@ -220,6 +239,7 @@ std::string frame_html(const FieldHistory& history, const Frame& frame, std::spa
     const MeshView& view = views[k].view;
     const auto pixels = view.paint(frame.levels, static_cast<float>((frame.range.least - range.least) / band),
                                    static_cast<float>(frame.step() / band), bands);
+    if (!space_of(history.mesh()).is_root()) continue;
     html += fmt::format(R"html(<figure><span style="--relief:var(--relief{})"><img alt="{} at {}" src="{}"></span>)html"
                         "<figcaption><small>{}</small></figcaption></figure>",
                         k, name, when, data_url(pixels, view.width(), band_colours()), views[k].caption);
@@ -248,6 +268,7 @@ input:checked + .snapshot { order: 1; width: 100%; display: flex; flex-wrap: wra
 
 std::string field_picture(const FieldHistory& history) {
   const std::vector<Frame>& frames = history.frames();
+  if (frames.empty() || history.mesh().dimension == 1) return "";
   const Bounds range = colour_range(frames);
   const std::vector<CaptionedView> views = make_views(history);
   std::vector<std::string> parts;

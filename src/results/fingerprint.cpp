@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "algebra/halo.hpp"
 #include "formats/checksum.hpp"
 #include "problem/option_names.hpp"
 #include "problem/option_table.hpp"
@@ -38,11 +39,33 @@ std::string later_options(const Options& options, std::string_view table) {
   return text;
 }
 
-/// Tells one numbering of a mesh's unknowns from another, since a state means nothing under the wrong one.
+Checksum checksum_of_columns(std::span<const std::int32_t> columns) {
+  return checksum_of({reinterpret_cast<const char*>(columns.data()), columns.size_bytes()});
+}
+
+/// Tells one numbering of a mesh's unknowns from another, since a state means nothing under the wrong one. It is the
+/// checksum of the columns of the whole matrix, which the root of a split one joins from those of the rows.
 std::uint32_t digest_of_pattern(const SparseMatrix& matrix) {
-  Checksum checksum;
-  checksum.add({reinterpret_cast<const char*>(matrix.column.data()), matrix.column.size() * sizeof(std::int32_t)});
-  return checksum.crc;
+  if (!matrix.halo) return checksum_of_columns(matrix.column).crc;
+  const Halo& halo = *matrix.halo;
+  if (halo.communicator().is_stand_in()) return 0;
+  const std::vector<double> labels = with_ghosts(matrix, {halo.labels().begin(), halo.labels().end()});
+  std::vector<double> rows;  // Each has the count of bytes above the 32 bits of their CRC.
+  std::vector<std::int32_t> columns;
+  for (Index i = 0; i < matrix.rows; ++i) {
+    columns.clear();
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
+      columns.push_back(static_cast<std::int32_t>(static_cast<Index>(labels[matrix.column[k]])));
+    std::ranges::sort(columns);
+    const Checksum row = checksum_of_columns(columns);
+    rows.push_back(static_cast<double>(row.bytes << 32 | row.crc));
+  }
+  Checksum whole;
+  for (const double row : halo.gather_whole(rows)) {
+    const auto bits = static_cast<Index>(row);
+    whole.add(Checksum{bits >> 32, static_cast<std::uint32_t>(bits)});
+  }
+  return static_cast<std::uint32_t>(halo.communicator().max(whole.crc));
 }
 
 }  // namespace
@@ -57,7 +80,7 @@ Fingerprint take_fingerprint(const Setting& root, const Case& read) {
   parts["output"] = checksum_of(fmt::format("{},{}", read.snapshot_times.size(), listed(read.options.output.times)) +
                                 later_options(read.options, "output"))
                         .crc;
-  if (read.fields && !read.problem.mass.halo) parts["mesh"] ^= digest_of_pattern(read.problem.mass);
+  if (read.fields) parts["mesh"] ^= digest_of_pattern(read.problem.mass);
   return parts;
 }
 

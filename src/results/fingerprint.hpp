@@ -14,7 +14,7 @@ namespace parakutta {
 /// Checkpoints store these digests, so how they are computed belongs to the format.
 using Fingerprint = std::map<std::string, std::uint32_t>;
 
-/// `read` is the case that was read from `root`.
+/// `read` is the case that was read from `root`. Collective, and the same on any grid of ranks.
 Fingerprint take_fingerprint(const Setting& root, const Case& read);
 
 /// The name of a part in which the two differ.

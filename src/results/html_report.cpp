@@ -119,7 +119,7 @@ std::string outputs(const RunRecord& record) {
 std::string field(const RunRecord& record) {
   if (!record.field || record.field->frames().empty()) return "";
   const FieldHistory& history = *record.field;
-  if (history.profile().empty()) return field_picture(history);
+  if (history.profile().empty()) return record.picture;
   return plots(figure(history.name(), fmt::format("at t = {}", history.frames().back().time),
                       svg_plot(thinned(history.profile()), {"x"})));
 }

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "mesh/parts/packet.hpp"
+#include "mesh/parts/part.hpp"
+
 namespace parakutta {
 namespace {
 
@@ -17,12 +20,15 @@ float cosine(const std::array<float, 3>& a, const std::array<float, 3>& b) {
 }  // namespace
 
 MeshView::MeshView(const Mesh& mesh, const Camera& camera, std::optional<Plane> section, int side, int least_side)
-    : camera_(camera) {
+    : camera_(camera), space_(space_of(mesh)) {
   const std::array directions{camera.right, camera.up, camera.towards};
   for (int d = 0; d < 3; ++d) {
-    const auto reach = [&](const Point& point) { return along(point, directions[d]); };
-    const auto [least, most] = std::ranges::minmax(mesh.points, {}, reach);
-    extent_[d] = {reach(least), reach(most)};
+    Bounds reach{INFINITY, -INFINITY};
+    for (const Point& point : mesh.points) {
+      const double distance = along(point, directions[d]);
+      reach = {std::min(reach.least, distance), std::max(reach.most, distance)};
+    }
+    extent_[d] = {space_.min(reach.least), space_.max(reach.most)};
   }
   const std::array length{extent_[0].most - extent_[0].least, extent_[1].most - extent_[1].least};
   scale_[2] = side / std::max(length[0], length[1]);
@@ -33,6 +39,74 @@ MeshView::MeshView(const Mesh& mesh, const Camera& camera, std::optional<Plane> 
   pixels_.resize(static_cast<std::size_t>(size_[0]) * size_[1]);
   const TileVisitor visit = [&](const Tile& tile) { draw(tile); };
   section ? tile_section(mesh, *section, visit) : tile_surface(mesh, visit);
+  if (space_.size() == 1) return;
+  Packet all(space_.gather(pack_front().numbers));
+  faces_.clear();
+  terms_.clear();
+  term_start_ = {0};
+  std::ranges::fill(pixels_, Pixel());
+  while (!all.is_used_up()) add_front(all);
+}
+
+/// The pixels at which this rank's part is in front, and their faces.
+Packet MeshView::pack_front() {
+  std::vector<double> nearest;
+  for (const Pixel& pixel : pixels_) nearest.push_back(pixel.tile < 0 ? -INFINITY : pixel.depth);
+  space_.max(nearest);
+  std::vector<std::int32_t> renamed(faces_.size(), -1);
+  std::vector<std::int32_t> seen;
+  Packet pixels;
+  Index count = 0;
+  for (std::size_t i = 0; i < pixels_.size(); ++i) {
+    const Pixel& pixel = pixels_[i];
+    if (pixel.tile < 0 || pixel.depth < nearest[i]) continue;
+    if (renamed[pixel.tile] < 0) {
+      renamed[pixel.tile] = static_cast<std::int32_t>(seen.size());
+      seen.push_back(pixel.tile);
+    }
+    pixels.put(i, renamed[pixel.tile], pixel.share[0], pixel.share[1], pixel.depth);
+    ++count;
+  }
+  Packet packet;
+  packet.put(count, seen.size());
+  packet.put_array(pixels.numbers);
+  for (const Index face : seen) {
+    packet.put_array(faces_[face].normal);
+    for (int k = 0; k < 3; ++k) {
+      packet.put_array(faces_[face].corners[k]);
+      const std::int32_t first = term_start_[3 * face + k];
+      const auto terms = std::span(terms_).subspan(first, term_start_[3 * face + k + 1] - first);
+      packet.put(terms.size());
+      for (const Term& term : terms) {
+        packet.put(term.weight);
+        sent_nodes_.push_back(term.node);
+      }
+    }
+  }
+  return packet;
+}
+
+/// Takes in one rank's packet. Each term gets a value of its own from that rank.
+void MeshView::add_front(Packet& packet) {
+  const Index pixels = packet.take_count();
+  const Index faces = packet.take_count();
+  for (Index i = 0; i < pixels; ++i) {
+    Pixel& pixel = pixels_[packet.take_count()];
+    packet.take(pixel.tile, pixel.share[0], pixel.share[1], pixel.depth);
+    pixel.tile += static_cast<std::int32_t>(faces_.size());
+  }
+  for (Index i = 0; i < faces; ++i) {
+    Face& face = faces_.emplace_back();
+    packet.take_array(face.normal);
+    for (Point& corner : face.corners) {
+      packet.take_array(corner);
+      for (Index terms = packet.take_count(); terms > 0; --terms) {
+        terms_.push_back({static_cast<std::int32_t>(terms_.size()), 0});
+        packet.take(terms_.back().weight);
+      }
+      term_start_.push_back(static_cast<std::int32_t>(terms_.size()));
+    }
+  }
 }
 
 /// In pixels: to the right, down, and towards the viewer.
@@ -92,6 +166,13 @@ void MeshView::keep(const Tile& tile, const Point& normal) {
 
 std::vector<std::uint8_t> MeshView::paint(std::span<const std::uint16_t> values, float offset, float factor,
                                           int bands) const {
+  std::vector<std::uint16_t> gathered;
+  if (space_.size() > 1) {
+    std::vector<double> sent;
+    for (const std::int32_t node : sent_nodes_) sent.push_back(values[node]);
+    for (const double value : space_.gather(sent)) gathered.push_back(static_cast<std::uint16_t>(value));
+    values = gathered;
+  }
   std::vector<float> at_corners(3 * faces_.size());
   for (std::size_t corner = 0; corner < at_corners.size(); ++corner) {
     float sum = 0;

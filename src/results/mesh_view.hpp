@@ -5,9 +5,12 @@
 #include <span>
 #include <vector>
 
+#include "base/communicator.hpp"
 #include "results/tessellation.hpp"
 
 namespace parakutta {
+
+class Packet;
 
 /// A parallel projection, by the directions that point right, up and towards the viewer.
 struct Camera {
@@ -18,6 +21,9 @@ struct Camera {
 
 /// What each pixel sees of a mesh. It is found once, with a depth buffer, and then paints any field in a time that does
 /// not grow with the mesh. Pixels go row by row from the top.
+///
+/// Where space is split, each rank draws its part and hands the root what is in front. Construction and `paint` are
+/// then collective, and only the root sees anything.
 class MeshView {
  public:
   /// The surface, or with a plane the section, within a square of `side` pixels. The picture is true to scale, except
@@ -56,10 +62,13 @@ class MeshView {
   [[nodiscard]] Point project(const Point& point) const;
   void draw(const Tile& tile);
   void keep(const Tile& tile, const Point& normal);
+  [[nodiscard]] Packet pack_front();
+  void add_front(Packet& packet);
   [[nodiscard]] bool is_edge(const Pixel& a, const Pixel& b) const;
   [[nodiscard]] double coordinate(const Pixel& pixel, int axis) const;
 
   Camera camera_;
+  Communicator space_;
   std::array<Bounds, 3> extent_;
   std::array<int, 2> size_{};
   Point scale_{};
@@ -67,6 +76,7 @@ class MeshView {
   std::vector<Face> faces_;  // Of the tiles that have been in front at some pixel.
   std::vector<Term> terms_;  // The field at each of their corners is a sum of terms.
   std::vector<std::int32_t> term_start_{0};
+  std::vector<std::int32_t> sent_nodes_;  // Those of the terms that the root has from this rank.
 };
 
 }  // namespace parakutta

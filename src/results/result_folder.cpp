@@ -9,6 +9,7 @@
 #include "formats/matrices/matrix_market.hpp"
 #include "formats/meshes/vtk.hpp"
 #include "formats/text.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 #include "results/html_report.hpp"
 #include "results/json_reports.hpp"
@@ -21,16 +22,25 @@ namespace fs = std::filesystem;
 constexpr std::string_view checkpoint_name = "checkpoint.bin";
 constexpr std::string_view outputs_name = "outputs.csv";
 
-std::string snapshot_name(std::size_t number) { return fmt::format("solution_{:04}.vtu", number); }
+std::string snapshot_stem(std::size_t number) { return fmt::format("solution_{:04}", number); }
 
-/// The number in the name of a snapshot, or of the draft of one.
+/// The number in the name of a snapshot, of a piece of one, or of the draft of either.
 std::optional<double> snapshot_number(std::string_view name) {
   constexpr std::string_view stem = "solution_";
+  constexpr std::string_view draft = ".partial";
+  const auto take_digits = [&] {
+    const std::string_view digits = name.substr(0, name.find_first_not_of("0123456789"));
+    name.remove_prefix(digits.size());
+    return digits;
+  };
   if (!name.starts_with(stem)) return std::nullopt;
   name.remove_prefix(stem.size());
-  const std::string_view digits = name.substr(0, name.find_first_not_of("0123456789"));
-  const std::string_view ending = name.substr(digits.size());
-  return ending == ".vtu" || ending == ".vtu.partial" ? parse_number(digits) : std::nullopt;
+  if (name.ends_with(draft)) name.remove_suffix(draft.size());
+  const std::optional<double> number = parse_number(take_digits());
+  if (name == ".vtu" || name == ".pvtu") return number;
+  if (!name.starts_with('_')) return std::nullopt;
+  name.remove_prefix(1);
+  return take_digits().size() >= 4 && name == ".vtu" ? number : std::nullopt;
 }
 
 /// Only files with the names that a run writes are removed. The report goes first, since it vouches for the others.
@@ -80,27 +90,37 @@ Checkpoint read_checkpoint(const fs::path& folder, const Fingerprint& fingerprin
 
 }  // namespace
 
-ResultFolder::ResultFolder(fs::path folder, std::vector<std::string> output_names)
-    : folder_(std::move(folder)), output_names_(std::move(output_names)) {}
+ResultFolder::ResultFolder(fs::path folder, std::vector<std::string> output_names, Communicator space)
+    : folder_(std::move(folder)), output_names_(std::move(output_names)), space_(std::move(space)) {}
 
 Checkpoint ResultFolder::resume(const Fingerprint& fingerprint, RunRecord& record) {
-  lock_.emplace(folder_);
-  Checkpoint checkpoint = read_checkpoint(folder_, fingerprint);
-  const fs::path rows = folder_ / outputs_name;
-  if (checksum_of_file(rows, checkpoint.outputs.bytes) != checkpoint.outputs) refuse_results(rows);
-  for (std::size_t i = 0; i < checkpoint.snapshot_times.size(); ++i) {
-    const fs::path file = folder_ / snapshot_name(i);
-    if (!is_present(file)) refuse_results(file);
-    if (!record.field || !record.field->wants(checkpoint.snapshot_times[i])) continue;
-    const auto field = read_first_field(InputFile(file).bytes(), record.field->mesh().size());
-    if (!field) refuse_results(file);
-    record.field->add(checkpoint.snapshot_times[i], *field);
+  Checkpoint checkpoint;
+  if (space_.is_root()) {
+    lock_.emplace(folder_);
+    checkpoint = read_checkpoint(folder_, fingerprint);
+    const fs::path rows = folder_ / outputs_name;
+    if (checksum_of_file(rows, checkpoint.outputs.bytes) != checkpoint.outputs) refuse_results(rows);
+    replay_rows(rows, checkpoint.outputs.bytes, record.history.outputs(),
+                [&](double t, std::span<const double> outputs) { record.history.add(t, outputs); });
+    resumed_outputs_ = checkpoint.outputs;
   }
-  replay_rows(rows, checkpoint.outputs.bytes, record.history.outputs(),
-              [&](double t, std::span<const double> outputs) { record.history.add(t, outputs); });
-  resumed_outputs_ = checkpoint.outputs;
-  snapshot_times_ = checkpoint.snapshot_times;
+  for (const double t : space_.share(checkpoint.snapshot_times, 0)) resume_snapshot(t, record);
   return checkpoint;
+}
+
+void ResultFolder::resume_snapshot(double t, RunRecord& record) {
+  const fs::path stem = folder_ / snapshot_stem(snapshots_.size());
+  const std::vector<fs::path> files = space_.is_root() ? snapshot_files(stem) : std::vector<fs::path>();
+  snapshots_.push_back({t, files});
+  for (const fs::path& file : files) {
+    if (!is_present(file)) refuse_results(file);
+  }
+  if (!record.field || !record.field->wants(t)) return;
+  const Mesh& mesh = record.field->mesh();
+  std::optional<Field> field = space_.is_root() ? read_first_field(files, nodes_in_whole(mesh)) : Field();
+  if (!field) refuse_results(files[0]);
+  field->values = deal_nodal(mesh, std::move(field->values));
+  record.field->add(t, *field);
 }
 
 void ResultFolder::open() {
@@ -109,7 +129,7 @@ void ResultFolder::open() {
     fs::create_directories(folder_);
     if (!lock_) lock_.emplace(folder_);
     if (resumed_outputs_.bytes == 0) fs::remove(folder_ / checkpoint_name);
-    remove_results(folder_, snapshot_times_.size());
+    remove_results(folder_, snapshots_.size());
   } catch (const fs::filesystem_error& error) {
     throw std::runtime_error(fmt::format("{}: results cannot be written there: {}\n  choose another folder with --out",
                                          folder_.string(), error.code().message()));
@@ -123,9 +143,8 @@ void ResultFolder::write_row(double t, std::span<const double> outputs) {
 }
 
 void ResultFolder::write_snapshot(const MeshFields& fields, double t, std::span<const double> state) {
-  open();
-  fields.write_snapshot(folder_ / snapshot_name(snapshot_times_.size()), t, state);
-  snapshot_times_.push_back(t);
+  if (space_.is_root()) open();
+  snapshots_.push_back({t, fields.write_snapshot(folder_ / snapshot_stem(snapshots_.size()), t, state)});
 }
 
 void ResultFolder::write_final(std::span<const double> state) {
@@ -134,21 +153,21 @@ void ResultFolder::write_final(std::span<const double> state) {
 }
 
 void ResultFolder::write_collection() {
-  if (listed_snapshots_ == snapshot_times_.size()) return;
+  if (listed_snapshots_ == snapshots_.size()) return;
   std::string text = "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n  <Collection>\n";
-  for (std::size_t i = 0; i < snapshot_times_.size(); ++i) {
-    text +=
-        fmt::format("    <DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", snapshot_times_[i], snapshot_name(i));
+  for (const auto& [time, files] : snapshots_) {
+    text += fmt::format("    <DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", time, files[0].filename().string());
   }
   write_file(folder_ / "solution.pvd", text + "  </Collection>\n</VTKFile>\n");
-  listed_snapshots_ = snapshot_times_.size();
+  listed_snapshots_ = snapshots_.size();
 }
 
 void ResultFolder::mark(Checkpoint& checkpoint) {
   open();
   write_collection();
   checkpoint.outputs = outputs_->flush();
-  checkpoint.snapshot_times = snapshot_times_;
+  checkpoint.snapshot_times.clear();
+  for (const Snapshot& snapshot : snapshots_) checkpoint.snapshot_times.push_back(snapshot.time);
 }
 
 void ResultFolder::write_checkpoint(const Checkpoint& checkpoint) {
@@ -158,7 +177,7 @@ void ResultFolder::write_checkpoint(const Checkpoint& checkpoint) {
   if (is_precious) {
     sync_to_disk(folder_ / outputs_name);
     for (; synced_snapshots_ < checkpoint.snapshot_times.size(); ++synced_snapshots_) {
-      sync_to_disk(folder_ / snapshot_name(synced_snapshots_));
+      for (const fs::path& file : snapshots_[synced_snapshots_].files) sync_to_disk(file);
     }
   }
   OutputFile file(folder_ / checkpoint_name, is_precious ? OutputFile::Mode::durable : OutputFile::Mode::atomic);

@@ -15,9 +15,11 @@ namespace parakutta {
 
 /// The files of one run. Earlier results stay until there is something to write. Then all of them go, but for what
 /// lies before the checkpoint of a resumed run. Failures to write throw std::runtime_error.
+///
+/// `resume` and `write_snapshot` are collective among the ranks that share space. The rest is for their root.
 class ResultFolder {
  public:
-  ResultFolder(std::filesystem::path folder, std::vector<std::string> output_names);
+  ResultFolder(std::filesystem::path folder, std::vector<std::string> output_names, Communicator space);
 
   /// Reads the checkpoint, from which writing will go on, and adds the rows and fields before it to the record.
   /// Throws InputError if there is none, if it is of another problem, or if it or those results are damaged.
@@ -39,16 +41,23 @@ class ResultFolder {
   [[nodiscard]] bool lacks_locks() const { return lock_ && lock_->is_unsupported(); }
 
  private:
+  struct Snapshot {
+    double time = 0;
+    std::vector<std::filesystem::path> files;  ///< The first is the one to open.
+  };
+
+  void resume_snapshot(double t, RunRecord& record);
   /// Creates the folder and clears it, the first time.
   void open();
   void write_collection();
 
   std::filesystem::path folder_;
   std::vector<std::string> output_names_;
+  Communicator space_;
   std::optional<FolderLock> lock_;
   Checksum resumed_outputs_;
   std::optional<OutputsCsv> outputs_;
-  std::vector<double> snapshot_times_;
+  std::vector<Snapshot> snapshots_;
   std::size_t listed_snapshots_ = 0;
   std::size_t synced_snapshots_ = 0;
 };

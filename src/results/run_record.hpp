@@ -27,6 +27,7 @@ struct RunRecord {
   std::vector<std::string> output_names;
   OutputHistory history{0, 0, 1};
   std::optional<FieldHistory> field;  ///< On a mesh.
+  std::string picture;                ///< Of that field, as `field_picture` gives it.
   EnergyBalance energy;               ///< Of heat, after a run that has reached its end.
 };
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "mesh/parts/part.hpp"
+
 namespace parakutta {
 namespace {
 
@@ -95,12 +97,13 @@ void cut_tetrahedron(const Lattice& lattice, std::array<int, 4> points, Plane pl
 void tile_surface(const Mesh& mesh, const TileVisitor& visit) {
   const std::vector<int> blocks = mesh.dimension == 3 ? mesh.blocks_of(Mesh::exterior) : mesh.cell_blocks();
   Index elements = 0;
-  for (const int b : blocks) elements += mesh.blocks[b].size();
+  for (const int b : blocks) elements += elements_in_whole(mesh, b);
   for (const int b : blocks) {
     const ElementBlock& block = mesh.blocks[b];
     Lattice lattice(mesh, block, divisions_for(mesh, elements));
     const int up = lattice.stride(1);
     for (Index e = 0, count = block.size(); e < count; ++e) {
+      if (!counts(mesh, block.element(e))) continue;
       lattice.place(e);
       for (const int origin : lattice.origins()) {
         const Tile::Corner first = lattice.corner(origin);
@@ -120,7 +123,7 @@ std::vector<ElementPlace> cells_on(const Mesh& mesh, Plane plane) {
     const int size = block.element_size();
     for (std::int32_t e = 0; e < std::ssize(block.nodes) / size; ++e) {
       const auto below = std::ranges::count_if(std::span(block.nodes).subspan(Index{e} * size, size), is_below);
-      if (below > 0 && below < size) cells.push_back({b, e});
+      if (below > 0 && below < size && counts(mesh, block.element(e))) cells.push_back({b, e});
     }
   }
   return cells;
@@ -130,9 +133,10 @@ std::vector<ElementPlace> cells_on(const Mesh& mesh, Plane plane) {
 void tile_section(const Mesh& mesh, Plane plane, const TileVisitor& visit) {
   constexpr std::array<std::array<int, 2>, 6> paths{{{0, 1}, {0, 2}, {1, 0}, {1, 2}, {2, 0}, {2, 1}}};
   const std::vector<ElementPlace> cells = cells_on(mesh, plane);
+  const auto in_whole = static_cast<Index>(space_of(mesh).sum(static_cast<double>(cells.size())));
   for (auto cell = cells.begin(); cell != cells.end();) {
     const int block = cell->block;
-    Lattice lattice(mesh, mesh.blocks[block], divisions_for(mesh, 2 * std::ssize(cells)));
+    Lattice lattice(mesh, mesh.blocks[block], divisions_for(mesh, 2 * in_whole));
     const int diagonal = lattice.stride(0) + lattice.stride(1) + lattice.stride(2);
     for (; cell != cells.end() && cell->block == block; ++cell) {
       lattice.place(cell->element);

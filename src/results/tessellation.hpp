@@ -31,14 +31,15 @@ struct Plane {
   double at = 0;
 };
 
-// Where elements are few, each is divided, so that curved shapes and fields show.
+// Where elements are few, each is divided, so that curved shapes and fields show. Of a part of a mesh, these take
+// the elements that its rank counts.
 
 /// Covers the cells of a mesh in two dimensions, or the surface of one in three.
 void tile_surface(const Mesh& mesh, const TileVisitor& visit);
 
 /// The cells of a mesh in three dimensions that a plane passes through.
 std::vector<ElementPlace> cells_on(const Mesh& mesh, Plane plane);
-/// Covers the section of those cells.
+/// Covers the section of those cells. Collective.
 void tile_section(const Mesh& mesh, Plane plane, const TileVisitor& visit);
 
 }  // namespace parakutta

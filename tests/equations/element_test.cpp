@@ -10,7 +10,7 @@
 #include "formula/parser.hpp"
 #include "mesh/box_mesh.hpp"
 #include "mesh/element_map.hpp"
-#include "mesh/mesh_import.hpp"
+#include "mesh/import/mesh_import.hpp"
 
 namespace parakutta {
 namespace {

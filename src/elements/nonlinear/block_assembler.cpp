@@ -181,7 +181,7 @@ void BlockAssembler::add_columns(const AssemblyTask& task, int field, const Elem
     run(formulas, batch);
     integrate(formulas, batch, stored, term, [&](int component) {
       for (Index first = 0; first < std::ssize(rows); first += nodes) {
-        const std::int32_t column = task.row_of[columns[first + j] * components_ + source.component];
+        const std::int32_t column = task.column_of[columns[first + j] * components_ + source.component];
         for (Index k = first; k < first + nodes; ++k) {
           const std::int32_t row = task.row_of[rows[k] * components_ + component];
           targets_[k] = row < 0 || column < 0 ? -1 : static_cast<std::int32_t>(find_entry(*task.pattern, row, column));

@@ -14,8 +14,9 @@ namespace parakutta {
 struct AssemblyTask {
   std::span<const double> times;  ///< One for each lane.
   ConstPanel values;              ///< All nodal values.
-  /// The row, and the column, of each nodal value. A negative one is left out.
+  /// The row of each nodal value, and in a Jacobian its column. A negative one is left out.
   std::span<const std::int32_t> row_of;
+  std::span<const std::int32_t> column_of = {};
   /// With a pattern the results are the Jacobians, a row for each of its entries.
   const SparseMatrix* pattern = nullptr;
   bool roughly = false;   ///< Whether the Jacobians take lagged operands as fixed.

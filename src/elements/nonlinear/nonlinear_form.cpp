@@ -5,9 +5,11 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "base/threads.hpp"
 #include "elements/assembly.hpp"
+#include "elements/ties.hpp"
 
 namespace parakutta {
 
@@ -30,16 +32,17 @@ void add_in_parallel(ConstPanel x, Panel y, int threads) {
 
 /// The unknowns of a term, which are those without pressures, and how ties turn them into its state.
 struct Unknowns {
-  std::vector<std::int32_t> row_of;  ///< For each nodal value.
+  std::vector<std::int32_t> row_of;  ///< For each nodal value. A ghost has a column, but no row.
+  std::vector<std::int32_t> column_of;
   SparseMatrix pattern;
   std::optional<SparseMatrix> ties;  ///< T
-  SparseMatrix tied_rows;            ///< Tᵀ
+  SparseMatrix tied_rows;            ///< Tᵀ, for the own rows.
   SparseMatrix tied_entries;         ///< From the entries of a matrix A on the pattern to those of Tᵀ A T.
   std::vector<std::int32_t> places;  ///< A nodal value for each entry of the whole state.
 };
 
-/// Returns the pattern of Tᵀ A T.
-SparseMatrix tie_entries(Unknowns& unknowns) {
+/// Returns the pattern of Tᵀ A T, which has so many rows.
+SparseMatrix tie_entries(Unknowns& unknowns, Index rows) {
   const SparseMatrix& ties = *unknowns.ties;
   const SparseMatrix& untied = unknowns.pattern;
   std::vector<Triplet> places;
@@ -55,11 +58,11 @@ SparseMatrix tie_entries(Unknowns& unknowns) {
       }
     }
   }
-  SparseMatrix pattern = from_triplets(ties.columns, ties.columns, places);
+  SparseMatrix pattern = from_triplets(rows, ties.columns, places);
   for (std::size_t k = 0; k < shares.size(); ++k)
     shares[k].row = static_cast<std::int32_t>(find_entry(pattern, places[k].row, places[k].column));
   unknowns.tied_entries = from_triplets(pattern.entries(), untied.entries(), shares);
-  unknowns.tied_rows = transpose(ties);
+  unknowns.tied_rows = top_rows(transpose(top_rows(ties, untied.rows)), rows);
   return pattern;
 }
 
@@ -93,7 +96,7 @@ class StateAssembler {
       free = term_.view();
     }
     dirichlet_.extend(free, at.data, values_.shaped(std::ssize(unknowns_->row_of), at.state.width));
-    return {at.times, values_.view(), unknowns_->row_of};
+    return {at.times, values_.view(), unknowns_->row_of, unknowns_->column_of};
   }
 
   NonlinearForm form_;
@@ -156,25 +159,24 @@ NonlinearTerm term_for_state(const NonlinearForm& form, const SparseMatrix& patt
                              Index size) {
   const Numbering& numbering = *dirichlet.numbering();
   const auto unknowns = std::make_shared<Unknowns>();
-  unknowns->row_of.assign(numbering.row_of.begin(), numbering.row_of.begin() + pattern.rows);
-  const std::span free(numbering.free.begin(), std::ranges::lower_bound(numbering.free, pattern.rows));
-  unknowns->pattern = select_columns(select_rows(pattern, free), free);
+  unknowns->column_of.assign(numbering.row_of.begin(), numbering.row_of.begin() + pattern.rows);
+  unknowns->row_of = own_equations(dirichlet.numbering())->row_of;
+  unknowns->row_of.resize(pattern.rows);
+  const auto free = std::span(numbering.free).first(numbering.unknowns() - (numbering.values() - pattern.rows));
+  unknowns->pattern = select_columns(select_rows(pattern, free.first(free.size() - numbering.ghosts)), free);
   unknowns->places = numbering.free;
   NonlinearTerm term;
   if (const std::optional<SparseMatrix>& ties = numbering.ties) {
-    unknowns->ties = SparseMatrix{std::ssize(free),
-                                  size,
-                                  {ties->row_start.begin(), ties->row_start.begin() + std::ssize(free) + 1},
-                                  ties->column,
-                                  ties->value};
-    unknowns->ties->column.resize(unknowns->ties->entries());
-    unknowns->ties->value.resize(unknowns->ties->entries());
+    unknowns->ties = top_rows(*ties, std::ssize(free));
+    unknowns->ties->columns = size + (numbering.halo ? numbering.halo->ghosts() : 0);
+    unknowns->places.assign(ties->columns, Numbering::fixed);
     for (Index i = 0; i < ties->rows; ++i) {
       for (Index k = ties->row_start[i]; k < ties->row_start[i + 1]; ++k)
         unknowns->places[ties->column[k]] = numbering.free[i];
     }
   }
-  term.pattern = numbering.ties ? tie_entries(*unknowns) : unknowns->pattern;
+  term.pattern = numbering.ties ? tie_entries(*unknowns, size) : unknowns->pattern;
+  term.pattern.halo = numbering.halo;
   term.stores = form.stores();
   term.data_count = dirichlet.data_count();
   term.data = dirichlet.step_data();
@@ -188,6 +190,7 @@ NonlinearTerm term_for_state(const NonlinearForm& form, const SparseMatrix& patt
   term.explain = [assembler](const TrialStates& at, int lane) mutable { return assembler.explain(at, lane); };
   term.place = [form, unknowns, size, components = numbering.components](Index i) {
     if (i >= size) return std::string("the pressure");
+    if (unknowns->places[i] == Numbering::fixed) return std::string("u");
     return fmt::format("{} at {}", components == 1 ? "u" : "the velocity",
                        form.show_node(unknowns->places[i] / components));
   };

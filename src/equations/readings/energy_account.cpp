@@ -4,12 +4,14 @@
 #include <cmath>
 #include <numeric>
 
+#include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "elements/test_basis.hpp"
 #include "equations/readings/heat_readings.hpp"
 #include "equations/readings/nonlinear_residual.hpp"
 #include "formula/program.hpp"
 #include "formula/switches.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -116,7 +118,7 @@ Reading source_power(const Mesh& mesh, const Heat& heat, const NodalLoad& load, 
   for (const NodalLoad::Product& product : load.products) {
     if (mesh.blocks[product.block].dimension() < mesh.dimension || is_done[product.block]) continue;
     double sum = 0;
-    for (const NodeWeight& moment : product.moments) sum += moment.weight;
+    for (const NodeWeight& moment : product.moments) sum += owns(mesh, moment.node) ? moment.weight : 0;
     reading.add(product.history, {}, sum);
   }
   return reading;
@@ -135,17 +137,19 @@ std::vector<std::pair<std::string, Reading>> rates_at_end(const Heat& heat, cons
   const Mesh& mesh = parts.mesh;
   const double t = just_before(parts.domain.time.most, parts.domain.time.least);
   const Domain instant{parts.domain.position, {t, t}};
-  const NodalLoad load = load_at(mesh, parts.system.load, t);
-  std::vector<std::pair<std::string, Reading>> rates{
-      {"source", source_power(mesh, heat, load, instant)}, {"flux", {}}, {"film", {}}, {"radiation", {}}};
-  add_given_flux(mesh, heat, facet_blocks(mesh), 1, instant, rates[1].second);
-  add_film_flux(mesh, heat, facet_blocks(mesh), 1, instant, rates[2].second);
-
-  add_radiated_flux(mesh, heat, facet_blocks(mesh), 1, instant, rates[3].second);
+  NodalLoad load;
+  std::vector<std::pair<std::string, Reading>> rates{{"source", {}}, {"flux", {}}, {"film", {}}, {"radiation", {}}};
+  space_of(mesh).together([&] {
+    load = load_at(mesh, parts.system.load, t);
+    rates[0].second = source_power(mesh, heat, load, instant);
+    add_given_flux(mesh, heat, facet_blocks(mesh), 1, instant, rates[1].second);
+    add_film_flux(mesh, heat, facet_blocks(mesh), 1, instant, rates[2].second);
+    add_radiated_flux(mesh, heat, facet_blocks(mesh), 1, instant, rates[3].second);
+  });
   std::vector<double> is_fixed(mesh.size(), 1);
   for (const std::int32_t node : parts.dirichlet.numbering()->free) is_fixed[node] = 0;
-  const Index iterations =
-      std::clamp<Index>(mass_solve_work / parts.model.problem.mass.entries(), least_mass_iterations, 200);
+  const auto entries = static_cast<Index>(space_of(mesh).sum(static_cast<double>(parts.model.problem.mass.entries())));
+  const Index iterations = std::clamp<Index>(mass_solve_work / entries, least_mass_iterations, 200);
   rates.emplace_back("value",
                      residual_reading(parts, load, std::move(is_fixed), instant, static_cast<int>(iterations)));
   if (!heat.velocity.empty())
@@ -158,6 +162,7 @@ std::vector<std::pair<std::string, Reading>> rates_at_end(const Heat& heat, cons
 
 EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts)
     : domain_(parts.domain),
+      numbering_(parts.dirichlet.numbering()),
       nodal_values_(parts.model.nodal_values),
       nonlinear_(parts.system.nonlinear),
       is_closed_(heat.value.empty() && heat.film.empty() && heat.radiation.empty() && heat.velocity.empty()) {
@@ -175,7 +180,9 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts)
   rates_.emplace(std::move(readings), parts.dirichlet, domain_.time.least, heat.from_steady);
   if (domain_.time.least == domain_.time.most) return;
 
-  capacities_ = left_product(std::vector<double>(mesh.size(), 1), parts.system.mass);
+  std::vector<double> ones(mesh.size(), 1);
+  keep_own(mesh, ones);
+  capacities_ = left_product(ones, parts.system.mass);
   if (!heat.from_steady) first_heat_ = stored_heat(domain_.time.least, parts.model.problem.initial);
   knows_powers_ = std::ranges::none_of(heat.supply, depends_on_u);
   if (!knows_powers_) return;
@@ -188,19 +195,20 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts)
                   });
   for (const auto& [name, supply] : supplies) {
     Formula power;
-    for (const Reading::Product& product : supply.products) power = power + product.constant * product.history;
+    for (const Reading::Product& product : supply.products)
+      power = power + space_of(mesh).sum(product.constant) * product.history;
     if (!supply.products.empty()) powers_.emplace_back(name, power);
   }
 }
 
 void EnergyAccount::watch_state(double t, std::span<const double> state) {
-  if (!first_heat_ && t == domain_.time.least && !capacities_.empty()) first_heat_ = stored_heat(t, state);
+  if (!first_heat_ && t == domain_.time.least && t < domain_.time.most) first_heat_ = stored_heat(t, state);
 }
 
 double EnergyAccount::stored_heat(double t, std::span<const double> state) const {
   const std::vector<double> values = nodal_values_(t, state);
-  return std::inner_product(capacities_.begin(), capacities_.end(), values.begin(),
-                            nonlinear_ ? NonlinearResidual(*nonlinear_).stored(t, values) : 0.0);
+  const double nonlinear = nonlinear_ ? NonlinearResidual(*nonlinear_).stored(t, values) : 0;
+  return numbering_->space().sum(std::inner_product(capacities_.begin(), capacities_.end(), values.begin(), nonlinear));
 }
 
 EnergyBalance::Terms EnergyAccount::totals(std::span<const double> last) const {
@@ -223,10 +231,12 @@ EnergyBalance::Terms EnergyAccount::totals(std::span<const double> last) const {
 EnergyBalance EnergyAccount::balance(std::span<const double> last) const {
   std::vector<double> values(rates_->output.rows);
   multiply(rates_->output, as_const_panel(last), as_panel(values));
+  numbering_->space().sum(values);
   if (const Functionals& others = rates_->nonlinear_outputs; others.count > 0) {
-    PanelStore states(std::ssize(last), lane_group);
+    const WithGhosts whole(numbering_->halo, as_const_panel(last));
+    PanelStore states(whole.view().rows, lane_group);
     PanelStore results(others.count, lane_group);
-    for (int lane = 0; lane < lane_group; ++lane) copy_lane(as_const_panel(last), 0, states, lane);
+    for (int lane = 0; lane < lane_group; ++lane) copy_lane(whole, 0, states, lane);
     others.evaluate(std::vector<double>(lane_group, domain_.time.most), states, results);
     for (Index k = 0; k < others.count; ++k) values.push_back(results.view()(k, 0));
   }
@@ -242,7 +252,7 @@ EnergyBalance EnergyAccount::balance(std::span<const double> last) const {
   }
   if (!std::isfinite(all_but_value + value)) result.rates.clear();
   if (!result.rates.empty())
-    result.rates.emplace_back(capacities_.empty() ? "imbalance" : "stored", all_but_value + value);
+    result.rates.emplace_back(domain_.time.least == domain_.time.most ? "imbalance" : "stored", all_but_value + value);
   return result;
 }
 

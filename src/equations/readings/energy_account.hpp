@@ -7,7 +7,8 @@
 
 namespace parakutta {
 
-/// Draws up the energy balance from the first and the last state alone, so that it costs the steps nothing.
+/// Draws up the energy balance from the first and the last state alone, so that it costs the steps nothing. All of it
+/// is collective.
 class EnergyAccount {
  public:
   EnergyAccount(const Heat& heat, const Assembled& parts);
@@ -22,6 +23,7 @@ class EnergyAccount {
   [[nodiscard]] EnergyBalance::Terms totals(std::span<const double> last) const;
 
   Domain domain_;
+  std::shared_ptr<const Numbering> numbering_;
   std::vector<std::string> rate_names_;
   std::optional<Readout> rates_;
   decltype(Model::nodal_values) nodal_values_;

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -41,7 +42,12 @@ void add_conduction(const Mesh& mesh, const Heat& heat, std::span<const Traction
                     Reading& reading) {
   std::map<int, std::vector<const TractionPoint*>> by_block;
   for (const TractionPoint& point : points) by_block[point.cell_block].push_back(&point);
-  for (const auto& [block, own] : by_block) {
+  std::vector<double> has_points(mesh.blocks.size());
+  for (const auto& [block, own] : by_block) has_points[block] = 1;
+  space_of(mesh).max(has_points);
+  for (const int block : mesh.cell_blocks()) {
+    if (has_points[block] == 0) continue;
+    const std::vector<const TractionPoint*>& own = by_block[block];
     const Tensor conductivity = heat.conductivity_of(block);
     if (std::ranges::any_of(conductivity, [](const Formula& entry) { return entry.depends_on(variable::u); })) {
       reading.functionals.push_back(nonlinear_conduction(conductivity, own));
@@ -127,10 +133,10 @@ Reading read_heat_probe(const Probe& probe, const Heat& heat, const Assembled& p
   } else if (probe.is_plain()) {
     reading.add(1, probe_weights(mesh, probe, mesh.degree));
   } else if (probe.at && probe.of) {
-    reading.sums.push_back({probe.of->formula,
-                            {*probe.at},
-                            {1},
-                            matrix_of(std::array{probe_weights(mesh, probe, mesh.degree)}, mesh.size())});
+    std::vector<std::vector<NodeWeight>> rows{probe_weights(mesh, probe, mesh.degree)};
+    if (rows[0].empty()) rows.clear();  // Another rank has the point.
+    reading.sums.push_back({probe.of->formula, std::vector(rows.size(), *probe.at), std::vector<double>(rows.size(), 1),
+                            matrix_of(rows, mesh.size())});
   } else {
     Datum integrand = probe.of.value_or(Datum{Formula::of_variable(variable::u), probe.origin});
     if (probe.kind == mean) integrand.formula = integrand.formula / probe_measure(mesh, probe);

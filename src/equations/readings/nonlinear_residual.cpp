@@ -6,8 +6,10 @@
 #include <numeric>
 
 #include "algebra/gmres.hpp"
+#include "algebra/halo.hpp"
 #include "elements/assembly.hpp"
 #include "formula/derivative.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 
@@ -19,6 +21,7 @@ struct NonlinearResidual::LinearPart {
   SparseMatrix from_state;               ///< P, which puts a state among the nodal values.
   SparseMatrix to_state;                 ///< Pᵀ
   std::optional<double> at_rest;
+  std::vector<bool> is_own = {};  ///< For each node.
 };
 
 NonlinearResidual::NonlinearResidual(const Mesh& mesh, NonlinearForm form, const NodalSystem& system,
@@ -37,6 +40,11 @@ NonlinearResidual::NonlinearResidual(const Mesh& mesh, NonlinearForm form, const
                     {},
                     at_rest};
   linear.to_state = transpose(linear.from_state);
+  if (const std::shared_ptr<const Halo>& halo = dirichlet.numbering()->halo) {
+    linear.to_state = top_rows(std::move(linear.to_state), halo->own());
+    linear.from_state.halo = halo;
+  }
+  for (Index node = 0; node < mesh.size(); ++node) linear.is_own.push_back(owns(mesh, node));
   std::unordered_map<Formula, Formula, Formula::Hash> slopes;
   for (Dirichlet::Share& share : linear.slopes) {
     if (!slopes.contains(share.formula)) slopes[share.formula] = time_derivative(share.formula);
@@ -77,7 +85,9 @@ void NonlinearResidual::find_rates(const AssemblyTask& task, ConstPanel term, Co
   PanelStore sizes(size, width);
   multiply(linear.to_state, nodal, sizes);
   const auto scale_rows = [&](Panel y) {
-    std::transform(y.data, y.data + y.size(), sizes.view().data, y.data, std::divides());
+    for (Index k = 0; k < y.size(); ++k) {
+      if (y.data[k] != 0) y.data[k] /= sizes.view().data[k];  // The row of an idle unknown is empty.
+    }
   };
   PanelStore spread(term.rows, width);
   const Operator matrix = [&](ConstPanel x, Panel y) {
@@ -90,7 +100,8 @@ void NonlinearResidual::find_rates(const AssemblyTask& task, ConstPanel term, Co
   scale_rows(rhs);
   constexpr double enough = 1e-7;
   PanelStore z(size, width);
-  const GmresResult result = Gmres(size, width, 12).solve(matrix, copy, rhs, z, true, {1e-11, 0, 2000});
+  const GmresResult result =
+      Gmres(size, width, 12, 1, &space_of(linear.from_state)).solve(matrix, copy, rhs, z, true, {1e-11, 0, 2000});
   multiply(linear.from_state, z, rates, result.residual < enough ? 1 : std::numeric_limits<double>::quiet_NaN(), 1);
 }
 
@@ -102,7 +113,7 @@ ConstPanel NonlinearResidual::operator()(std::span<const double> times, ConstPan
   const SparseMatrix& mass = linear_->mass;
   PanelStore excess(mass.entries(), values.width);
   PanelStore capacities(mass.entries(), values.width);
-  form_.assemble({times, values, *all_rows_, &mass, true}, 1, excess, capacities);
+  form_.assemble({times, values, *all_rows_, *all_rows_, &mass, true}, 1, excess, capacities);
   for (Index entry = 0; entry < mass.entries(); ++entry) {
     for (int lane = 0; lane < values.width; ++lane)
       capacities.view()(entry, lane) = mass.value[entry] + excess.view()(entry, lane);
@@ -125,7 +136,7 @@ double NonlinearResidual::stored(double t, std::span<const double> values) {
   const std::vector<double> times(lane_group, t);
   form_.assemble({times, nodal, *all_rows_}, 1, heat, result_.shaped(size, lane_group));
   double sum = 0;
-  for (Index i = 0; i < size; ++i) sum += heat.view()(i, 0);
+  for (Index i = 0; i < size; ++i) sum += linear_->is_own[i] ? heat.view()(i, 0) : 0;
   return sum;
 }
 

@@ -14,9 +14,9 @@ class NonlinearResidual {
   NonlinearResidual(const Mesh& mesh, NonlinearForm form, const NodalSystem& system, const Dirichlet& dirichlet,
                     std::optional<double> at_rest);
 
-  /// Valid until the next call. Without `with_rate` it is N alone.
+  /// Valid until the next call. Without `with_rate` it is N alone. Collective, and right at the own nodes.
   ConstPanel operator()(std::span<const double> times, ConstPanel values, bool with_rate);
-  /// Σ Hᵢ(w)
+  /// Σ Hᵢ(w) over the own nodes.
   double stored(double t, std::span<const double> values);
 
  private:

@@ -4,10 +4,12 @@
 #include <cmath>
 
 #include "algebra/gmres.hpp"
+#include "algebra/halo.hpp"
 #include "elements/test_basis.hpp"
 #include "equations/readings/nonlinear_residual.hpp"
 #include "mesh/adjacency.hpp"
 #include "mesh/location.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -19,11 +21,12 @@ std::vector<double> solve_with_mass(const SparseMatrix& mass, std::vector<double
   const std::vector<double> sizes = diagonal(mass);
   std::ranges::transform(rhs, sizes, rhs.begin(), std::divides());
   const Operator matrix = [&](ConstPanel x, Panel y) {
-    std::ranges::transform(left_product({x.data, sizes.size()}, mass), sizes, y.data, std::divides());
+    std::ranges::transform(summed_by_owners(mass, left_product({x.data, sizes.size()}, mass)), sizes, y.data,
+                           std::divides());
   };
   PanelStore z(mass.rows, 1);
   const GmresResult result =
-      Gmres(mass.rows, 1, most_iterations ? 6 : 16)
+      Gmres(mass.rows, 1, most_iterations ? 6 : 16, 1, &space_of(mass))
           .solve(matrix, copy, as_const_panel(rhs), z, true, {1e-13, 0, most_iterations.value_or(2000)});
   if (!most_iterations && !(result.residual < 1e-9)) {
     throw NumericalError(
@@ -41,10 +44,11 @@ void remove_derivative(const Assembled& parts, std::vector<double>& weights, std
   std::vector<double> unknowns(numbering.unknowns());
   for (Index i = 0; i < numbering.unknowns(); ++i) unknowns[i] = moments[numbering.free[i]];
   std::vector<double> state = numbering.ties ? left_product(unknowns, *numbering.ties) : unknowns;
-  state.resize(mass.rows);
-  if (max_abs(as_const_panel(state))[0] == 0) return;
+  state.resize(mass.columns);
+  state = summed_by_owners(mass, std::move(state));
+  if (max_abs(as_const_panel(state), space_of(mass))[0] == 0) return;
   state = solve_with_mass(mass, std::move(state), most_iterations);
-  state.resize(parts.model.problem.state_size());
+  state.resize(std::max(mass.columns, parts.model.problem.state_size()));
   if (numbering.ties) multiply(*numbering.ties, as_const_panel(state), as_panel(unknowns));
   const std::vector<double>& z = numbering.ties ? unknowns : state;
   for (Index i = 0; i < numbering.unknowns(); ++i) weights[numbering.free[i]] -= std::abs(z[i]) > negligible ? z[i] : 0;
@@ -136,6 +140,7 @@ std::vector<double> area_shares(const Mesh& mesh, std::span<const int> chosen, s
   for (std::int32_t node = 0; node < mesh.size(); ++node) {
     if (const std::int32_t image = periodicity.image(node); all[image] > 0) shares[node] = own[image] / all[image];
   }
+  update_ghosts(mesh, as_panel(shares));
   return shares;
 }
 
@@ -169,6 +174,7 @@ void add_points(const Mesh& mesh, std::span<const int> chosen, std::vector<int> 
     ElementMap facet(mesh, mesh.blocks[b]);
     const double is_chosen = is_among(b, chosen) ? 1 : 0;
     for (Index e = 0, count = mesh.blocks[b].size(); e < count; ++e, ++cell) {
+      if (!counts(mesh, mesh.blocks[b].element(e))) continue;
       facet.move_to(e);
       for (int q = 0; q < facet.size(); ++q) {
         double weight = 0;
@@ -187,7 +193,9 @@ Reading residual_reading(const Assembled& parts, const NodalLoad& load, std::vec
                          const Domain& domain, std::optional<int> most_iterations) {
   Reading reading;
   reading.looks_back = true;
-  if (max_abs(as_const_panel(weights))[0] == 0) return reading;
+  keep_own(parts.mesh, weights);
+  const Communicator& space = space_of(parts.mesh);
+  if (max_abs(as_const_panel(weights), space)[0] == 0) return reading;
   const bool with_rate = parts.domain.time.least < parts.domain.time.most && most_iterations != 0;
   if (with_rate) {
     if (!parts.model.is_prescribed) remove_derivative(parts, weights, most_iterations);
@@ -207,7 +215,7 @@ Reading residual_reading(const Assembled& parts, const NodalLoad& load, std::vec
   }
   for (const NodalLoad::Rest& rest : load.rests) {
     Reading::Sum sum = tested_density(parts.mesh, rest, weights, parts.dirichlet.numbering()->components);
-    if (!sum.points.empty()) reading.sums.push_back(std::move(sum));
+    if (space.any(!sum.points.empty())) reading.sums.push_back(std::move(sum));
   }
   return reading;
 }

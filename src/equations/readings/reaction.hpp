@@ -27,7 +27,8 @@ struct Assembled {
 /// The equations of the state give its derivative. So the reading is the same for ψ = χ − P z with any z, where P puts
 /// a state among the nodal values, and with ψᵀ M P = 0 it no longer has that derivative in it. That takes one solve
 /// with Mᵀ, or none in a steady state. With `most_iterations` that solve may stop early, and with 0 the term M w' is
-/// left out. Otherwise it throws NumericalError if it fails.
+/// left out. Otherwise it throws NumericalError if it fails. Collective; each rank takes the equations of its own
+/// nodes.
 Reading residual_reading(const Assembled& parts, const NodalLoad& load, std::vector<double> weights,
                          const Domain& domain, std::optional<int> most_iterations = {});
 

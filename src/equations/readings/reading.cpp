@@ -7,6 +7,7 @@
 #include "formula/affine.hpp"
 #include "formula/separation.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -37,13 +38,16 @@ struct IntegrandParts {
 Reading::Sum quadrature_sum(const Mesh& mesh, const Piece& piece) {
   const int block = piece.block;
   const Formula& integrand = piece.datum.formula;
-  Reading::Sum sum{integrand, quadrature_points(mesh, block), {}, {}};
+  Reading::Sum sum{integrand, {}, {}, {}};
   ElementMap element(mesh, mesh.blocks[block]);
+  sum.points.reserve(mesh.blocks[block].size() * element.size());
   std::vector<Triplet> entries;
   for (Index e = 0, count = mesh.blocks[block].size(); e < count; ++e) {
+    if (!counts(mesh, mesh.blocks[block].element(e))) continue;
     element.move_to(e);
     for (int q = 0; q < element.size(); ++q) {
       const auto point = static_cast<std::int32_t>(sum.weights.size());
+      sum.points.push_back(element.position(q));
       sum.weights.push_back(piece.test.normal ? element.weighted_normal(q)[*piece.test.normal] : element.weight(q));
       if (!integrand.depends_on(variable::u)) continue;
       for (int i = 0; i < std::ssize(element.nodes()); ++i)
@@ -64,7 +68,6 @@ void Reading::add(const Formula& history, std::span<const NodeWeight> weights, d
 }
 
 void Reading::add(const Sum& sum, const Domain& domain) {
-  if (sum.points.empty()) return;
   const IntegrandParts parts(sum.integrand, domain);
   for (const auto& [shape, history, has_u] : parts.products) {
     std::vector<double> weights = sum.weights;
@@ -83,6 +86,7 @@ void Reading::add_integral(const Mesh& mesh, const Piece& integrand, const Domai
   for (const auto& [shape, history, has_u] : parts.products) {
     std::vector<double> moments(mesh.size());
     add_moments(mesh, integrand.with(shape), mesh.degree, moments);
+    keep_own(mesh, moments);
     if (has_u) {
       add(history, sparse_weights(moments));
     } else {

@@ -1,9 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <span>
 #include <vector>
-
-#include <functional>
 
 #include "algebra/panel.hpp"
 #include "elements/numbering.hpp"
@@ -13,6 +12,9 @@ namespace parakutta {
 
 /// One number that is read off the nodal values w at a time t: the sum of all its terms. Whatever is linear in w, and a
 /// product of position and time, is kept as a `Product`, which needs no whole state.
+///
+/// Where space is split, this is one rank's share of that sum, or of the extreme. All ranks have the same lists of
+/// products and of sums, though some of those may have no weights or points.
 struct Reading {
   /// history(t) (weights·w + constant)
   struct Product {

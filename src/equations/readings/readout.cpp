@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
+#include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "formula/derivative.hpp"
 #include "formula/program.hpp"
@@ -68,8 +70,8 @@ struct NonlinearTerms {
     if (extreme) {
       const Panel field = scratch.shaped(extreme->field.rows, nodal.width);
       multiply(extreme->field, nodal, field);
-      std::copy_n(field.row(0), field.width, result);
-      for (Index i = 1; i < field.rows; ++i) {
+      std::fill_n(result, field.width, (extreme->is_largest ? -1 : 1) * std::numeric_limits<double>::infinity());
+      for (Index i = 0; i < field.rows; ++i) {
         for (int lane = 0; lane < field.width; ++lane) {
           result[lane] =
               extreme->is_largest ? std::max(result[lane], field(i, lane)) : std::min(result[lane], field(i, lane));
@@ -86,22 +88,37 @@ struct NonlinearTerms {
   }
 };
 
+/// From each rank's share of the terms to their values.
+void combine_shares(std::span<const NonlinearTerms> terms, const Communicator& space, Panel values) {
+  if (space.size() == 1) return;
+  const auto sign = [&](Index k) { return terms[k / values.width].extreme->is_largest ? 1 : -1; };
+  std::vector<double> sums;
+  std::vector<double> extremes;
+  for (Index k = 0; k < values.size(); ++k)
+    terms[k / values.width].extreme ? extremes.push_back(sign(k) * values.data[k]) : sums.push_back(values.data[k]);
+  if (!sums.empty()) space.sum(sums);
+  if (!extremes.empty()) space.max(extremes);
+  for (Index k = 0, sum = 0, extreme = 0; k < values.size(); ++k)
+    values.data[k] = terms[k / values.width].extreme ? sign(k) * extremes[extreme++] : sums[sum++];
+}
+
 Functionals nonlinear_functionals(std::vector<NonlinearTerms> terms, const Dirichlet& dirichlet, double start) {
   if (terms.empty()) return {};
   const int count = static_cast<int>(terms.size());
   const bool any_looks_back = std::ranges::any_of(terms, &NonlinearTerms::looks_back);
-  return {count, [terms = std::move(terms), extend = dirichlet.extension(), size = dirichlet.numbering()->values(),
-                  start, any_looks_back, nodal = ScratchPanel(),
+  return {count, [terms = std::move(terms), extend = dirichlet.extension(), numbering = dirichlet.numbering(), start,
+                  any_looks_back, nodal = ScratchPanel(),
                   scratch = ScratchPanel()](std::span<const double> times, ConstPanel state, Panel values) mutable {
             for (int back = 0; back <= (any_looks_back ? 1 : 0); ++back) {
               LaneValues when{};
               std::ranges::transform(times, when.begin(),
                                      [&](double t) { return back == 1 ? just_before(t, start) : t; });
-              extend(std::span(when).first(times.size()), state, nodal.shaped(size, state.width));
+              extend(std::span(when).first(times.size()), state, nodal.shaped(numbering->values(), state.width));
               for (Index k = 0; k < values.rows; ++k) {
                 if (terms[k].looks_back == (back == 1)) terms[k].evaluate(when, nodal.view(), scratch, values.row(k));
               }
             }
+            combine_shares(terms, numbering->space(), values);
           }};
 }
 
@@ -115,18 +132,21 @@ struct Recipe {
   };
 
   std::vector<RowTerm> terms;
-  std::vector<Dirichlet::Share> offsets;  ///< What the Dirichlet values add to those rows.
-  std::vector<Dirichlet::Share> slopes;
   Formula known;  ///< Of t alone.
-  std::vector<SumEvaluator> known_sums;
   std::optional<Index> nonlinear;
   bool looks_back = false;
 
-  /// It spoils its own rows.
-  double evaluate(double t, bool is_at_rest, std::span<double> rows) {
+  // Of these each rank has a share.
+  std::vector<Dirichlet::Share> offsets;  ///< What the Dirichlet values add to those rows.
+  std::vector<Dirichlet::Share> slopes;
+  std::vector<SumEvaluator> known_sums;
+
+  [[nodiscard]] bool has_shares() const { return !offsets.empty() || !slopes.empty() || !known_sums.empty(); }
+
+  /// Adds to the rows, and returns the share of the reading itself.
+  double add_shares(double t, bool is_at_rest, std::span<double> rows) {
     for (const Dirichlet::Share& share : offsets) rows[share.row] += share.weight * share.formula(t, share.point);
-    double value = known(t);
-    for (const RowTerm& term : terms) value += term.formula(t, term.point, rows[term.row]);
+    double value = 0;
     for (SumEvaluator& sum : known_sums) value += sum(t, {}, 0);
     for (const Dirichlet::Share& share : slopes) {
       const double slope = is_at_rest ? 0 : share.formula(t, share.point);
@@ -136,16 +156,26 @@ struct Recipe {
   }
 };
 
+/// The term of a sum over one point, which one rank has.
+Recipe::RowTerm term_at_point(const Reading::Sum& sum, Index row, const Communicator& space) {
+  std::array<double, 4> site{};
+  if (!sum.points.empty()) site = {sum.weights[0], sum.points[0][0], sum.points[0][1], sum.points[0][2]};
+  space.sum(site);
+  return {row, site[0] * sum.integrand, {site[1], site[2], site[3]}};
+}
+
 /// Appends the reading's rows of C, with a column for each nodal value, and its nonlinear terms.
 Recipe make_recipe(Reading reading, const Dirichlet& dirichlet, std::vector<std::vector<NodeWeight>>& rows,
                    std::vector<NonlinearTerms>& nonlinear) {
+  const Communicator& space = dirichlet.numbering()->space();
   const Index first_row = std::ssize(rows);
   const Index values = dirichlet.numbering()->values();
   Recipe recipe;
   recipe.looks_back = reading.looks_back;
   for (Reading::Product& product : reading.products) {
-    recipe.known = recipe.known + product.constant * product.history;
-    if (product.weights.empty()) continue;
+    if (const double constant = space.sum(product.constant); constant != 0)
+      recipe.known = recipe.known + constant * product.history;
+    if (space.all(product.weights.empty()) && !space.is_stand_in()) continue;
     recipe.terms.push_back({std::ssize(rows), product.history * Formula::of_variable(variable::u)});
     rows.push_back(std::move(product.weights));
   }
@@ -155,14 +185,15 @@ Recipe make_recipe(Reading reading, const Dirichlet& dirichlet, std::vector<std:
                      std::move(reading.functionals)};
   for (Reading::Sum& sum : reading.sums) {
     const bool has_u = sum.integrand.depends_on(variable::u);
-    if (!has_u || sum.points.size() > 1) {
-      (has_u ? own.sums : recipe.known_sums).emplace_back(std::move(sum));
+    const auto here = static_cast<double>(sum.points.size());
+    if (!has_u || (space.is_stand_in() ? here : space.sum(here)) != 1) {
+      if (here > 0) (has_u ? own.sums : recipe.known_sums).emplace_back(std::move(sum));
       continue;
     }
-    recipe.terms.push_back({std::ssize(rows), sum.weights[0] * sum.integrand, sum.points[0]});
+    recipe.terms.push_back(term_at_point(sum, std::ssize(rows), space));
     rows.push_back(sparse_weights(left_product(std::array{1.0}, sum.field)));
   }
-  if (own.extreme || !own.sums.empty() || !own.functionals.empty()) {
+  if (space.any(own.extreme || !own.sums.empty() || !own.functionals.empty())) {
     recipe.nonlinear = std::ssize(nonlinear);
     nonlinear.push_back(std::move(own));
   }
@@ -177,6 +208,75 @@ Recipe make_recipe(Reading reading, const Dirichlet& dirichlet, std::vector<std:
   }
   return recipe;
 }
+
+/// Hands the entries in the columns of ghosts to their owners.
+SparseMatrix with_own_columns(const SparseMatrix& matrix, const Halo& halo) {
+  const Communicator& space = halo.communicator();
+  std::vector<Triplet> entries;
+  std::vector<std::vector<double>> lists(space.size());
+  for (std::int32_t i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      if (matrix.column[k] < halo.own()) {
+        entries.push_back({i, matrix.column[k], matrix.value[k]});
+        continue;
+      }
+      const Index number = halo.number(matrix.column[k]);
+      const int owner = halo.owner(number);
+      lists[owner].insert(lists[owner].end(), {static_cast<double>(i),
+                                               static_cast<double>(number - halo.offsets()[owner]), matrix.value[k]});
+    }
+  }
+  for (const std::vector<double>& list : space.deal(std::move(lists))) {
+    for (std::size_t k = 0; k < list.size(); k += 3)
+      entries.push_back({static_cast<std::int32_t>(list[k]), static_cast<std::int32_t>(list[k + 1]), list[k + 2]});
+  }
+  return from_triplets(matrix.rows, halo.own(), entries);
+}
+
+/// `Problem::finish_outputs`. The ranks talk in each call only if some share depends on time.
+class Finisher {
+ public:
+  Finisher(std::vector<Recipe> recipes, Index linear, const Communicator& space, double start, bool from_steady)
+      : recipes_(std::move(recipes)), offsets_(linear), space_(space), start_(start), from_steady_(from_steady) {
+    for (Recipe& recipe : recipes_) {
+      std::erase_if(recipe.offsets, [&](const Dirichlet::Share& share) {
+        if (share.formula.is_number()) offsets_[share.row] += share.weight * share.formula.number();
+        return share.formula.is_number();
+      });
+    }
+    space.sum(offsets_);
+    has_shares_ = space.any(std::ranges::any_of(recipes_, &Recipe::has_shares));
+  }
+
+  void operator()(double t, std::vector<double>& outputs) {
+    const std::size_t linear = offsets_.size();
+    const auto time_of = [&](const Recipe& recipe) { return recipe.looks_back ? just_before(t, start_) : t; };
+    shares_.assign(linear + recipes_.size(), 0);
+    for (std::size_t k = 0; k < recipes_.size() && has_shares_; ++k)
+      shares_[linear + k] = recipes_[k].add_shares(time_of(recipes_[k]), from_steady_ && t == start_, shares_);
+    if (has_shares_) space_.sum(shares_);
+    row_.clear();
+    for (const Recipe& recipe : recipes_) {
+      const double when = time_of(recipe);
+      double value = recipe.known(when);
+      for (const auto& [row, formula, point] : recipe.terms)
+        value += formula(when, point, outputs[row] + offsets_[row] + shares_[row]);
+      value += shares_[linear + row_.size()];
+      row_.push_back(recipe.nonlinear ? value + outputs[linear + *recipe.nonlinear] : value);
+    }
+    row_.swap(outputs);
+  }
+
+ private:
+  std::vector<Recipe> recipes_;
+  std::vector<double> offsets_;  // What the constant Dirichlet values add to each row of C u.
+  Communicator space_;
+  double start_;
+  bool from_steady_;
+  bool has_shares_ = false;
+  std::vector<double> shares_;  // Of those rows, and then of the readings.
+  std::vector<double> row_;
+};
 
 }  // namespace
 
@@ -193,16 +293,9 @@ Readout::Readout(std::vector<Reading> readings, const Dirichlet& dirichlet, doub
   for (Reading& reading : readings) recipes.push_back(make_recipe(std::move(reading), dirichlet, rows, nonlinear));
   output = on_state(matrix_of(rows, dirichlet.numbering()->values()), *dirichlet.numbering());
   output.columns = std::max<Index>(output.columns, 1);  // Without unknowns the state is one idle number.
+  if (const auto& halo = dirichlet.numbering()->halo) output = with_own_columns(output, *halo);
   nonlinear_outputs = nonlinear_functionals(std::move(nonlinear), dirichlet, start);
-  finish_outputs = [recipes = std::move(recipes), linear = output.rows, start, from_steady,
-                    row = std::vector<double>()](double t, std::vector<double>& outputs) mutable {
-    row.clear();
-    for (Recipe& recipe : recipes) {
-      row.push_back(recipe.evaluate(recipe.looks_back ? just_before(t, start) : t, from_steady && t == start, outputs));
-      if (recipe.nonlinear) row.back() += outputs[linear + *recipe.nonlinear];
-    }
-    row.swap(outputs);
-  };
+  finish_outputs = Finisher(std::move(recipes), output.rows, dirichlet.numbering()->space(), start, from_steady);
 }
 
 void Readout::give_to(Problem& problem) && {

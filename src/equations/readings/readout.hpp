@@ -16,6 +16,7 @@ struct Readout {
 
   /// Each product of a reading takes a row of C, as does a formula of u at one point. Only extremes, and sums over
   /// many values of u, are nonlinear outputs. With `from_steady`, Dirichlet values are at rest at the start.
+  /// Collective.
   Readout(std::vector<Reading> readings, const Dirichlet& dirichlet, double start, bool from_steady);
 
   void give_to(Problem& problem) &&;

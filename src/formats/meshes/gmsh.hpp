@@ -4,7 +4,7 @@
 #include <string_view>
 #include <vector>
 
-#include "mesh/mesh_import.hpp"
+#include "mesh/import/mesh_import.hpp"
 
 namespace parakutta {
 

@@ -7,7 +7,7 @@
 
 #include "formats/meshes/gmsh_scanner.hpp"
 #include "formats/meshes/labels.hpp"
-#include "mesh/mesh_import.hpp"
+#include "mesh/import/mesh_import.hpp"
 
 namespace parakutta {
 

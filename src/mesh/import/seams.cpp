@@ -1,4 +1,4 @@
-#include "mesh/seams.hpp"
+#include "mesh/import/seams.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "mesh/untangle.hpp"
+#include "mesh/import/untangle.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "mesh/node_sets.hpp"
+#include "mesh/import/node_sets.hpp"
 
 #include <algorithm>
 #include <map>

@@ -1,4 +1,4 @@
-#include "mesh/second_order.hpp"
+#include "mesh/import/second_order.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "mesh/mesh_import.hpp"
+#include "mesh/import/mesh_import.hpp"
 
 #include <fmt/core.h>
 
@@ -8,11 +8,11 @@
 #include <map>
 
 #include "mesh/bounding_box.hpp"
-#include "mesh/collapsed_elements.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/entity.hpp"
-#include "mesh/node_sets.hpp"
-#include "mesh/second_order.hpp"
+#include "mesh/import/collapsed_elements.hpp"
+#include "mesh/import/node_sets.hpp"
+#include "mesh/import/second_order.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {

@@ -1,4 +1,4 @@
-#include "mesh/collapsed_elements.hpp"
+#include "mesh/import/collapsed_elements.hpp"
 
 #include <fmt/core.h>
 

@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "mesh/import/second_order.hpp"
 #include "mesh/mesh.hpp"
-#include "mesh/second_order.hpp"
 
 namespace parakutta {
 
