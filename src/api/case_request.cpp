@@ -78,7 +78,7 @@ RequestedCase read_with_options(const Setting& root, const Options& options, con
 
 }  // namespace
 
-RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator) {
+RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator, Splitting splitting) {
   std::vector<std::string> notices;
   const int threads = choose_threads(request.threads, communicator, &notices);
   std::optional<RequestedCase> result;
@@ -97,7 +97,10 @@ RequestedCase read_requested_case(const CaseRequest& request, const Communicator
     agreement.add("the keys of [mesh], or the files that they name,",
                   {mesh && mesh->is_table() && mesh->find("file") ? 1.0 : 0.0});
     require_agreement(agreement, *root, communicator);
+    const bool is_overruled = splitting == Splitting::never && options.solver.space_ranks > 1;
+    if (splitting == Splitting::never) options.solver.space_ranks = 1;
     result = read_with_options(*root, options, communicator);
+    result->was_to_be_split = is_overruled;
   });
   result->notices.insert(result->notices.end(), notices.begin(), notices.end());
   return *std::move(result);

@@ -72,11 +72,12 @@ std::string compute_and_write(const Case& input, const std::filesystem::path& fo
 }  // namespace
 
 std::string write_spectrum(const CaseRequest& request, const Communicator& communicator) {
-  const RequestedCase input = read_requested_case(request, communicator);
+  const RequestedCase input = read_requested_case(request, communicator, Splitting::never);
   std::string summary;
   communicator.together([&] {
     if (!communicator.is_root()) return;
     with_places(input.root, [&] { summary = compute_and_write(input, request.result_folder()); });
+    if (input.was_to_be_split) summary += "  solver.space_ranks has no effect: a spectrum is that of whole matrices\n";
   });
   return summary;
 }
