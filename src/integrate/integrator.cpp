@@ -51,7 +51,7 @@ std::vector<std::string> unused_settings(const SolverOptions& solver, std::span<
 /// The same for a steady state.
 std::vector<std::string> unused_in_steady_state(const Options& options) {
   constexpr auto used =
-      std::to_array<std::string_view>({"spatial", "tolerance", "restart", "max_iterations", "memory"});
+      std::to_array<std::string_view>({"spatial", "tolerance", "restart", "max_iterations", "memory", "space_ranks"});
   std::vector<std::string> notices;
   for (const Option& option : option_table()) {
     if (option.table() != "solver" || !option.is_given(options) || std::ranges::count(used, option.name()) > 0)

@@ -58,6 +58,7 @@ SparseMatrix tie_entries(Unknowns& unknowns, Index rows) {
       }
     }
   }
+  if (places.empty()) places.push_back({0, 0, 1});  // An idle unknown has a zero on the diagonal.
   SparseMatrix pattern = from_triplets(rows, ties.columns, places);
   for (std::size_t k = 0; k < shares.size(); ++k)
     shares[k].row = static_cast<std::int32_t>(find_entry(pattern, places[k].row, places[k].column));
