@@ -22,8 +22,8 @@ def allowed_errors(case, expected, sizes):
     return PROMISE * np.maximum(abs(expected).max(axis=0), abs(case.output @ case.initial))
 
 
-def check(parakutta, write, case):
-    run = parakutta.run(case.write(write), None, "--quiet", threads=case.threads, status=None, timeout=20)
+def check(parakutta, write, case, **launch):
+    run = parakutta.run(case.write(write), None, "--quiet", threads=case.threads, status=None, timeout=20, **launch)
     about = (
         f"{case.seed} {case.kind} {case.shape} {case.steps} {case.time['method']} {case.time['stages']} {case.solver}"
     )
@@ -60,3 +60,12 @@ def test_a_result_of_the_reduced_strategy_is_right(parakutta, write, seed):
     case = Case(seed)
     case.ask_for_reduced()
     check(parakutta, write, case)
+
+
+# Each starts MPI, which takes longer than the run.
+@pytest.mark.parametrize("seed", [seed for seed in SEEDS[::5] if KINDS[seed % len(KINDS)] != "constraint"])
+def test_a_result_with_space_split_is_right(parakutta, write, seed):
+    case = Case(seed)
+    space_ranks, time_ranks = case.pick((2, 1), (2, 1), (3, 1), (2, 2))
+    case.solver["space_ranks"] = space_ranks
+    check(parakutta, write, case, ranks=space_ranks * time_ranks, env={"OMP_WAIT_POLICY": "passive"})

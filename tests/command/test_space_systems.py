@@ -100,12 +100,14 @@ def test_rows_without_mass_are_made_consistent(parakutta, write):
 
 def test_a_steady_state_and_an_insulated_body(parakutta, write):
     model = plate(signals=1)
-    model.time = {}
-    settings = {"time.from_steady": "true"}
-    run = run_split(parakutta, model.write(write), 3, 3, settings)
+
+    def steady_case():
+        return write("case.toml", model.write(write).read_text().split("[time]")[0])
+
+    run = run_split(parakutta, steady_case(), 3, 3)
     np.testing.assert_allclose(run.final, np.linalg.solve(model.stiffness, model.load[:, 0]), rtol=1e-6)
     model.stiffness -= np.diag(model.stiffness.sum(axis=1))
-    run = run_split(parakutta, model.write(write), 3, 3, settings, status=2)
+    run = run_split(parakutta, steady_case(), 3, 3, status=2)
     run.assert_says("a constant added to all unknowns changes no equation", "add up to 1")
 
 

@@ -39,7 +39,8 @@ def test_the_library_exports_only_its_api(prefix):
     symbols = call("nm", "--dynamic", "--defined-only", "--demangle", *prefix.glob("lib*/libparakutta.so"))
     names = set(re.findall(r"^\S+ \S (?:typeinfo (?:name )?for )?([^(\n]+)", symbols, re.MULTILINE))
     assert names == {
-        f"parakutta::{name}" for name in ["integrate", "detail::integrate", "InputError", "NumericalError"]
+        f"parakutta::{name}"
+        for name in ["integrate", "detail::integrate", "detail::integrate_rows", "InputError", "NumericalError"]
     }
 
 
@@ -53,6 +54,13 @@ def test_a_callers_multigrid_reaches_the_steady_state(prefix, tmp_path):
     assert last_number(call(folder / "own_multigrid"), "u(1/2)") == pytest.approx(1 / 8, rel=1e-5)
 
 
+def test_a_plate_that_is_given_in_strips_cools_as_its_lowest_mode(prefix, tmp_path):
+    folder = build_caller(SOURCE / "examples/library-rows", prefix, tmp_path)
+    rate = 8 * (64 * math.sin(math.pi / 128)) ** 2
+    found = last_number(call("mpirun", "-n", 3, folder / "own_rows", timeout=120), "u(centre)")
+    assert found == pytest.approx(math.exp(-0.1 * rate), rel=1e-5)
+
+
 def test_version_0_1_still_works(prefix, tmp_path):
     program = build_caller(SOURCE / "tests/compatibility", prefix, tmp_path) / "version_0_1"
     call(program, timeout=120)
@@ -63,6 +71,10 @@ def test_the_names_of_nonlinear_problems_work(prefix, tmp_path):
     program = build_caller(SOURCE / "tests/compatibility/nonlinear", prefix, tmp_path) / "nonlinear"
     call(program, timeout=120)
     call("mpirun", "-n", 2, program, "mpi", timeout=120)
+
+
+def test_the_names_of_space_across_ranks_work(prefix, tmp_path):
+    call("mpirun", "-n", 2, build_caller(SOURCE / "tests/compatibility/space", prefix, tmp_path) / "space", timeout=120)
 
 
 def test_the_manual_page_names_every_command_and_flag(prefix, program):
