@@ -103,14 +103,15 @@ class Case:
             total += Work(slowest.panels, slowest.vectors, max(work.states for work in group))
         return total.times(outer * self.inner * self.stages, outer)
 
-    def chunked(self, steps: int, ranks: int, lanes: int, guess: str) -> Work:
-        """A guess and a sweep; a jump within the rank; and a prefix of jumps over the ranks."""
-        own = steps // ranks
-        sweep = math.ceil(own / lanes) * math.ceil(self.stages / 2) * lanes / LANES
-        first = {"modes": 12 * own**0.25, "moments": 11.5 * (own / lanes) ** 0.25 * lanes / LANES}.get(guess, sweep)
-        within = (24 + 3 * math.sqrt(min(lanes, own))) * lanes / LANES if ranks > 1 or guess != "modes" else 0
-        prefix = 1 + rounds_of(ranks - 1) if ranks > 1 else 0
-        return Work(first + sweep + within, 27 * prefix, prefix + 3 if ranks > 1 else 0)
+
+def chunked_work(stages: int, steps: int, ranks: int, lanes: int, guess: str) -> Work:
+    """A guess and a sweep; a jump within the rank; and a prefix of jumps over the ranks."""
+    own = steps // ranks
+    sweep = math.ceil(own / lanes) * math.ceil(stages / 2) * lanes / LANES
+    first = {"modes": 12 * own**0.25, "moments": 11.5 * (own / lanes) ** 0.25 * lanes / LANES}.get(guess, sweep)
+    within = (24 + 3 * math.sqrt(min(lanes, own))) * lanes / LANES if ranks > 1 or guess != "modes" else 0
+    prefix = 1 + rounds_of(ranks - 1) if ranks > 1 else 0
+    return Work(first + sweep + within, 27 * prefix, prefix + 3 if ranks > 1 else 0)
 
 
 def rounds_of(ranks: int) -> int:
@@ -140,7 +141,7 @@ def counts() -> None:
                 report = harness.run_case(case.path, settings, threads=1, ranks=ranks).report
                 if strategy == "chunked":
                     guess = guess_of(case.check(settings, ranks))
-                    work = case.chunked(steps, ranks, report["solver"]["lanes"], guess)
+                    work = chunked_work(case.stages, steps, ranks, report["solver"]["lanes"], guess)
                 else:
                     work = case.all_at_once(steps, ranks, report["iterations"]["outer"], critical=False)
                 solves, messages = (report["work"][f"most_{name}_on_a_rank"] for name in ("solves", "messages"))
@@ -216,7 +217,7 @@ def model() -> None:
         for ranks in (1, *(count for count in RANKS if count <= case.steps)):
             # An outer iteration takes an inner product for each basis vector, and so never more than `outer`.
             whole[ranks] = multigrid.of(case.all_at_once(case.steps, ranks, outer, critical=True), outer**2, ranks)
-            chunks[ranks] = factors.of(case.chunked(case.steps, ranks, LANES, "sweep"), 100, ranks)
+            chunks[ranks] = factors.of(chunked_work(case.stages, case.steps, ranks, LANES, "sweep"), 100, ranks)
             if ranks == 1:
                 continue
             row: list[object] = [number, ranks, paper.get(ranks, "")]

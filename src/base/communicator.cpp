@@ -385,10 +385,10 @@ void Communicator::together(const std::function<void()>& action) const {
   constexpr int sound = 3;
   const auto first = static_cast<int>(min((failure ? precedence(SharedFailure(failure)) : sound) * size_ + rank_));
   if (first / size_ == sound) return;
-  const bool is_own = first % size_ == rank_;
-  const SharedFailure shared(share(is_own ? SharedFailure(failure).numbers() : std::vector<double>(), first % size_));
+  const std::vector<double> own = failure ? SharedFailure(failure).numbers() : std::vector<double>();
+  const SharedFailure shared(share(own, first % size_));
   if (channels_ && !is_space_ && !shared.is_numerical()) channels_->abandon();
-  if (is_own) std::rethrow_exception(failure);
+  if (own == shared.numbers()) std::rethrow_exception(failure);  // It keeps its type where it arose.
   shared.raise();
 }
 
