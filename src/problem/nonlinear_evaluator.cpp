@@ -23,6 +23,19 @@ void for_rows(int threads, Index rows, const std::function<void(Range)>& body) {
   parallel_for(pieces, pieces, [&](Index piece, int) { body(Range{0, rows}.piece(piece, pieces)); });
 }
 
+// For single vectors: to[origin[i]] = factors[i] from[i], and to[i] = factors[i] from[origin[i]]. An origin may lie
+// outside, as that of a multiplier does.
+
+void scatter_scaled(std::span<const std::int32_t> origin, std::span<const double> factors, Range rows, ConstPanel from, Panel to) {
+  for (Index i = rows.first; i < rows.last; ++i) {
+    if (origin[i] < to.rows) to.data[origin[i]] = factors[i] * from.data[i];
+  }
+}
+
+void gather_scaled(std::span<const std::int32_t> origin, std::span<const double> factors, Range rows, ConstPanel from, Panel to) {
+  for (Index i = rows.first; i < rows.last; ++i) to.data[i] = origin[i] < from.rows ? factors[i] * from.data[origin[i]] : 0;
+}
+
 }  // namespace
 
 NonlinearEvaluator::NonlinearEvaluator(const ScaledSystem& system, const Tableau& tableau, int width, int threads)
@@ -64,13 +77,10 @@ TrialStates NonlinearEvaluator::pack(Range points, ConstPanel states) {
   const std::shared_ptr<const Halo>& halo = system_.stiffness.halo;
   const Panel state = shaped(state_, system_.first_multiplier + (halo ? halo->ghosts() : 0), width);
   for_rows(threads_, system_.size(), [&](Range rows) {
+    if (width == 1) return scatter_scaled(system_.origin, system_.unit, rows, states, state);
     for (Index i = rows.first; i < rows.last; ++i) {
       if (system_.is_multiplier(i)) continue;
       const double unit = system_.unit[i];
-      if (width == 1) {
-        state.data[system_.origin[i]] = unit * states.data[i];
-        continue;
-      }
       const double* from = states.row(i);
       double* to = state.row(system_.origin[i]);
       for (int lane = 0; lane < width; ++lane) to[lane] = unit * from[offsets[lane]];
@@ -86,12 +96,11 @@ void NonlinearEvaluator::unpack(ConstPanel from, std::span<const std::int32_t> o
   const Index count = std::ssize(origin);
   const LaneValues zeros{};
   for_rows(threads_, count, [&](Range rows) {
+    if (from.width == 1) return gather_scaled(origin, factors, rows, from, to);
     for (Index i = rows.first; i < rows.last; ++i) {
       const double* row = origin[i] < from.rows ? from.row(origin[i]) : zeros.data();
       const double factor = factors[i];
-      if (from.width == 1) {
-        to.data[i] = factor * *row;
-      } else if (width_ == 1) {
+      if (width_ == 1) {
         for (Index point = 0; point < points; ++point) to.data[point * count + i] = factor * row[point];
       } else {
         for (int lane = 0; lane < lanes_; ++lane) to(i, lane) = factor * row[lane];
