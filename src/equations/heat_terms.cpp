@@ -166,16 +166,18 @@ class TermSorter {
   }
 
   /// Adds the heat shape(x) · h(u). A stream carries h as interpolated between the nodes, which unlike c(u) ∇u is
-  /// continuous in u and misses no front that lies between the quadrature points.
+  /// continuous in u and misses no front that lies between the quadrature points. It must store the same h: with
+  /// upwinded test functions, a capacity that differs much between those points gives an indefinite mass matrix.
   void add_enthalpy(std::size_t i, const Formula& shape, Antiderivative h) {
     Integrand* integrand = &on(heat_.capacity[i].block);
     if (integrand->antiderivative) integrand = &terms_.integrands.emplace_back(blank(integrand->block));
     integrand->antiderivative = std::make_shared<Antiderivative>(std::move(h));
-    if (time_.least < time_.most) integrand->stored = shape * Formula::of_variable(operand::integral);
     Formula carried;
     for (int d = 0; d < std::ssize(heat_.velocity); ++d)
       carried = carried + heat_.velocity[d][i].datum.formula * operand::slope(1, d);
     if (!carried.is(0)) integrand->fields.push_back({.is_integrated = true});
+    if (time_.least < time_.most)
+      integrand->stored = shape * (carried.is(0) ? Formula::of_variable(operand::integral) : operand::value(1));
     integrand->density[0] = integrand->density[0] + shape * carried;
   }
 
