@@ -93,6 +93,24 @@ void RankAgreement::add_signals(const Problem& problem, const TimeOptions& time)
   add("the signals of the loads", std::move(digests), signal_rounding);
 }
 
+// The state is moved a little, since many an N vanishes at the start.
+void RankAgreement::add_callers_term(const Problem& problem, const TimeOptions& time) {
+  constexpr double nudge = 1e-3;
+  std::vector<double> digests;
+  if (problem.nonlinear) {
+    std::vector<double> state(problem.initial.begin(), problem.initial.begin() + problem.mass.rows);
+    for (double& value : state) value = value == 0 ? nudge : (1 - nudge) * value;
+    std::vector<double> values(state.size());
+    for (const double t : scattered_times(time.start, time.end, 2)) {
+      problem.nonlinear->evaluate({{&t, 1}, as_const_panel(state), {}}, {}, as_panel(values));
+      std::ranges::replace_if(
+          values, [](double value) { return !std::isfinite(value); }, 1);
+      digests.push_back(digest(values));
+    }
+  }
+  add("the values of the nonlinear term", std::move(digests), signal_rounding);
+}
+
 void RankAgreement::require(const Communicator& communicator) const {
   for (const Part& part : parts_) {
     auto count = static_cast<double>(part.digests.size());

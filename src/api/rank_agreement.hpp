@@ -21,6 +21,8 @@ class RankAgreement {
   void add_problem(const Problem& problem);
   /// The values of its loads at a few times. The signals must depend on the stage's time alone.
   void add_signals(const Problem& problem, const TimeOptions& time);
+  /// The values of a caller's N, at a few times, near the initial state.
+  void add_callers_term(const Problem& problem, const TimeOptions& time);
 
   /// Collective; every rank must have added the same parts. Throws InputError on all, naming the first part that
   /// differs and a rank on which it does.

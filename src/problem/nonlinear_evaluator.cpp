@@ -26,14 +26,17 @@ void for_rows(int threads, Index rows, const std::function<void(Range)>& body) {
 // For single vectors: to[origin[i]] = factors[i] from[i], and to[i] = factors[i] from[origin[i]]. An origin may lie
 // outside, as that of a multiplier does.
 
-void scatter_scaled(std::span<const std::int32_t> origin, std::span<const double> factors, Range rows, ConstPanel from, Panel to) {
+void scatter_scaled(std::span<const std::int32_t> origin, std::span<const double> factors, Range rows, ConstPanel from,
+                    Panel to) {
   for (Index i = rows.first; i < rows.last; ++i) {
     if (origin[i] < to.rows) to.data[origin[i]] = factors[i] * from.data[i];
   }
 }
 
-void gather_scaled(std::span<const std::int32_t> origin, std::span<const double> factors, Range rows, ConstPanel from, Panel to) {
-  for (Index i = rows.first; i < rows.last; ++i) to.data[i] = origin[i] < from.rows ? factors[i] * from.data[origin[i]] : 0;
+void gather_scaled(std::span<const std::int32_t> origin, std::span<const double> factors, Range rows, ConstPanel from,
+                   Panel to) {
+  for (Index i = rows.first; i < rows.last; ++i)
+    to.data[i] = origin[i] < from.rows ? factors[i] * from.data[origin[i]] : 0;
 }
 
 }  // namespace
