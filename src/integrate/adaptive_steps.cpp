@@ -140,7 +140,8 @@ class AdaptiveSteps final : public StepSource {
           next_ + std::max<Index>(2, static_cast<Index>((allowed - grid_.time(next_)) / grid_.mean_length() / 2) * 2);
     const Index steps = planner.window_steps({last - next_, true});
     const auto block = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(std::min(steps, longest_block))));
-    return Window{grid_, {next_, next_ + steps / block * block}, true, taken_, block, must_force_, growth_rate_};
+    return Window{grid_,        {next_, next_ + steps / block * block}, true, taken_, block, must_force_, growth_rate_,
+                  errors_fade()};
   }
 
   void advance(const Window& window, const Outcome& outcome) override {
@@ -168,6 +169,10 @@ class AdaptiveSteps final : public StepSource {
   [[nodiscard]] Milestone position() const override { return {taken_, grid_.time(next_), grid_.mean_length(), {}}; }
 
  private:
+  /// A front passes thousands of kinks of H, each with an error of low order. A step conserves M u + H(u), so those
+  /// errors only misplace heat, and die away. They need not share the tolerance.
+  [[nodiscard]] bool errors_fade() const { return problem_.nonlinear && problem_.nonlinear->stores; }
+
   void lay_grid(Index segment, double length) {
     wanted_length_ = length;
     segment_ = segment;

@@ -73,6 +73,7 @@ double allowed_share(const Window& window, const TimeOptions& time, int order) {
   constexpr int order_at_a_jump = 3;
   constexpr double first_blocks = 32;  // The least share is 1 / (this + the blocks so far), for each order.
   constexpr double steps_in_a_block = 4;
+  if (window.errors_fade) return total;
   const double share_of_time = static_cast<double>(window.grain) * window.step_length() / (time.end - time.start);
   const double by_time = total * share_of_time * (std::exp2(std::min(order, trusted_order)) - 1);
   const double blocks = first_blocks + static_cast<double>(window.steps_before) / steps_in_a_block;

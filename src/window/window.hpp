@@ -26,7 +26,8 @@ struct Window {
 
   /// Whether these adaptive steps are as short as doubles allow, so that a jump in the load has to be stepped over.
   bool is_shortest = false;
-  double growth_rate = 0;  ///< Of the fastest growing mode, by which the errors of adaptive steps may grow later.
+  double growth_rate = 0;    ///< Of the fastest growing mode, by which the errors of adaptive steps may grow later.
+  bool errors_fade = false;  ///< Whether each block of adaptive steps may have the whole tolerance to itself.
   /// Filled in by `attach_factors`, on the ranks that work.
   std::vector<SharedStages> systems = {};
   SharedStages doubled = {};  ///< For steps of twice the length, where errors are estimated.
