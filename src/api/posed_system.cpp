@@ -46,6 +46,7 @@ void require_one_problem(const PosedSystem& posed, const TimeOptions& time) {
   grid.all.together([&] {
     agreement.add_problem(posed.problem);
     agreement.add_signals(posed.problem, time);
+    agreement.add_callers_term(posed.problem, time);
   });
   grid.all.together([&] { agreement.require(grid.time); });
 }

@@ -80,6 +80,7 @@ class AdaptiveSteps final : public StepSource {
   AdaptiveSteps(const Problem& problem, const Options& options)
       : problem_(problem),
         time_(options.time),
+        is_parallel_(options.solver.strategy != Strategy::automatic && options.solver.strategy != Strategy::sequential),
         tableau_(make_tableau(time_.method, time_.stages)),
         order_(std::min({tableau_.order, time_.stages + 2, highest_order})),
         ends_{time_.start + time_.euler_start.value_or(0)},
@@ -163,6 +164,8 @@ class AdaptiveSteps final : public StepSource {
     } else {
       window_steps_ = std::min(2 * std::max(accepted, shortest_window), Index{1} << 30);
     }
+    // A long window would nearly always hold a kink, and keep the steps between the kinks short too.
+    if (errors_fade() && !is_parallel_) window_steps_ = std::min(window_steps_, longest_block);
     keep_to_limits();
   }
 
@@ -292,6 +295,7 @@ class AdaptiveSteps final : public StepSource {
 
   const Problem& problem_;
   const TimeOptions& time_;
+  bool is_parallel_;  // Whether a strategy that needs long windows was asked for.
   Tableau tableau_;
   int order_;                 // That the error is expected to show, with some loss to stiffness and to rounding.
   std::vector<double> ends_;  // Of the segments, with the start first.

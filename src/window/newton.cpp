@@ -59,8 +59,7 @@ void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, St
   if (!solver.restart) settings.restart = std::max(settings.restart, restart);
   settings.may_couple = false;
   settings.may_split = !spatial.by_blocks && solver.stage == Stage::automatic && !solver.max_iterations;
-  if (!solver.max_iterations)
-    settings.limits.max_iterations = (settings.may_split ? (spatial.exact ? 3 : 10) : 50) * restart;
+  if (!solver.max_iterations) settings.limits.max_iterations = (settings.may_split && spatial.exact ? 3 : 50) * restart;
 }
 
 Newton::Newton(Stepping& stepping, int width, int thread)

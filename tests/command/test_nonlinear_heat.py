@@ -165,3 +165,45 @@ def test_a_material_that_leaves_its_range_is_named(solve, key, formula, demand):
 )
 def test_refusals(solve, heat, side, complaint):
     solve(toml(mesh=unit_box(1, 2), heat=heat, boundary=[{"on": "xmax", **side}]), **REFUSED).assert_says(complaint)
+
+
+def freezing_corner(width):
+    heat = {"conductivity": 2.2, "capacity": 2e6, "latent_heat": 3.3e8, "melting": [-width, width], "initial": 10}
+    cooled = {"on": ["xmin", "ymin"], "flux": -4000}
+    mesh = {"box": [[0, 0.1], [0, 0.1]], "cells": [10, 10]}
+    return toml(mesh=mesh, heat=heat, boundary=[cooled], time={"end": 1800, "steps": 6})
+
+
+@pytest.mark.parametrize("settings", [{}, {"solver.spatial": "amg"}, {"time.method": "gauss", "time.stages": 2}])
+def test_the_work_of_a_front_hardly_depends_on_the_melting_range(solve, settings):
+    runs = [solve(freezing_corner(width), settings) for width in (0.05, 1e-4)]
+    for run in runs:
+        assert run.report["energy"]["totals"]["stored"] == approx(-4000 * 0.2 * 1800, rel=1e-7)
+        assert run.report["iterations"]["newton_mean"] < 40
+    assert runs[1].final.mean() == approx(runs[0].final.mean(), abs=0.1)
+
+
+@pytest.mark.parametrize("strategy", ["chunked", "all-at-once"])
+def test_plain_stepping_takes_over_at_a_front(solve, strategy):
+    case = freezing_corner(0.05)
+    run = solve(case, {"solver.strategy": strategy})
+    run.assert_says("plain stepping takes those")
+    assert run.final == approx(solve(case).final, abs=1e-5)
+
+
+def test_a_strand_that_freezes_in_short_steps_comes_to_its_steady_state(solve):
+    heat = {"conductivity": 0.03, "capacity": 0.005, "latent_heat": 1.9, "melting": [1499, 1501], "initial": 1540}
+    case = {
+        "mesh": {"box": [[0, 40], [0, 600]], "cells": [8, 20]},
+        "heat": {**heat, "velocity": [0, 4]},
+        "boundary": [{"on": "ymin", "value": 1540}, {"on": "xmax", "film": 1e-3, "ambient": 30}],
+    }
+    assert solve(toml(**case, time={"end": 500, "steps": 50})).final == approx(solve(steady(**case)).final, abs=0.01)
+
+
+def test_adaptive_steps_follow_a_front_without_crawling(solve):
+    heat = {"conductivity": 2.2, "capacity": 2e6, "latent_heat": 3.3e8, "melting": [272.9, 273.1], "initial": 283}
+    case = {"mesh": {"box": [[0, 0.1]], "cells": [20]}, "heat": heat, "boundary": [{"on": "xmin", "value": 253}]}
+    run = solve(toml(**case, time={"end": 7200, "tolerance": 1e-4}))
+    assert run.final == approx(solve(toml(**case, time={"end": 7200, "steps": 2000})).final, rel=2e-4)
+    assert len(run.outputs) < 500

@@ -72,6 +72,8 @@ def test_a_callers_communicators(python):
             parakutta.integrate(None, np.diag([1e30, 1, rate]), comm=world, **decay)
         with pytest.raises(ValueError, match="the signals of the loads on rank 1 differ"):
             parakutta.integrate(1, 1, load=lambda t: rate * t, comm=world, **decay)
+        with pytest.raises(ValueError, match="the nonlinear term on rank 1 differ"):
+            parakutta.integrate(1, 1, nonlinear=lambda t, u: rate * u * u, comm=world, **decay)
         with pytest.raises(ValueError, match="^the values of restart on rank 1 differ"):
             parakutta.integrate(1, 1, restart=rate, comm=world, **decay)
         with pytest.raises(ValueError, match="^K is complex"):
