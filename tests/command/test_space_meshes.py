@@ -196,7 +196,7 @@ def test_notices_from_the_part_of_another_rank(parakutta, write):
     case = toml(
         mesh={"box": [[0, 1], [0, 0.25]], "cells": [16, 4]},
         heat={"conductivity": "k(x)", "source": "exp(-((x - 0.9)^2 + (y - 0.1)^2)/2e-5)"},
-        boundary=[{"on": "xmax", "flux": 1}, {"on": "xmax", "value": "1e5*t"}],
+        boundary=[{"on": "xmax", "flux": 1}, {"on": "xmax", "value": "1e5*t*(1 + y)"}],
         time={"end": 1e-5, "steps": 2},
     )
     run = compare(parakutta, write("case.toml", case + "[tables.k]\npoints = [[0, 1], [0.5, 1]]\n"), 4)
