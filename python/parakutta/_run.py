@@ -31,7 +31,7 @@ def run(
         out: The folder for the files (results/NAME).
         threads: For each rank (OMP_NUM_THREADS, else the rank's share of the cores).
         resume: Whether to go on from the checkpoint in that folder.
-        comm: An mpi4py communicator, whose ranks share the steps. Each passes the same arguments and gets the result.
+        comm: An mpi4py communicator, whose ranks share the work. Each passes the same arguments and gets the result.
 
     Raises:
         InputError: A ValueError that names the file and the line or key.

@@ -18,7 +18,7 @@ class Interrupted : public std::runtime_error {
 /// The lines between the ranks that share space: an MPI communicator for each thread, and one for alarms.
 ///
 /// These ranks wait for each other all the time, so one that fails alone would leave the rest waiting for ever. It
-/// raises an alarm instead, which ends every wait with Interrupted (Engwer, Altenbernd, Dreier and Göddeke, 2018). The
+/// raises an alarm instead, which ends every wait with Interrupted. The
 /// operations that were under way cannot be withdrawn, so they use only the channels' own buffers, which are then never
 /// freed.
 class Channels {

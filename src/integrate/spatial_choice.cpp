@@ -32,6 +32,7 @@ constexpr double complex_over_real = 1.8;  // The indices do not double.
 constexpr double level_entry = 20;         // M and K of a level of multigrid, with one index.
 constexpr double vectors_row = 200;        // Interpolation, or the blocks of a flow, and their vectors.
 constexpr double cycle_vectors = 3.2;      // Two vectors on each level.
+constexpr double started_mpi = 20 << 20;   // With hypre, and the buffers for neighbours.
 }  // namespace bytes
 
 /// More threads than this gain nothing from sharing one solve, since the top of the elimination tree is serial.
@@ -176,6 +177,8 @@ SpatialPlan multigrid_plan(const Problem& problem, const ScaledSystem& system, c
   plan.shift_bytes = {3 * double_bytes * n, 6 * double_bytes * n};
   plan.prepare_bytes = {8 * finest, 8 * finest};  // What coarsening holds for a while.
   plan.lane_bytes = (is_papers ? 1 : 2) * bytes::cycle_vectors * double_bytes * n;
+  if (system.is_split()) plan.lane_bytes += 2 * tableau.stages() * double_bytes * n;  // Copies with their ghosts.
+  if (system.space().is_stand_in()) plan.common_bytes += bytes::started_mpi;
   plan.reason = fmt::format("Spatial solves are by algebraic multigrid, with {} V({},{}) for each.",
                             plan.cycling.cycles, plan.cycling.sweeps, plan.cycling.sweeps);
   if (!problem.constraint) return plan;

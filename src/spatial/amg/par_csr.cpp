@@ -47,7 +47,7 @@ ParCsr to_hypre(const SparseMatrix& matrix, bool is_square, std::span<const doub
   std::vector<HYPRE_BigInt> ghosts;  // hypre wants them ascending.
   for (Index j = own; j < matrix.columns; ++j) ghosts.push_back(static_cast<HYPRE_BigInt>(matrix.halo->number(j)));
   std::ranges::sort(ghosts);
-  const auto couplings = std::ranges::count_if(matrix.column, [&](Index j) { return j >= own; });
+  const auto couplings = !matrix.halo ? 0 : std::ranges::count_if(matrix.column, [&](Index j) { return j >= own; });
   auto [rows, all_rows] = own_range(space, matrix.rows);
   auto [columns, all_columns] = own_range(space, own);
   ParCsr result(hypre_ParCSRMatrixCreate(
@@ -57,17 +57,22 @@ ParCsr to_hypre(const SparseMatrix& matrix, bool is_square, std::span<const doub
   hypre_ParCSRMatrixInitialize(result.get());
   std::ranges::copy(ghosts, hypre_ParCSRMatrixColMapOffd(result.get()));
   const std::array blocks{hypre_ParCSRMatrixDiag(result.get()), hypre_ParCSRMatrixOffd(result.get())};
-  std::array<HYPRE_Int, 2> filled{};
+  const std::array columns_of{hypre_CSRMatrixJ(blocks[0]), hypre_CSRMatrixJ(blocks[1])};
+  const std::array values_of{hypre_CSRMatrixData(blocks[0]), hypre_CSRMatrixData(blocks[1])};
+  std::array<Index, 2> filled{};
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      const Index j = matrix.column[k];
-      const int block = j < own ? 0 : 1;
-      const Index place = j < own ? j : std::ranges::lower_bound(ghosts, matrix.halo->number(j)) - ghosts.begin();
-      hypre_CSRMatrixJ(blocks[block])[filled[block]] = static_cast<HYPRE_Int>(place);
-      hypre_CSRMatrixData(blocks[block])[filled[block]++] =
-          matrix.value[k] * (row_weights.empty() ? 1 : row_weights[i]);
-    }
-    for (const int block : {0, 1}) hypre_CSRMatrixI(blocks[block])[i + 1] = filled[block];
+    const double weight = row_weights.empty() ? 1 : row_weights[i];
+    const auto append = [&](int block, Index column, double value) {
+      columns_of[block][filled[block]] = static_cast<HYPRE_Int>(column);
+      values_of[block][filled[block]++] = weight * value;
+    };
+    Index k = matrix.row_start[i];
+    const Index last = matrix.row_start[i + 1];
+    for (; k < last && matrix.column[k] < own; ++k) append(0, matrix.column[k], matrix.value[k]);
+    for (; k < last; ++k)
+      append(1, std::ranges::lower_bound(ghosts, matrix.halo->number(matrix.column[k])) - ghosts.begin(),
+             matrix.value[k]);
+    for (const int block : {0, 1}) hypre_CSRMatrixI(blocks[block])[i + 1] = static_cast<HYPRE_Int>(filled[block]);
   }
   if (is_square) hypre_CSRMatrixReorder(blocks[0]);
   return result;
