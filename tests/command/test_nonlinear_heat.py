@@ -6,6 +6,7 @@ from mesh_cases import REFUSED, TIGHT, gmsh, last_row, observed_order, probes, s
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
+from test_checkpoints import resumed_steps, stop_by_full_disk
 from test_heat_materials import TWO_CUBES, TWO_SQUARES
 
 SIGMA = 5.670374419e-8
@@ -207,3 +208,45 @@ def test_adaptive_steps_follow_a_front_without_crawling(solve):
     run = solve(toml(**case, time={"end": 7200, "tolerance": 1e-4}))
     assert run.final == approx(solve(toml(**case, time={"end": 7200, "steps": 2000})).final, rel=2e-4)
     assert len(run.outputs) < 500
+
+
+GLOWING_ROD = {
+    "mesh": unit_box(1, 12),
+    "heat": {"capacity": "1 + u^2", "conductivity": "u / 4", "initial": 1, "absolute_zero": 0, "stefan_boltzmann": 1},
+    "boundary": [{"on": "xmin", "flux": "0.3 + 0.2 * sin(3 * t)"}, {"on": "xmax", "emissivity": 0.5, "ambient": 0.5}],
+    "probe": probes(end=("at", [1]), mean=("mean", "domain")),
+}
+
+
+@pytest.mark.parametrize("method", ["radau-iia", "gauss", "lobatto-iiic"])
+def test_unequal_and_adaptive_steps_agree_with_many_equal_ones(solve, method):
+    expected = solve(toml(**GLOWING_ROD, time={"end": 2, "steps": 400})).final
+    for time in ({"points": (2 * np.linspace(0, 1, 81) ** 2).tolist()}, {"tolerance": 1e-6}):
+        assert solve(toml(**GLOWING_ROD, time={"end": 2, "method": method, **time})).final == approx(expected, abs=5e-6)
+
+
+@pytest.mark.parametrize("time", [{"steps": 512}, {"tolerance": 1e-7}])
+def test_auto_does_the_work_of_plain_stepping_on_few_cores(solve, time):
+    case = toml(**GLOWING_ROD, time={"end": 2, **time})
+    auto, plain = (solve(case, {"solver.strategy": name}, threads=2).report for name in ("auto", "sequential"))
+    assert auto["solver"]["strategy"] == "sequential"
+    assert auto["work"] == plain["work"]
+
+
+@pytest.mark.parametrize("strategy", ["chunked", "all-at-once"])
+def test_ranks_give_the_result_of_plain_stepping(solve, strategy):
+    case = toml(**GLOWING_ROD, time={"end": 2, "steps": 64})
+    run = solve(case, {"solver.strategy": strategy}, ranks=2, threads=1)
+    assert "plain stepping" not in run.stderr
+    assert run.outputs == approx(solve(case).outputs, abs=1e-6)
+
+
+@pytest.mark.parametrize("time", [{"steps": 2000}, {"tolerance": 1e-11}])
+def test_a_run_that_was_cut_off_resumes_from_its_file(parakutta, write, time):
+    case = write("case.toml", toml(**GLOWING_ROD, time={"end": 20, **time}))
+    settings = {"output.checkpoint": 0}
+    stop_by_full_disk(parakutta, case, settings)
+    run, unbroken = parakutta.run(case, settings, "--resume", out="out"), parakutta.run(case)
+    assert resumed_steps(run) > 0
+    assert (np.diff(run.column("t")) > 0).all()
+    assert run.final == approx(unbroken.final, abs=1e-8)

@@ -87,6 +87,26 @@ TEST(Nonlinear, EveryMethodHasItsOrder) {
   }
 }
 
+TEST(Nonlinear, AStiffnessThatDependsOnTimeAddsToTheTerm) {
+  // The solution is sin t. The stiffness changes by orders of magnitude within a step.
+  const Scalar rate = [](double t) { return std::exp(8 * std::sin(9 * t)); };
+  Problem problem = chain(
+      1, 0, {exponential, exponential}, cube,
+      [rate](double t) {
+        return std::exp(std::sin(t)) * std::cos(t) + std::pow(std::sin(t), 3) + rate(t) * std::sin(t);
+      },
+      0);
+  problem.varying_stiffness = {identity_matrix(1), {}};
+  problem.varying_stiffness->values.push_back(
+      {identity_matrix(1), at_stage_times([rate](double t, std::span<double> values) { values[0] = rate(t); })});
+  for (const Strategy strategy : {Strategy::sequential, Strategy::chunked, Strategy::all_at_once}) {
+    Options options = options_for(2, 64);
+    options.solver.strategy = strategy;
+    EXPECT_NEAR(solve(problem, options)[0], std::sin(2), 1e-7);
+  }
+  EXPECT_NEAR(solve(problem, options_for(2, 8))[0], std::sin(2), 1e-4);
+}
+
 TEST(Nonlinear, MeltingInLongStepsConservesEnergy) {
   const Scalar enthalpy = [](double u) { return u + 200 * std::clamp((u - 10) / 0.5, 0.0, 1.0); };
   const Scalar capacity = [](double u) { return u > 10 && u < 10.5 ? 401.0 : 1.0; };

@@ -135,3 +135,14 @@ def test_bad_arguments(given, words):
 def test_an_exception_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         parakutta.integrate(None, None, [1], end=1, steps=4, nonlinear=lambda t, u: [1 / int(t < 0.5)])
+
+
+@pytest.mark.parametrize("strategy", ["chunked", "all-at-once"])
+def test_a_window_that_does_not_converge_is_halved(strategy):
+    def van_der_pol(t, u):
+        return np.array([-u[1], u[0] + 2 * (u[0] ** 2 - 1) * u[1]])
+
+    given = {"end": 40, "steps": 512, "nonlinear": van_der_pol, "threads": 1}
+    result = parakutta.integrate(None, None, [2, 0], strategy=strategy, **given)
+    assert result.report["solver"]["windows"] > 1 and result.notices == []
+    assert_allclose(result.y, parakutta.integrate(None, None, [2, 0], strategy="sequential", **given).y, atol=3e-6)
