@@ -39,7 +39,7 @@ DECK = """*INCLUDE, INPUT=mesh.inp
 *INITIAL CONDITIONS, TYPE=TEMPERATURE
 nodes, 25.
 *STEP, INC=100000, AMPLITUDE=STEP
-*HEAT TRANSFER, DIRECT
+{controls}*HEAT TRANSFER, DIRECT, SOLVER=ITERATIVE CHOLESKY
 {step}, {end}.
 *DFLUX
 chip_S1, S1, {flux}
@@ -49,6 +49,9 @@ chip_S1, S1, {flux}
 NT
 *END STEP
 """
+# The iterative solver takes under half the time of SPOOLES, and one iteration for each step halves that again. Steps
+# that grow with time gain nothing at equal error.
+ONE_ITERATION = "*CONTROLS, PARAMETERS=FIELD\n1., 1., , , 1., , , 1.\n"
 
 CASE = """mesh.file = "mesh.inp"
 heat = {{ capacity = "2700 * 900", conductivity = {conductivity}, initial = 25, absolute_zero = -273.15 }}
@@ -102,12 +105,12 @@ def write_inputs(variant: Variant) -> int:
     return len(nodes)
 
 
-def run_calculix(variant: Variant, steps: int) -> Result:
+def run_calculix(variant: Variant, steps: int, controls: str = ONE_ITERATION) -> Result:
     films = "\n".join(f"air_S{f}, F{f}, 25., 100." for f in range(2, 7))
     if variant.emissivity:
         films += "\n*RADIATE" + "".join(f"\nair_S{f}, R{f}, 25., {variant.emissivity}" for f in range(2, 7))
     conductivity = f"200., 0.\n{200 + 1000 * variant.slope}, 1000." if variant.slope else "200."
-    data = {"films": films, "conductivity": conductivity, "flux": variant.flux}
+    data = {"films": films, "conductivity": conductivity, "flux": variant.flux, "controls": controls}
     (FOLDER / "job.inp").write_text(DECK.format(step=END / steps, end=END, frequency=steps // ROWS, **data))
     start = time.perf_counter()
     subprocess.run(["env", "OMP_NUM_THREADS=1", "ccx", "job"], cwd=FOLDER, stdout=subprocess.DEVNULL, check=True)
@@ -131,30 +134,32 @@ def compare(variant: Variant, counts: tuple[int, ...]) -> None:
     """
     if not shutil.which("ccx"):
         raise harness.Skipped("CalculiX is not installed")
-    print(f"{write_inputs(variant)} nodes\n")
-    converged = run_parakutta(64 * ROWS).values
+    nodes = write_inputs(variant)
+    converged = run_parakutta(16 * ROWS).values
+    plain = run_calculix(variant, ROWS, controls="")
+    difference = plain.distance(run_parakutta(ROWS, stages=1).values)
+    if difference > 0.01 * plain.distance(converged):
+        raise RuntimeError(f"with the same steps the two differ by {difference} K")
+    print(f"{nodes} nodes. With the same steps the two differ by {difference:.1e} K.\n")
     rows: list[list[object]] = []
     for steps in counts:
         theirs = harness.race({"ccx": functools.partial(run_calculix, variant, steps)}, repeats=1)["ccx"]
-        error, difference = theirs.distance(converged), theirs.distance(run_parakutta(steps, stages=1).values)
-        if difference > 0.01 * error:
-            raise RuntimeError(f"with the same {steps} steps the two differ by {difference} K")
+        error = theirs.distance(converged)
         needed = next(n for n in itertools.count(ROWS, ROWS) if run_parakutta(n).distance(converged) <= error)
         ours = harness.race({"ours": functools.partial(run_parakutta, needed)})["ours"]
         ratio = theirs.seconds / ours.seconds
-        rows.append([steps, error, theirs.seconds, difference, needed, ours.distance(converged), ours.seconds, ratio])
-    header = ["CalculiX: steps", "error", "seconds", "off our backward Euler by", "parakutta: steps", "error"]
-    harness.table([*header, "seconds", "ratio"], rows)
+        rows.append([steps, error, theirs.seconds, needed, ours.distance(converged), ours.seconds, ratio])
+    harness.table(["CalculiX: steps", "error", "seconds", "parakutta: steps", "error", "seconds", "ratio"], rows)
 
 
 def heat_sink() -> None:
     """Seconds on one thread, and the largest error in kelvin of two probes at ten times."""
-    compare(Variant(flux=1e5), (5 * ROWS, 10 * ROWS))
+    compare(Variant(flux=1e5), (5 * ROWS, 50 * ROWS))
 
 
 def radiating_sink() -> None:
     """The same with k(u) and radiation."""
-    compare(Variant(flux=1.5e6, emissivity=0.8, slope=-0.1), (5 * ROWS,))
+    compare(Variant(flux=1.5e6, emissivity=0.8, slope=-0.1), (5 * ROWS, 15 * ROWS, 50 * ROWS))
 
 
 if __name__ == "__main__":

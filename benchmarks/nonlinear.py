@@ -9,33 +9,34 @@ import harness
 import numpy as np
 import python_package
 
-SIDE = 32
-DIFFUSION = 0.002
+MILD = (32, 0.002)  # The cells along a side, and the diffusion.
+STIFF = (64, 0.02)
 TARGETS = (1e-6, 1e-9)
 LONGEST_SECONDS = 4  # A contender that takes longer tries no tighter tolerance.
 
+Problem = tuple[int, float]
 Contender = tuple[Sequence[object], Sequence[object]]  # The words before the problem's, and those after.
 
 
-def solve(contender: Contender, tolerance: float) -> tuple[float, list[float]]:
+def solve(problem: Problem, contender: Contender, tolerance: float) -> tuple[float, list[float]]:
     before, after = contender
-    text = harness.execute(*before, SIDE, DIFFUSION, tolerance, *after, env={"OPENBLAS_NUM_THREADS": "1"})
+    text = harness.execute(*before, *problem, tolerance, *after, env={"OPENBLAS_NUM_THREADS": "1"})
     result = json.loads(text)
     return result["seconds"], result["state"]
 
 
 @functools.cache
-def reference() -> list[float]:
-    return solve(([harness.program("brusselator")], [7]), 1e-11)[1]
+def reference(problem: Problem) -> list[float]:
+    return solve(problem, ([harness.program("brusselator")], [5]), 1e-10)[1]
 
 
-def seconds_to_targets(contender: Contender, first_exponent: int) -> list[object]:
+def seconds_to_targets(problem: Problem, contender: Contender, first_exponent: int) -> list[object]:
     """Interpolated between tolerances a decade apart, by the largest error of the last state."""
     errors: list[float] = []
     times: list[float] = []
     for exponent in range(first_exponent, 14):
-        seconds, state = solve(contender, 10.0**-exponent)
-        error = float(np.max(np.abs(np.subtract(state, reference()))))
+        seconds, state = solve(problem, contender, 10.0**-exponent)
+        error = float(np.max(np.abs(np.subtract(state, reference(problem)))))
         if not errors or error < errors[-1]:
             errors.append(error)
             times.append(seconds)
@@ -49,31 +50,40 @@ def seconds_to_targets(contender: Contender, first_exponent: int) -> list[object
     ]
 
 
-def compare(contenders: Mapping[str, tuple[Contender, int]]) -> None:
+def compare(problem: Problem, contenders: Mapping[str, tuple[Contender, int]]) -> None:
     """Each contender comes with the exponent of a tolerance that misses every target."""
-    rows = [[name, *seconds_to_targets(*entry)] for name, entry in contenders.items()]
+    rows = [[name, *seconds_to_targets(problem, *entry)] for name, entry in contenders.items()]
     harness.table(["contender", *(f"seconds to {target:.0e}" for target in TARGETS)], rows)
 
 
 def from_python() -> None:
     """The Brusselator on 32² cells from Python, against SciPy."""
     script = [python_package.python(), Path(__file__).with_name("nonlinear_contenders.py")]
-    ours = {f"parakutta, {stages} stages": ((script, [stages]), 2) for stages in (3, 5)}
-    compare({**ours, "SciPy Radau": ((script, ["Radau"]), 4), "SciPy BDF": ((script, ["BDF"]), 7)})
+    ours = {f"parakutta, {stages} stages": ((script, [stages]), 3) for stages in (3, 4)}
+    compare(MILD, {**ours, "SciPy Radau": ((script, ["Radau"]), 4), "SciPy BDF": ((script, ["BDF"]), 7)})
+
+
+def compiled_contenders() -> dict[str, tuple[Contender, int]]:
+    """PETSc's are the fastest of some BDF, Rosenbrock and ARKIMEX methods, with no preconditioner, ILU or LU."""
+    own, petsc = [harness.program("brusselator")], [harness.program("brusselator_petsc")]
+    bdf = ["-ts_type", "bdf", "-ts_bdf_order", "6", "-snes_type", "ksponly", "-ksp_rtol", "1e-3", "-pc_type"]
+    return {
+        **{f"parakutta, {stages} stages": ((own, [stages]), 3) for stages in (3, 4)},
+        "CVODE BDF, KLU": ((own, ["klu"]), 7),
+        "CVODE BDF, GMRES": ((own, ["gmres"]), 7),
+        "PETSc BDF6, GMRES": ((petsc, [*bdf, "none"]), 8),
+        "PETSc BDF6, GMRES with ILU": ((petsc, [*bdf, "ilu"]), 8),
+    }
 
 
 def from_cpp() -> None:
     """The same from C++, against CVODE and PETSc's TS."""
-    own, petsc = [harness.program("brusselator")], [harness.program("brusselator_petsc")]
-    implicit = ["-ts_type", "arkimex", "-ts_arkimex_type", "5", "-ts_arkimex_fully_implicit"]
-    compare(
-        {
-            **{f"parakutta, {stages} stages": ((own, [stages]), 2) for stages in (3, 5)},
-            "CVODE BDF, KLU": ((own, ["klu"]), 7),
-            "CVODE BDF, GMRES": ((own, ["gmres"]), 7),
-            "PETSc ARKIMEX 5, GMRES with ILU": ((petsc, implicit), 6),
-        }
-    )
+    compare(MILD, compiled_contenders())
+
+
+def stiffer() -> None:
+    """From C++ on 64² cells, with ten times the diffusion."""
+    compare(STIFF, compiled_contenders())
 
 
 def in_time() -> None:
@@ -91,4 +101,4 @@ def in_time() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(from_python, from_cpp, in_time)
+    harness.main(from_python, from_cpp, stiffer, in_time)

@@ -25,7 +25,7 @@ def plate() -> None:
 def cylinder() -> None:
     """Flow past a cylinder (DFG 2D-3) on one thread, and the error of its largest drag."""
     rows: list[list[object]] = []
-    for steps in (200, 400):
+    for steps in (100, 200):
         run = harness.run_case(CYLINDER, {"time.steps": steps}, threads=1)
         drag, lift = (20 * max(row[column] for row in run.outputs) for column in (1, 2))
         error = f"{abs(drag / LARGEST_DRAG - 1):.2%}"
@@ -33,5 +33,32 @@ def cylinder() -> None:
     harness.table(["steps", "seconds", "Newton iterations a step", "largest drag", "its error", "largest lift"], rows)
 
 
+def in_time() -> None:
+    """The plate on 32² cells in 1024 steps. With more threads than cores, only the counts mean anything."""
+    small = {"mesh.cells": [32, 32], "time.steps": 1024}
+    choices = [("sequential", 2), ("auto", 2), ("all-at-once", 2), ("chunked", 2), ("chunked", 8), ("chunked", 32)]
+    runs = [
+        harness.run_case(CASES / "plate.toml", {**small, "solver.strategy": strategy}, threads=threads)
+        for strategy, threads in choices
+    ]
+    rows: list[list[object]] = []
+    for (strategy, threads), run in zip(choices, runs, strict=True):
+        solver, iterations = run.report["solver"], run.report["iterations"]
+        counts = [solver["lanes"], solver["windows"], iterations["outer"], iterations["newton_mean"]]
+        rows.append([strategy, threads, run.seconds, *counts, f"{run.difference(runs[0]):.0e}"])
+    harness.table(
+        ["strategy", "threads", "seconds", "lanes", "windows", "sweeps or FGMRES", "Newton", "differs by"], rows
+    )
+
+
+def melting() -> None:
+    """A corner of water freezes, with ever narrower ranges for its latent heat."""
+    rows: list[list[object]] = []
+    for width in (1.0, 0.1, 0.002, 2e-6):
+        run = harness.run_case(CASES / "freezing.toml", {"heat.melting": [-width / 2, width / 2]}, threads=1)
+        rows.append([f"{width:g}", run.seconds, run.report["iterations"]["newton_mean"]])
+    harness.table(["range in K", "seconds", "Newton iterations a step"], rows)
+
+
 if __name__ == "__main__":
-    harness.main(plate, cylinder)
+    harness.main(plate, cylinder, in_time, melting)
