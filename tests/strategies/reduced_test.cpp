@@ -143,11 +143,15 @@ TEST(SignalSkeleton, HasTheRankOfTheSignalsHoweverSmallOneIs) {
     std::copy_n(at(0.37 * static_cast<double>(i)).data(), signals, samples.row(i));
   const SignalSkeleton skeleton = find_skeleton(samples).value_or(SignalSkeleton{});
   ASSERT_EQ(skeleton.chosen.size(), 3);
+  const auto reproduces = [&](DenseMatrix row) {
+    std::vector<double> values(skeleton.chosen.size());
+    std::ranges::transform(skeleton.chosen, values.begin(), [&](Index j) { return row(0, j); });
+    return skeleton.reproduces(values, {row.data(), signals});
+  };
   DenseMatrix other = at(11);
-  EXPECT_TRUE(skeleton.reproduces({other.data(), signals}));
-  other = at(11);
+  EXPECT_TRUE(reproduces(other));
   other(0, 40) *= 1 + 1e-9;
-  EXPECT_FALSE(skeleton.reproduces({other.data(), signals}));
+  EXPECT_FALSE(reproduces(other));
   EXPECT_FALSE(find_skeleton(DenseMatrix::identity(largest_skeleton + 1)));
 }
 
