@@ -22,7 +22,7 @@ double* values_of(hypre_ParVector* vector) { return hypre_VectorData(hypre_ParVe
 }  // namespace
 
 struct BoomerAmg::Handles {
-  std::unique_lock<std::mutex> lock = enter_hypre();
+  std::unique_lock<std::recursive_mutex> lock = enter_hypre();
   Communicator space;
   ParCsr matrix;
   HypreOwner<hypre_ParVector, hypre_ParVectorDestroy> b;

@@ -10,7 +10,7 @@
 namespace parakutta {
 
 /// hypre's classical algebraic multigrid for one matrix, on the ranks that share its rows. It takes constants to be the
-/// smoothest vectors, so the matrix must not be equilibrated. Only one exists at a time: a second waits for the first
+/// smoothest vectors, so the matrix must not be equilibrated. Only one thread has one at a time: another waits for it
 /// to end.
 class BoomerAmg {
  public:

@@ -29,8 +29,8 @@ std::pair<std::array<HYPRE_BigInt, 2>, HYPRE_BigInt> own_range(const Communicato
 
 }  // namespace
 
-std::unique_lock<std::mutex> enter_hypre() {
-  static std::mutex mutex;
+std::unique_lock<std::recursive_mutex> enter_hypre() {
+  static std::recursive_mutex mutex;
   std::unique_lock lock(mutex);
   require_mpi();
   HYPRE_Init();

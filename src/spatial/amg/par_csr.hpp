@@ -18,7 +18,7 @@ using HypreOwner = std::unique_ptr<Object, std::integral_constant<decltype(destr
 using ParCsr = HypreOwner<hypre_ParCSRMatrix, hypre_ParCSRMatrixDestroy>;
 
 /// hypre keeps its state and its error flag in globals, so it is used under this lock.
-std::unique_lock<std::mutex> enter_hypre();
+std::unique_lock<std::recursive_mutex> enter_hypre();
 
 /// hypre's waits hear no alarm, so the ranks meet just before each of its collective calls.
 void meet_for_hypre(const Communicator& space);
