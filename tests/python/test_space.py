@@ -61,7 +61,7 @@ def test_what_fails_on_one_rank_ends_all(python):
 
             def load(t):
                 calls.append(t)
-                if world.rank == 1 and len(calls) > 400:
+                if world.rank == 1 and len(calls) > 200:
                     raise KeyError("the logger is gone")
                 return mode[own]
 
