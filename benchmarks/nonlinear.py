@@ -12,7 +12,8 @@ import python_package
 MILD = (32, 0.002)  # The cells along a side, and the diffusion.
 STIFF = (64, 0.02)
 TARGETS = (1e-6, 1e-9)
-LONGEST_SECONDS = 4  # A contender that takes longer tries no tighter tolerance.
+LONGEST_SECONDS = 6  # A contender that takes longer tries no tighter tolerance.
+REPEATS = 3  # The best counts. Fewer are made where they would take that long in all.
 
 Problem = tuple[int, float]
 Contender = tuple[Sequence[object], Sequence[object]]  # The words before the problem's, and those after.
@@ -36,6 +37,8 @@ def seconds_to_targets(problem: Problem, contender: Contender, first_exponent: i
     times: list[float] = []
     for exponent in range(first_exponent, 14):
         seconds, state = solve(problem, contender, 10.0**-exponent)
+        for _ in range(min(REPEATS, int(LONGEST_SECONDS / seconds)) - 1):
+            seconds = min(seconds, solve(problem, contender, 10.0**-exponent)[0])
         error = float(np.max(np.abs(np.subtract(state, reference(problem)))))
         if not errors or error < errors[-1]:
             errors.append(error)

@@ -130,7 +130,7 @@ def model() -> None:
         meeting = scaling.LATENCY + neighbours(space_ranks) * MESSAGE
         talk = meetings * meeting + 20 * halo / scaling.BANDWIDTH  # All levels together move about 20 such halos.
         state = scaling.LATENCY + 8 * own / scaling.BANDWIDTH
-        return own * rates.setup + calls * (lanes * own * rates.solve + talk) + states * state
+        return float(own * rates.setup + calls * (lanes * own * rates.solve + talk) + states * state)
 
     one_core = unknowns * (plain.setup + plain.solves / 4 * steps * plain.solve)
     rows: list[list[object]] = []

@@ -248,7 +248,12 @@ struct Contest {
   }
 
   [[nodiscard]] SpatialPlan direct(const SparseMatrix& pattern, Analysis analysis) const {
+    constexpr double least_fill = 2;  // With less in a factor, its solves take no longer than sweeps.
+    const bool fills = analysis.entries > least_fill * static_cast<double>(pattern.entries());
     SpatialPlan plan = with_stage(direct_plan(pattern, system.symmetric, std::move(analysis), job.threads), options);
+    plan.may_relax = fills && system.is_nonlinear() && options.solver.spatial == Spatial::automatic &&
+                     options.solver.stage == Stage::automatic;
+    if (plan.may_relax) plan.reason += " Sweeps replace the factors of any step in which the diagonal prevails.";
     if (by_blocks()) add_pressure_costs(plan, problem, tableau.stages());
     return plan;
   }

@@ -28,7 +28,8 @@ class SpatialSolver {
   /// One solver for each shift. Throws NumericalError if a matrix is singular.
   virtual ShiftedSolvers prepare(std::span<const std::complex<double>> shifts) = 0;
 
-  /// Whether its solves are right to rounding. Otherwise they only precondition.
+  /// Whether its solves are as right as the matrix: to rounding, unless that is a frozen Jacobian. Otherwise they only
+  /// precondition.
   [[nodiscard]] virtual bool is_exact() const = 0;
 
   /// The numeric factorisations, or their like, so far.

@@ -28,6 +28,7 @@ struct SpatialPlan {
   std::vector<std::int32_t> order;   ///< Of the unknowns; empty to leave them as they are.
 
   bool by_blocks = false;  ///< Whether a flow is preconditioned by the block commutator.
+  bool may_relax = false;  ///< Whether a `RelaxationSolver` replaces the factors of those steps that it suits.
   Ordering ordering = Ordering::minimum_degree;
   Coarsening coarsening;
   Cycling cycling;

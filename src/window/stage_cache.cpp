@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "base/stopwatch.hpp"
+#include "spatial/relaxation_solver.hpp"
 
 namespace parakutta {
 
@@ -27,14 +28,26 @@ SharedStages StageCache::find(Shelf& shelf, double shortest, double longest) {
   return shelf.front();
 }
 
+SpatialSolver& StageCache::solver_for(const Tableau& tableau, double length) {
+  if (plan_.may_relax && &tableau == &tableau_) {
+    std::vector<std::complex<double>> shifts = stage_solver(plan_.stage).shifts(tableau);
+    for (auto& shift : shifts) shift *= length;
+    if (RelaxationSolver::suits(system_.mass, system_.stiffness, shifts)) {
+      if (!relaxation_) relaxation_ = std::make_unique<RelaxationSolver>(system_.mass, system_.stiffness);
+      return *relaxation_;
+    }
+  }
+  if (!spatial_) spatial_ = make_spatial_solver(plan_, problem_, system_, threads_);
+  return *spatial_;
+}
+
 SharedStages StageCache::make(Shelf& shelf, Index capacity, const Tableau& tableau, double length) {
   const ScopedTimer timer(seconds_);
   // One that is still in use stays, since dropping it would free nothing.
   for (auto entry = shelf.end(); entry != shelf.begin() && std::ssize(shelf) >= capacity;) {
     if ((--entry)->use_count() == 1) entry = shelf.erase(entry);
   }
-  if (!spatial_) spatial_ = make_spatial_solver(plan_, problem_, system_, threads_);
-  shelf.push_front(std::make_shared<StageSystem>(system_, tableau, length, plan_.stage, *spatial_));
+  shelf.push_front(std::make_shared<StageSystem>(system_, tableau, length, plan_.stage, solver_for(tableau, length)));
   return shelf.front();
 }
 
@@ -80,6 +93,7 @@ void StageCache::drop_factors() {
   systems_.clear();
   resolvents_.clear();
   spatial_.reset();
+  relaxation_.reset();
   ageing_ = {};
 }
 
@@ -114,6 +128,8 @@ double StageCache::renewal_cost() const {
   // The ten GMRES iterations of such a step cost as much as this many of simplified Newton.
   constexpr double applications_in_a_borrowing_step = 25;
   constexpr double coarsening = 30;
+  constexpr double jacobian_alone = 10;
+  if (relaxation_ && !spatial_) return jacobian_alone;
   const double each = applications_in_a_borrowing_step * (static_cast<double>(limits_.factorization_steps) - 0.5);
   return each * std::clamp<double>(static_cast<double>(systems_.size()), 1, 2) + (plan_.exact ? 0 : coarsening);
 }

@@ -78,6 +78,7 @@ class StageCache {
 
   void drop_factors();
   static SharedStages find(Shelf& shelf, double shortest, double longest);
+  SpatialSolver& solver_for(const Tableau& tableau, double length);
   SharedStages make(Shelf& shelf, Index capacity, const Tableau& tableau, double length);
 
   const Problem& problem_;
@@ -88,6 +89,7 @@ class StageCache {
   int threads_;
   Tableau euler_;
   std::unique_ptr<SpatialSolver> spatial_;
+  std::unique_ptr<SpatialSolver> relaxation_;
   Shelf systems_;
   Shelf resolvents_;
   Ageing ageing_;

@@ -146,3 +146,28 @@ def test_a_window_that_does_not_converge_is_halved(strategy):
     result = parakutta.integrate(None, None, [2, 0], strategy=strategy, **given)
     assert result.report["solver"]["windows"] > 1 and result.notices == []
     assert_allclose(result.y, parakutta.integrate(None, None, [2, 0], strategy="sequential", **given).y, atol=3e-6)
+
+
+@pytest.mark.parametrize(
+    ("settings", "unit"),
+    [({"steps": 160}, 1e-9), ({"steps": 160, "strategy": "chunked"}, 1), ({"tolerance": 1e-8}, 1e6)],
+)
+def test_short_steps_need_no_factors_even_where_a_front_grows_from_tiny_values(settings, unit):
+    side = 36
+    line = scipy.sparse.diags([-1.0, np.r_[1, np.full(side - 2, 2.0), 1], -1.0], [-1, 0, 1], (side, side))
+    stiffness = scipy.sparse.kronsum(line, line, "csr")
+    u0 = np.eye(1, side**2)[0]
+    expected = scipy.integrate.solve_ivp(
+        lambda t, u: -(stiffness @ u) - logistic(t, u), (0, 16), u0, "DOP853", rtol=1e-12, atol=1e-20
+    ).y[:, -1]
+    assert expected.min() < 0.01 and expected.max() > 0.99
+    if "tolerance" in settings:
+        settings = {**settings, "absolute_tolerance": 1e-12 * unit}
+    term = {"nonlinear": lambda t, u: u * (u / unit - 1), "sparsity": scipy.sparse.identity(side**2)}
+    swept, factorised = (
+        parakutta.integrate(None, stiffness, unit * u0, end=16, spatial=spatial, **term, **settings)
+        for spatial in ("auto", "direct")
+    )
+    assert_allclose(swept.final / unit, expected, atol=1e-6)
+    assert_allclose(swept.final / unit, factorised.final / unit, atol=1e-7)
+    assert swept.report["work"]["factorizations"] < factorised.report["work"]["factorizations"]

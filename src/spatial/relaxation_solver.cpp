@@ -1,0 +1,86 @@
+#include "spatial/relaxation_solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "algebra/kernels.hpp"
+#include "base/assert.hpp"
+
+namespace parakutta {
+namespace {
+
+/// More would take longer than the triangular solves that they replace.
+constexpr int most_sweeps = 4;
+
+/// Sweeps with the magnitudes of the entries, on an error of ones, bound what the true sweeps leave of any error.
+std::optional<int> sweeps_for(const SparseMatrix& mass, const SparseMatrix& stiffness, std::complex<double> shift) {
+  const Index n = mass.rows;
+  const double size = std::abs(shift);
+  std::vector<double> error(n, 1);
+  const auto beside = [&](const SparseMatrix& matrix, Index i, double& pivot) {
+    double sum = 0;
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      if (matrix.column[k] == i) pivot = matrix.value[k];
+      if (matrix.column[k] != i) sum += std::abs(matrix.value[k]) * error[matrix.column[k]];
+    }
+    return sum;
+  };
+  for (int sweeps = 1; sweeps <= most_sweeps; ++sweeps) {
+    for (Index turn = 0; turn < 2 * n; ++turn) {
+      const Index i = turn < n ? turn : 2 * n - 1 - turn;
+      double own_mass = 0;
+      double own_stiffness = 0;
+      const double sum = beside(mass, i, own_mass) + size * beside(stiffness, i, own_stiffness);
+      error[i] = sum / std::sqrt(std::norm(own_mass + shift * own_stiffness));
+      if (!(error[i] < 1)) return std::nullopt;
+    }
+    if (std::ranges::max(error) <= RelaxationSolver::accuracy) return sweeps;
+  }
+  return std::nullopt;
+}
+
+class Sweeps final : public ShiftedSolver {
+ public:
+  Sweeps(std::shared_ptr<const Splitting> splitting, std::complex<double> shift, int count,
+         std::shared_ptr<ScratchPool> pool)
+      : splitting_(std::move(splitting)), smoother_(*splitting_, shift), count_(count), pool_(std::move(pool)) {}
+
+  void solve_in_place(SplitPanel x) const override {
+    const Index n = x.real.rows;
+    ScratchPool::Loan loan(*pool_, 4 * n, x.real.width);
+    const auto take = [&] { return SplitPanel{loan.take(n), x.is_complex() ? loan.take(n) : Panel{}}; };
+    const SweepVectors vectors{take(), x, take(), {}};
+    copy(x.real, vectors.b.real);
+    if (x.is_complex()) copy(x.imaginary, vectors.b.imaginary);
+    for (int k = 0; k < count_; ++k) smoother_.sweep(vectors, k == 0);
+  }
+
+ private:
+  std::shared_ptr<const Splitting> splitting_;
+  GaussSeidel smoother_;
+  int count_;
+  std::shared_ptr<ScratchPool> pool_;
+};
+
+}  // namespace
+
+bool RelaxationSolver::suits(const SparseMatrix& mass, const SparseMatrix& stiffness,
+                             std::span<const std::complex<double>> shifts) {
+  return std::ranges::all_of(shifts, [&](auto shift) { return sweeps_for(mass, stiffness, shift).has_value(); });
+}
+
+RelaxationSolver::RelaxationSolver(const SparseMatrix& mass, const SparseMatrix& stiffness)
+    : mass_(mass), stiffness_(stiffness), splitting_(std::make_shared<Splitting>(mass, stiffness)) {}
+
+ShiftedSolvers RelaxationSolver::prepare(std::span<const std::complex<double>> shifts) {
+  ShiftedSolvers result;
+  for (const auto shift : shifts) {
+    const std::optional<int> count = sweeps_for(mass_, stiffness_, shift);
+    PARAKUTTA_ASSERT(count);
+    result.push_back(std::make_shared<Sweeps>(splitting_, shift, *count, pool_));
+  }
+  return result;
+}
+
+}  // namespace parakutta
