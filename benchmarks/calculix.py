@@ -52,6 +52,7 @@ NT
 # The iterative solver takes under half the time of SPOOLES, and one iteration for each step halves that again. Steps
 # that grow with time gain nothing at equal error.
 ONE_ITERATION = "*CONTROLS, PARAMETERS=FIELD\n1., 1., , , 1., , , 1.\n"
+NEWTON_TOLERANCE = 1e-4  # Ours for the same purpose. The default would aim far below the error of the steps.
 
 CASE = """mesh.file = "mesh.inp"
 heat = {{ capacity = "2700 * 900", conductivity = {conductivity}, initial = 25, absolute_zero = -273.15 }}
@@ -119,9 +120,10 @@ def run_calculix(variant: Variant, steps: int, controls: str = ONE_ITERATION) ->
     return Result(seconds, [float(value) for value in values])
 
 
-def run_parakutta(steps: int, stages: int = 3) -> Result:
+def run_parakutta(steps: int, stages: int = 3, tolerance: float | None = None) -> Result:
+    settings = {"time.steps": steps, "time.stages": stages, **({"solver.tolerance": tolerance} if tolerance else {})}
     start = time.perf_counter()
-    run = harness.run_case(FOLDER / "case.toml", {"time.steps": steps, "time.stages": stages}, threads=1)
+    run = harness.run_case(FOLDER / "case.toml", settings, threads=1)
     seconds = time.perf_counter() - start
     return Result(seconds, [value for row in run.outputs[steps // ROWS :: steps // ROWS] for value in row[1:]])
 
@@ -141,12 +143,13 @@ def compare(variant: Variant, counts: tuple[int, ...]) -> None:
     if difference > 0.01 * plain.distance(converged):
         raise RuntimeError(f"with the same steps the two differ by {difference} K")
     print(f"{nodes} nodes. With the same steps the two differ by {difference:.1e} K.\n")
+    tuned = functools.partial(run_parakutta, tolerance=NEWTON_TOLERANCE if variant.emissivity else None)
     rows: list[list[object]] = []
     for steps in counts:
         theirs = harness.race({"ccx": functools.partial(run_calculix, variant, steps)}, repeats=1)["ccx"]
         error = theirs.distance(converged)
-        needed = next(n for n in itertools.count(ROWS, ROWS) if run_parakutta(n).distance(converged) <= error)
-        ours = harness.race({"ours": functools.partial(run_parakutta, needed)})["ours"]
+        needed = next(n for n in itertools.count(ROWS, ROWS) if tuned(n).distance(converged) <= error)
+        ours = harness.race({"ours": functools.partial(tuned, needed)})["ours"]
         ratio = theirs.seconds / ours.seconds
         rows.append([steps, error, theirs.seconds, needed, ours.distance(converged), ours.seconds, ratio])
     harness.table(["CalculiX: steps", "error", "seconds", "parakutta: steps", "error", "seconds", "ratio"], rows)

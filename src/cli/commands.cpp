@@ -40,10 +40,12 @@ std::string entries(std::string_view title, const std::vector<std::string>& line
   return text;
 }
 
-std::string describe_plan(const RunRecord& record) {
+/// A stand-in for all ranks counts the unknowns of one part, and takes the others to be like it.
+std::string describe_plan(const RunRecord& record, const Communicator& communicator) {
+  const bool is_estimate = communicator.is_stand_in() && record.report.solver.space_ranks > 1;
   return entry("time", describe_steps(record.time, record.report.steps)) +
-         entry("unknowns", describe_unknowns(record.report)) + entry("plan", describe_solver(record.report)) +
-         entry("parallel", describe_parallelism(record.report));
+         entry("unknowns", (is_estimate ? "about " : "") + describe_unknowns(record.report)) +
+         entry("plan", describe_solver(record.report)) + entry("parallel", describe_parallelism(record.report));
 }
 
 /// Ends the process with a checkpoint, unless the run has just ended by itself. mpirun kills all ranks soon after one
@@ -80,7 +82,7 @@ std::string run_case(const Arguments& arguments, const Communicator& communicato
   for (const auto& [norm, value] : record.errors)
     errors += fmt::format("{}{} {:.4g}", errors.empty() ? "" : ", ", norm, value);
   return fmt::format("{}: converged in {}\n", printable(record.name), format_seconds(seconds.total)) +
-         describe_plan(record) + entry("accuracy", describe_convergence(record.report)) +
+         describe_plan(record, communicator) + entry("accuracy", describe_convergence(record.report)) +
          (errors.empty() ? "" : entry("errors", errors)) +
          entries("energy", describe_energy(record.energy, record.time)) +
          entry("cost",
@@ -99,7 +101,7 @@ std::string check_case(const Arguments& arguments, const Communicator& communica
   const CaseRun run(arguments.request, speaks ? static_cast<RunListener&>(terminal) : silence, communicator);
   const RunRecord& record = run.record();
   return fmt::format("{}: ready to run\n", printable(record.name)) + entries("input", record.description) +
-         entry("outputs", std::to_string(record.output_names.size())) + describe_plan(record) +
+         entry("outputs", std::to_string(record.output_names.size())) + describe_plan(record, communicator) +
          entries("why", record.reasons) +
          entry("memory",
                fmt::format("{} for each rank ({} bytes)", format_bytes(static_cast<double>(run.predicted_memory())),

@@ -301,6 +301,7 @@ def test_check_plans_one_part_and_describes_the_whole(parakutta, write):
     parts = parakutta.check(case, {"solver.space_ranks": 4}, ranks=4)
     assert parts.stdout.split("outputs")[0] == whole.stdout.split("outputs")[0] and not parts.stderr
     assert "4 ranks (1 in time × 4 in space)" in parts.stdout
+    assert "unknowns  about " in parts.stdout and "unknowns  15000 " in whole.stdout
     memory = [int(re.search(r"\((\d+) bytes\)", run.stdout)[1]) for run in (parts, whole)]
     assert memory[0] < memory[1]
 
