@@ -146,10 +146,11 @@ def compare(variant: Variant, counts: tuple[int, ...]) -> None:
     tuned = functools.partial(run_parakutta, tolerance=NEWTON_TOLERANCE if variant.emissivity else None)
     rows: list[list[object]] = []
     for steps in counts:
-        theirs = harness.race({"ccx": functools.partial(run_calculix, variant, steps)}, repeats=1)["ccx"]
-        error = theirs.distance(converged)
+        peer = functools.partial(run_calculix, variant, steps)
+        error = peer().distance(converged)
         needed = next(n for n in itertools.count(ROWS, ROWS) if tuned(n).distance(converged) <= error)
-        ours = harness.race({"ours": functools.partial(tuned, needed)})["ours"]
+        best = harness.race({"theirs": peer, "ours": functools.partial(tuned, needed)}, repeats=1 if steps > 200 else 4)
+        theirs, ours = best["theirs"], best["ours"]
         ratio = theirs.seconds / ours.seconds
         rows.append([steps, error, theirs.seconds, needed, ours.distance(converged), ours.seconds, ratio])
     harness.table(["CalculiX: steps", "error", "seconds", "parakutta: steps", "error", "seconds", "ratio"], rows)
