@@ -338,6 +338,7 @@ std::vector<std::vector<double>> Communicator::deal(std::vector<std::vector<doub
   result[rank_].swap(lists[rank_]);
   if (is_alone()) return result;
   std::vector<double> counts;
+  counts.reserve(lists.size());
   for (const std::vector<double>& list : lists) counts.push_back(static_cast<double>(list.size()));
   count_collective();
   run_on_channel(*channels_, counts, [](double* copy, MPI_Comm ranks, MPI_Request* request) {

@@ -122,6 +122,7 @@ std::vector<Leak> find_leaks(const ScaledSystem& system, ConstPanel load) {
   const std::map<Index, Leak> own = find_own_leaks(system, load, parts);
   if (system.is_split()) return join_across_ranks(system, own, parts);
   std::vector<Leak> leaks;
+  leaks.reserve(own.size());
   for (const auto& [part, leak] : own) leaks.push_back(leak);
   return leaks;
 }

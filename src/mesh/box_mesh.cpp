@@ -77,6 +77,7 @@ void require_room_for_box(std::span<const Index> cells, int degree, const std::s
 
 Mesh box_mesh(const std::vector<Axis>& axes, int degree, const std::string& origin) {
   std::vector<Index> counts;
+  counts.reserve(axes.size());
   for (const Axis& axis : axes) counts.push_back(axis.cells);
   require_room_for_box(counts, degree, origin);
   CellLists cells;

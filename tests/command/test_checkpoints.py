@@ -215,8 +215,9 @@ def stopped(tmp_path):
     return tmp_path / "case.toml"
 
 
-def test_format_1_is_still_resumed(parakutta, stopped):
-    run = parakutta.run(stopped, {}, "--resume", out="out")
+@pytest.mark.parametrize(("settings", "ranks"), [({}, None), ({"solver.space_ranks": 2}, 2)])
+def test_format_1_is_still_resumed(parakutta, stopped, settings, ranks):
+    run = parakutta.run(stopped, settings, "--resume", out="out", ranks=ranks)
     t, y = run.outputs.T
     assert resumed_steps(run) > 0
     np.testing.assert_allclose(t, np.linspace(0, 2, 65))

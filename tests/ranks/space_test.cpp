@@ -90,6 +90,7 @@ TEST(Space, ACycleContractsNearlyAsOnOneRank) {
 TEST(Space, SweepsConvergeWhereAllCouplingsLag) {
   const RankGrid grid = all_in_space();
   std::vector<Triplet> entries;
+  entries.reserve(9);
   for (int k = 0; k < 9; ++k) entries.push_back({k / 3, k % 3, k % 4 == 0 ? 1 : 0.9});
   const Problem part = deal_out(system_of(3, entries), grid.space);
   const Splitting splitting(part.mass, part.stiffness);
