@@ -2,9 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 
-#include "algebra/kernels.hpp"
 #include "base/assert.hpp"
 
 namespace parakutta {
@@ -51,8 +49,7 @@ class Sweeps final : public ShiftedSolver {
     ScratchPool::Loan loan(*pool_, 4 * n, x.real.width);
     const auto take = [&] { return SplitPanel{loan.take(n), x.is_complex() ? loan.take(n) : Panel{}}; };
     const SweepVectors vectors{take(), x, take(), {}};
-    copy(x.real, vectors.b.real);
-    if (x.is_complex()) copy(x.imaginary, vectors.b.imaginary);
+    copy_parts(x, vectors.b);
     for (int k = 0; k < count_; ++k) smoother_.sweep(vectors, k == 0);
   }
 
@@ -65,18 +62,21 @@ class Sweeps final : public ShiftedSolver {
 
 }  // namespace
 
-bool RelaxationSolver::suits(const SparseMatrix& mass, const SparseMatrix& stiffness,
-                             std::span<const std::complex<double>> shifts) {
-  return std::ranges::all_of(shifts, [&](auto shift) { return sweeps_for(mass, stiffness, shift).has_value(); });
+std::optional<int> RelaxationSolver::count_for(std::complex<double> shift) {
+  const auto [entry, is_new] = counts_.try_emplace({shift.real(), shift.imag()});
+  if (is_new) entry->second = sweeps_for(mass_, stiffness_, shift);
+  return entry->second;
 }
 
-RelaxationSolver::RelaxationSolver(const SparseMatrix& mass, const SparseMatrix& stiffness)
-    : mass_(mass), stiffness_(stiffness), splitting_(std::make_shared<Splitting>(mass, stiffness)) {}
+bool RelaxationSolver::suits(std::span<const std::complex<double>> shifts) {
+  return std::ranges::all_of(shifts, [&](auto shift) { return count_for(shift).has_value(); });
+}
 
 ShiftedSolvers RelaxationSolver::prepare(std::span<const std::complex<double>> shifts) {
+  if (!splitting_) splitting_ = std::make_shared<Splitting>(mass_, stiffness_);
   ShiftedSolvers result;
   for (const auto shift : shifts) {
-    const std::optional<int> count = sweeps_for(mass_, stiffness_, shift);
+    const std::optional<int> count = count_for(shift);
     PARAKUTTA_ASSERT(count);
     result.push_back(std::make_shared<Sweeps>(splitting_, shift, *count, pool_));
   }

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <map>
 #include <memory>
+#include <optional>
 
 #include "algebra/scratch_pool.hpp"
 #include "spatial/amg/gauss_seidel.hpp"
@@ -15,12 +17,11 @@ class RelaxationSolver final : public SpatialSolver {
   /// A bound on the error of a solve, over the largest entry of its solution. A tighter one saves no iterations.
   static constexpr double accuracy = 0.1;
 
-  /// Whether a few sweeps are sure to reach that for each of the shifts.
-  static bool suits(const SparseMatrix& mass, const SparseMatrix& stiffness,
-                    std::span<const std::complex<double>> shifts);
+  /// The matrices must be whole, and outlive it unchanged.
+  RelaxationSolver(const SparseMatrix& mass, const SparseMatrix& stiffness) : mass_(mass), stiffness_(stiffness) {}
 
-  /// The matrices must be whole, and outlive it.
-  RelaxationSolver(const SparseMatrix& mass, const SparseMatrix& stiffness);
+  /// Whether a few sweeps are sure to reach that accuracy for each of the shifts.
+  bool suits(std::span<const std::complex<double>> shifts);
 
   /// For shifts that it suits.
   ShiftedSolvers prepare(std::span<const std::complex<double>> shifts) override;
@@ -29,8 +30,11 @@ class RelaxationSolver final : public SpatialSolver {
   [[nodiscard]] Index factorizations() const override { return 0; }
 
  private:
+  std::optional<int> count_for(std::complex<double> shift);
+
   const SparseMatrix& mass_;
   const SparseMatrix& stiffness_;
+  std::map<std::pair<double, double>, std::optional<int>> counts_;
   std::shared_ptr<const Splitting> splitting_;
   std::shared_ptr<ScratchPool> pool_ = std::make_shared<ScratchPool>();
 };

@@ -14,6 +14,12 @@
 
 namespace parakutta {
 
+std::vector<std::complex<double>> shifts_of_step(Stage stage, const Tableau& tableau, double step_length) {
+  std::vector<std::complex<double>> shifts = stage_solver(stage).shifts(tableau);
+  for (auto& shift : shifts) shift *= step_length;
+  return shifts;
+}
+
 StageSystem::StageSystem(const ScaledSystem& system, const Tableau& tableau, double step_length, Stage stage,
                          SpatialSolver& spatial)
     : system_(system),
@@ -27,8 +33,7 @@ StageSystem::StageSystem(const ScaledSystem& system, const Tableau& tableau, dou
       layout_(system, tableau.stages()) {
   for (const double weight : tableau.b) weights_.push_back(step_length * weight);
   std::iota(all_rows_.begin(), all_rows_.end(), 0);
-  std::vector<std::complex<double>> shifts = stage_solver(stage).shifts(tableau);
-  for (auto& shift : shifts) shift *= step_length;
+  const std::vector<std::complex<double>> shifts = shifts_of_step(stage, tableau, step_length);
   shifts_ = std::ssize(shifts);
   if (auto* flow = dynamic_cast<FlowSolver*>(&spatial)) {
     preconditioner_ = std::make_unique<StokesPreconditioner>(

@@ -9,6 +9,9 @@
 
 namespace parakutta {
 
+/// The σ of each M + σK that this stage solver needs for a step.
+std::vector<std::complex<double>> shifts_of_step(Stage stage, const Tableau& tableau, double step_length);
+
 /// The stage equations (I ⊗ M + τ A ⊗ K) k = f − 1 ⊗ K u for one step length, with their preconditioner.
 /// For a nonlinear problem they are those of a Newton correction, with the Jacobians that the `StepData` hold.
 /// It is safe from several threads. What it is given must outlive it.

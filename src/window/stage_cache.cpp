@@ -5,7 +5,6 @@
 #include <numbers>
 
 #include "base/stopwatch.hpp"
-#include "spatial/relaxation_solver.hpp"
 
 namespace parakutta {
 
@@ -30,12 +29,8 @@ SharedStages StageCache::find(Shelf& shelf, double shortest, double longest) {
 
 SpatialSolver& StageCache::solver_for(const Tableau& tableau, double length) {
   if (plan_.may_relax && &tableau == &tableau_) {
-    std::vector<std::complex<double>> shifts = stage_solver(plan_.stage).shifts(tableau);
-    for (auto& shift : shifts) shift *= length;
-    if (RelaxationSolver::suits(system_.mass, system_.stiffness, shifts)) {
-      if (!relaxation_) relaxation_ = std::make_unique<RelaxationSolver>(system_.mass, system_.stiffness);
-      return *relaxation_;
-    }
+    if (!relaxation_) relaxation_ = std::make_unique<RelaxationSolver>(system_.mass, system_.stiffness);
+    if (relaxation_->suits(shifts_of_step(plan_.stage, tableau, length))) return *relaxation_;
   }
   if (!spatial_) spatial_ = make_spatial_solver(plan_, problem_, system_, threads_);
   return *spatial_;

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "base/communicator.hpp"
+#include "spatial/relaxation_solver.hpp"
 #include "stage/stage_system.hpp"
 #include "window/spatial_plan.hpp"
 
@@ -89,7 +90,7 @@ class StageCache {
   int threads_;
   Tableau euler_;
   std::unique_ptr<SpatialSolver> spatial_;
-  std::unique_ptr<SpatialSolver> relaxation_;
+  std::unique_ptr<RelaxationSolver> relaxation_;
   Shelf systems_;
   Shelf resolvents_;
   Ageing ageing_;

@@ -55,7 +55,7 @@ TEST(Relaxation, KeepsItsAccuracyForEveryShiftThatItTakes) {
   for (int trial = 0; trial < 60; ++trial) {
     const Network network(random);
     const std::complex<double> shift = std::polar(0.01 * std::pow(1.1, trial), trial % 2 * 0.7);
-    const bool suits = RelaxationSolver::suits(network.mass, network.stiffness, std::array{shift});
+    const bool suits = RelaxationSolver(network.mass, network.stiffness).suits(std::array{shift});
     EXPECT_TRUE(suits ? std::abs(shift) < 1 : std::abs(shift) > 0.05) << shift;
     if (!suits) continue;
     ++taken;
@@ -67,7 +67,7 @@ TEST(Relaxation, KeepsItsAccuracyForEveryShiftThatItTakes) {
 TEST(Relaxation, RefusesARowWithoutAPivot) {
   const SparseMatrix mass = from_triplets(2, 2, std::vector<Triplet>{{0, 0, 1}});
   const SparseMatrix stiffness = from_triplets(2, 2, std::vector<Triplet>{{0, 1, 1}, {1, 0, 1}});
-  EXPECT_FALSE(RelaxationSolver::suits(mass, stiffness, std::array{std::complex(1e-6)}));
+  EXPECT_FALSE(RelaxationSolver(mass, stiffness).suits(std::array{std::complex(1e-6)}));
 }
 
 }  // namespace

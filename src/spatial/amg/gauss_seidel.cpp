@@ -8,6 +8,7 @@
 #include <span>
 #include <utility>
 
+#include "algebra/kernels.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -89,6 +90,11 @@ void copy_rows(SplitPanel from, std::span<const std::int32_t> rows, SplitPanel t
 }
 
 }  // namespace
+
+void copy_parts(SplitPanel x, SplitPanel y) {
+  copy(x.real, y.real);
+  if (x.is_complex()) copy(x.imaginary, y.imaginary);
+}
 
 Splitting::Splitting(const SparseMatrix& mass, const SparseMatrix& stiffness)
     : lower(sweep_triangle(mass, stiffness, false)),

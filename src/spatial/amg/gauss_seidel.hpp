@@ -37,6 +37,9 @@ struct SweepVectors {
   SplitPanel border;  ///< Work space, which keeps b as it was given.
 };
 
+/// y = x
+void copy_parts(SplitPanel x, SplitPanel y);
+
 /// Symmetric Gauss–Seidel on panels for M + σK = L + D + U. Where space is split, all members are collective.
 ///
 /// Beside x it keeps the remainder b − U x. Each half of a sweep needs the other triangle's product with the x that

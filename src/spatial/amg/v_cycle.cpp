@@ -16,11 +16,6 @@ SplitPanel take(Panel& scratch, Index rows, SplitPanel like) {
   return result;
 }
 
-void copy_parts(SplitPanel x, SplitPanel y) {
-  copy(x.real, y.real);
-  if (x.is_complex()) copy(x.imaginary, y.imaginary);
-}
-
 /// y = A x + beta y
 void transfer(const SparseMatrix& a, SplitPanel x, SplitPanel y, double beta) {
   multiply(a, x.real, y.real, 1, beta);
