@@ -11,6 +11,7 @@
 #include "spatial/amg/multigrid_solver.hpp"
 #include "spatial/chebyshev_solver.hpp"
 #include "stage/preconditioner.hpp"
+#include "stage/stage_system.hpp"
 #include "strategies/table.hpp"
 #include "window/machine.hpp"
 
@@ -108,8 +109,8 @@ void expect_contraction(SpatialPlan& plan, int stages, double share) {
 
 bool needs_coarse_levels(const ScaledSystem& system, const Tableau& tableau, Stage stage) {
   const double rate = fastest_rate(system.mass, system.stiffness, system.unit);
-  return !std::ranges::all_of(stage_solver(stage).shifts(tableau),
-                              [&](auto shift) { return mass_prevails(system.step_length * shift, rate); });
+  return !std::ranges::all_of(shifts_of_step(stage, tableau, system.step_length),
+                              [&](auto shift) { return mass_prevails(shift, rate); });
 }
 
 /// Adds what the block commutator costs to a plan for the velocities of a flow.
@@ -203,8 +204,8 @@ bool try_multigrid(SpatialPlan& plan, const ScaledSystem& system, const Tableau&
     if (worst <= good_enough) break;
     const auto hierarchy = coarsen(system.mass, system.stiffness, system.unit, system.step_length, way);
     double own = 0;
-    for (const auto shift : stage_solver(plan.stage).shifts(tableau)) {
-      own = std::max(own, contraction(hierarchy, system.step_length * shift, plan.cycling));
+    for (const auto shift : shifts_of_step(plan.stage, tableau, system.step_length)) {
+      own = std::max(own, contraction(hierarchy, shift, plan.cycling));
     }
     if (own < worst) std::tie(worst, plan.hierarchy, plan.coarsening) = std::tuple(own, hierarchy, way);
   }

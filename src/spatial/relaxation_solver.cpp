@@ -47,8 +47,8 @@ class Sweeps final : public ShiftedSolver {
   void solve_in_place(SplitPanel x) const override {
     const Index n = x.real.rows;
     ScratchPool::Loan loan(*pool_, 4 * n, x.real.width);
-    const auto take = [&] { return SplitPanel{loan.take(n), x.is_complex() ? loan.take(n) : Panel{}}; };
-    const SweepVectors vectors{take(), x, take(), {}};
+    Panel scratch = loan.take(4 * n);
+    const SweepVectors vectors{take(scratch, n, x), x, take(scratch, n, x), {}};
     copy_parts(x, vectors.b);
     for (int k = 0; k < count_; ++k) smoother_.sweep(vectors, k == 0);
   }

@@ -37,6 +37,9 @@ struct SweepVectors {
   SplitPanel border;  ///< Work space, which keeps b as it was given.
 };
 
+/// Cuts a vector with as many parts as `like` off the front of the scratch panel.
+SplitPanel take(Panel& scratch, Index rows, SplitPanel like);
+
 /// y = x
 void copy_parts(SplitPanel x, SplitPanel y);
 

@@ -8,14 +8,6 @@
 namespace parakutta {
 namespace {
 
-/// Cuts a vector with as many parts as `like` off the front of the scratch panel.
-SplitPanel take(Panel& scratch, Index rows, SplitPanel like) {
-  const Index used = like.is_complex() ? 2 * rows : rows;
-  const SplitPanel result{scratch.slice(0, rows), like.is_complex() ? scratch.slice(rows, rows) : Panel{}};
-  scratch = scratch.slice(used, scratch.rows - used);
-  return result;
-}
-
 /// y = A x + beta y
 void transfer(const SparseMatrix& a, SplitPanel x, SplitPanel y, double beta) {
   multiply(a, x.real, y.real, 1, beta);
