@@ -185,8 +185,10 @@ Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time) {
                       heat.from_steady ? std::optional(time.least) : std::nullopt, system, model);
   add_readings(heat, terms.frozen, {mesh, system, dirichlet, heat.periodicity, model, domain}, model);
   model.problem.mass_bounds = mass_bounds(mesh, linear.capacity, mesh.degree);
-  model.problem.has_feedback = std::ranges::any_of(
-      terms.absorption, [&](const Piece& piece) { return !(bounds(piece.datum.formula, domain).least >= 0); });
+  model.problem.has_feedback =
+      terms.has_nonlinear_supply || std::ranges::any_of(terms.absorption, [&](const Piece& piece) {
+        return !(bounds(piece.datum.formula, domain).least >= 0);
+      });
   model.problem.error_norms = std::move(errors);
   if (heat.exact) model.error_names = {"scaled_max", "max", "l2"};
   if (upwinding.diffused_cells() > 0) model.notices.push_back(upwinding.notice());

@@ -226,6 +226,7 @@ class TermSorter {
       formula = parts->offset;
       return;
     }
+    terms_.has_nonlinear_supply = true;
     const Formula value = with_u(std::exchange(formula, 0), u_);
     on(piece.block).limits.push_back({{value, piece.datum.origin}, 1, u_, ""});
     add_density(piece.block, -value);

@@ -106,8 +106,10 @@ class AdaptiveSteps final : public StepSource {
     const double k = tableau_.stages();
     const double constant =
         std::exp(std::lgamma(p - k + 1) + std::lgamma(k + 1) - std::lgamma(p + 1) - std::lgamma(p + 2));
-    const double span = ends_.back() - ends_.front();
-    growth_rate_ = rate.real();
+    double span = ends_.back() - ends_.front();
+    if (problem_.nonlinear)
+      span = std::min(span, -std::log(epsilon) / rate.real());  // Even rounding has then grown up.
+    growth_ = {rate.real(), problem_.nonlinear ? ends_.front() + span : time_.end};
     longest_ = std::min(k, std::pow(2 * *time_.tolerance / (constant * std::abs(rate) * span), 1 / p)) / std::abs(rate);
     keep_to_limits();
   }
@@ -141,7 +143,7 @@ class AdaptiveSteps final : public StepSource {
           next_ + std::max<Index>(2, static_cast<Index>((allowed - grid_.time(next_)) / grid_.mean_length() / 2) * 2);
     const Index steps = planner.window_steps({last - next_, true});
     const auto block = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(std::min(steps, longest_block))));
-    return Window{grid_,        {next_, next_ + steps / block * block}, true, taken_, block, must_force_, growth_rate_,
+    return Window{grid_,        {next_, next_ + steps / block * block}, true, taken_, block, must_force_, growth_,
                   errors_fade()};
   }
 
@@ -209,7 +211,8 @@ class AdaptiveSteps final : public StepSource {
   [[nodiscard]] bool limits_allow(int factor) const {
     const double end = grid_.time(std::min(next_ + 2 * factor, grid_.steps));
     const double length = factor * grid_.mean_length();
-    return length <= longest_ && limits_.allowed_until(grid_.time(next_), end, length) == end;
+    const bool has_grown = grid_.time(next_) >= growth_.end;
+    return (length <= longest_ || has_grown) && limits_.allowed_until(grid_.time(next_), end, length) == end;
   }
 
   void keep_to_limits() {
@@ -300,8 +303,8 @@ class AdaptiveSteps final : public StepSource {
   int order_;                 // That the error is expected to show, with some loss to stiffness and to rounding.
   std::vector<double> ends_;  // Of the segments, with the start first.
   StepLimits limits_;
-  double growth_rate_ = 0;
-  double longest_ = std::numeric_limits<double>::infinity();
+  Growth growth_;
+  double longest_ = std::numeric_limits<double>::infinity();  // While the growth lasts.
   Index segment_ = 0;
   TimeGrid grid_;
   Index next_ = 0;

@@ -300,6 +300,7 @@ struct Integrator::State {
     });
     communicator.broadcast(rate, 0);
     if (rate[0] > 0) source->expect_growth({rate[0], rate[1]});
+    if (!options.time.tolerance) notice(notice_of_unresolved_growth(rate[0], options.time));
   }
 
   /// Carries the state, in the problem's units, to the end of the run. It is empty before the start. If the spatial
@@ -336,7 +337,8 @@ struct Integrator::State {
   void take_steps(std::vector<double>& state) {
     if (options.time.from_steady && state.empty()) find_steady_state();
     steady.reset();
-    if (options.time.tolerance && !problem.nonlinear) look_for_growth();
+    // The Jacobian of a nonlinear problem is that of its initial state, which a steady start replaces.
+    if (problem.nonlinear ? !options.time.from_steady : options.time.tolerance.has_value()) look_for_growth();
     try {
       carry(state);
     } catch (const SpatialSolverFailed& failure) {

@@ -15,6 +15,9 @@ namespace {
 
 /// The fine rule is applied to at least this many pieces of the whole run.
 constexpr double least_pieces = 1024;
+/// For a caller's N of more than a few unknowns, whose calls would otherwise outweigh the steps.
+constexpr double least_costly_pieces = 256;
+constexpr Index few_unknowns = 100;
 /// Differences under this share of an unknown's `local_scale` are rounding.
 constexpr double noise_share = 3e-14;
 /// How many times the tolerance the polynomials of the long and the short step may differ by. The latter is 2^(s+1)
@@ -31,6 +34,10 @@ LaneSteps pairs_of(LaneSteps steps) {
 }
 
 TimeGrid pairs_of(const TimeGrid& grid) { return {grid.start, grid.end, grid.steps / 2}; }
+
+Index pieces_of_a_step(const TimeGrid& grid, const TimeOptions& time, double in_the_run) {
+  return std::max<Index>(1, std::llround(std::ceil(in_the_run * grid.mean_length() / (time.end - time.start))));
+}
 
 /// A bound on the frequency of any oscillation, from the skew part of K (Bendixson). A skew coupling to an unknown
 /// without mass gives none.
@@ -80,6 +87,11 @@ double allowed_share(const Window& window, const TimeOptions& time, int order) {
   return std::clamp(by_time, std::min(order, order_at_a_jump) / blocks, total);
 }
 
+double absolute_tolerance(const Window& window, const TimeOptions& time) {
+  const double growth = std::min(window.growth.from(window.start()), std::exp(most_growth));
+  return time.absolute_tolerance.value_or(*time.tolerance) / growth;
+}
+
 ErrorEstimator::ErrorEstimator(Stepping& stepping, Recorder& recorder, int width, int thread)
     : system_(stepping.system),
       tableau_(stepping.tableau),
@@ -110,6 +122,7 @@ ErrorEstimator::ErrorEstimator(Stepping& stepping, Recorder& recorder, int width
       difference_(system_.size(), width) {
   if (system_.is_nonlinear()) {
     newton_.emplace(stepping, width, thread);
+    quadrature_.emplace(system_, tableau_, width, width == 1 ? stepping.threads : 1);
     first_slopes_ = PanelStore(tableau_.stages() * system_.size(), width);
   }
   const SparseMatrix& load = system_.load;
@@ -124,7 +137,7 @@ ErrorEstimator::ErrorEstimator(Stepping& stepping, Recorder& recorder, int width
 }
 
 void ErrorEstimator::find_true_means(const TimeGrid& pairs, const LaneSteps& steps) {
-  const auto pieces = static_cast<Index>(std::ceil(least_pieces * pairs.mean_length() / (time_.end - time_.start)));
+  const Index pieces = pieces_of_a_step(pairs, time_, least_pieces);
   const TimeGrid fine{pairs.start, pairs.end, pairs.steps * pieces};
   const Panel means = means_;
   fill_zero(means);
@@ -177,6 +190,24 @@ StepData ErrorEstimator::load_long_steps(const TimeGrid& pairs, const LaneSteps&
   return data;
 }
 
+// Most often the error is harmless even with mass alone to answer it, which spares a solve.
+void ErrorEstimator::judge_quadrature(const Window& window, const NonlinearStep& step) {
+  const bool is_on_a_mesh = recorder_.problem().mass_bounds.has_value();  // There, the pulses in time are known.
+  const double in_the_run = system_.size() > few_unknowns ? least_costly_pieces : least_pieces;
+  const Index pieces = is_on_a_mesh ? 1 : pieces_of_a_step(pairs_of(window.grid), time_, in_the_run);
+  const ConstPanel error = quadrature_->error(step, newton_->slopes(), pieces);
+  const double share = allowed_share(window, time_, tableau_.order);
+  const Panel difference = difference_;
+  const std::span<const double> masses = newton_->masses();
+  for (Index i = 0; i < error.rows; ++i) {
+    const double response = step.data.lengths[0] / masses[i];
+    for (int lane = 0; lane < error.width; ++lane) difference(i, lane) = response * error(i, lane);
+  }
+  if (std::ranges::max(measure(window, newton_->end(), share, {})) <= 1) return;
+  if (!newton_->respond(error, difference)) return excess_.fill(unconverged_step);
+  excess_ = measure(window, newton_->end(), share, differential_);
+}
+
 // It only serves the estimate, so Newton's method may leave errors that add up to a sixth of what a block is allowed.
 void ErrorEstimator::take_nonlinear_step(const Window& window, const LaneSteps& steps, bool keeps_slopes) {
   constexpr double slack = 64;
@@ -188,6 +219,7 @@ void ErrorEstimator::take_nonlinear_step(const Window& window, const LaneSteps& 
   goal.absolute *= slack;
   if (keeps_slopes) copy(predicted_, long_start_);
   if (!newton_->solve(step, goal, window.doubled.get())) return excess_.fill(unconverged_step);
+  judge_quadrature(window, step);
   if (keeps_slopes) copy(newton_->slopes(), stepper_.slopes());
   copy(newton_->end(), predicted_);
 }
@@ -224,15 +256,14 @@ void ErrorEstimator::predict(const Window& window, const LaneSteps& steps, Const
 
 LaneValues ErrorEstimator::measure(const Window& window, ConstPanel state, double share,
                                    const std::vector<char>& chosen) const {
-  const double growth = std::min(most_growth, window.growth_rate * (time_.end - window.start()));
   const double relative = share * *time_.tolerance;
-  const double absolute = share * time_.absolute_tolerance.value_or(*time_.tolerance) * std::exp(-growth);
+  const double absolute = share * absolute_tolerance(window, time_);
   const ConstPanel difference = difference_;
   const ConstPanel before = before_;
   const WithGhosts around(system_.stiffness, state);
   LaneValues excess{};
   for (Index i = 0; i < state.rows; ++i) {
-    if (chosen[i] == 0) continue;
+    if (!chosen.empty() && chosen[i] == 0) continue;
     const double least = absolute / system_.unit[i];
     for (int lane = 0; lane < state.width; ++lane) {
       const double allowed = least + relative * std::abs(state(i, lane));

@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "stage/term_quadrature.hpp"
 #include "window/newton.hpp"
 #include "window/partition.hpp"
 #include "window/recorder.hpp"
@@ -19,13 +20,17 @@ inline constexpr double unconverged_step = 4;
 /// How many times `time.tolerance` the long steps may be off within one block of a window.
 double allowed_share(const Window& window, const TimeOptions& time, int order);
 
+/// `time.absolute_tolerance`, less by as much as errors of this window may yet grow.
+double absolute_tolerance(const Window& window, const TimeOptions& time);
+
 /// Estimates the error of adaptive steps by step doubling, on the lanes. The long steps start afresh with each block of
 /// the window, so that errors which add up are told apart from those which die away. Each thread needs its own.
 ///
 /// Long and short steps can agree and both be wrong, in three ways:
 /// - Both miss a jump or a pulse of the load that falls between their stages. So the long step's load is shifted once
 ///   more by its own error of quadrature, measured with a fine rule that has nodes on both ends. For a smooth load that
-///   changes the estimate by a small factor.
+///   changes the estimate by a small factor. An N may also jump with u. The response to its error of quadrature is
+///   judged apart, since a sum could cancel.
 /// - Both wipe out a fast oscillation or, under Gauss, keep a fast decay. So the first pair of a window is searched for
 ///   an initial layer: a distance from the start to the polynomial through the stages that does not shrink with the
 ///   step.
@@ -47,13 +52,15 @@ class ErrorEstimator {
 
  private:
   [[nodiscard]] StepData load_long_steps(const TimeGrid& pairs, const LaneSteps& steps);
+  void judge_quadrature(const Window& window, const NonlinearStep& step);
   void take_nonlinear_step(const Window& window, const LaneSteps& steps, bool keeps_slopes);
   [[nodiscard]] bool holds_rows(Index step) const;
   [[nodiscard]] bool may_hold_a_layer(const Window& window, Index step) const;
   void find_true_means(const TimeGrid& pairs, const LaneSteps& steps);
   void add_quadrature_error(ConstPanel signals);
   [[nodiscard]] bool load_is_bounded(const Window& window, Index step);
-  /// The largest ratio in each lane of `difference_` to this share of the tolerance, over the chosen unknowns.
+  /// The largest ratio in each lane of `difference_` to this share of the tolerance, over the chosen unknowns or, for
+  /// no choice, all.
   [[nodiscard]] LaneValues measure(const Window& window, ConstPanel state, double share,
                                    const std::vector<char>& chosen) const;
   void add_slopes(const std::vector<double>& weights, double length, ConstPanel slopes);
@@ -69,6 +76,7 @@ class ErrorEstimator {
   StepLoader fine_loader_;
   Stepper stepper_;
   std::optional<Newton> newton_;
+  std::optional<TermQuadrature> quadrature_;
   const StageSettings& settings_;
   double layer_frequency_;  // Steps that are shorter than its inverse hide no layer.
   double stage_rounding_;   // Of a direct step, relative to the change of the state.

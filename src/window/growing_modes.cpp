@@ -14,9 +14,12 @@ namespace {
 
 using Complex = std::complex<double>;
 
+/// Smaller Ritz values belong to unknowns without mass, and are noise. An N may hold constraints of index 3, whose
+/// noise is the cube root of rounding.
+double algebraic_noise(const ScaledSystem& system) { return system.is_nonlinear() ? 1e-4 : 1e-6; }
+
 /// The rates λ of the Ritz values 1 / (1 − γλ) of the leading part of a Hessenberg matrix.
-std::vector<Complex> ritz_rates(const DenseMatrix& hessenberg, Index size, double gamma) {
-  constexpr double algebraic = 1e-6;  // Smaller Ritz values belong to unknowns without mass, and are noise.
+std::vector<Complex> ritz_rates(const DenseMatrix& hessenberg, Index size, double gamma, double algebraic) {
   std::vector<Complex> matrix(size * size);
   for (Index k = 0; k < size * size; ++k) matrix[k] = hessenberg(k % size, k / size);
   std::vector<Complex> rates;
@@ -31,7 +34,7 @@ std::vector<Complex> ritz_rates(const DenseMatrix& hessenberg, Index size, doubl
 bool is_plainly_stable(const Problem& problem) {
   if (problem.mass_bounds) return !problem.has_feedback;  // Heat or flow on a mesh.
   const Communicator& space = space_of(problem.mass);
-  if (problem.varying_stiffness || !is_symmetric(problem.mass) ||
+  if (problem.nonlinear || problem.varying_stiffness || !is_symmetric(problem.mass) ||
       space.min(std::ranges::min(diagonal(problem.mass))) < 0)
     return false;
   const SparseMatrix part = weighted_sum(1, problem.stiffness, 1, transpose(problem.stiffness));
@@ -98,9 +101,10 @@ Complex rightmost_rate(const ScaledSystem& system, const StageSystem& resolvent,
   }
 
   const double gamma = resolvent.step_length();
-  const std::vector<Complex> earlier = ritz_rates(hessenberg, is_invariant ? size : size - lag, gamma);
+  const double noise = algebraic_noise(system);
+  const std::vector<Complex> earlier = ritz_rates(hessenberg, is_invariant ? size : size - lag, gamma, noise);
   Complex rightmost = 0;
-  for (const Complex rate : ritz_rates(hessenberg, size, gamma)) {
+  for (const Complex rate : ritz_rates(hessenberg, size, gamma, noise)) {
     const auto is_near = [&](Complex other) { return std::abs(other - rate) <= 0.1 * rate.real(); };
     if (rate.real() > rightmost.real() && std::ranges::any_of(earlier, is_near)) rightmost = rate;
   }

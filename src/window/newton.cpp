@@ -40,8 +40,7 @@ NewtonGoal newton_goal(const Options& options, const StageSettings& settings, co
     constexpr int most_iterations = 12;          // A shorter step is cheaper than more.
     const double share = share_of_estimate * allowed_share(window, time, 4) / static_cast<double>(window.grain);
     const double own = std::min(share * *time.tolerance, options.solver.tolerance.value_or(1));
-    return {std::max(own, least), 0, own / *time.tolerance * time.absolute_tolerance.value_or(*time.tolerance),
-            most_iterations};
+    return {std::max(own, least), 0, own / *time.tolerance * absolute_tolerance(window, time), most_iterations};
   }
   constexpr int most_iterations = 1000;  // A melting front takes a few for each node that it passes.
   constexpr double share_of_promise = 0.05;
@@ -70,6 +69,7 @@ Newton::Newton(Stepping& stepping, int width, int thread)
       equations_(system_, tableau_, width, width == 1 ? stepping.threads : 1),
       stepper_(stepping.stepper(width, thread)),
       differential_(system_.differential_unknowns()),
+      masses_(diagonal(system_.mass)),
       slopes_(tableau_.stages() * system_.size(), width),
       residual_(tableau_.stages() * system_.size(), width),
       earlier_residual_(tableau_.stages() * system_.size(), width),
@@ -278,7 +278,7 @@ bool Newton::iterate_simplified(bool is_fresh) {
   // New factors take the time of this many iterations.
   const double affordable = given_ != nullptr || is_fresh ? infinity : stepping_.cache->renewal_cost();
   const double most_iterations = std::clamp(affordable, 8.0, 30.0);
-  if (masses_.empty() || system_.nonlinear.term->stores) masses_ = diagonal(system_.mass);
+  if (system_.nonlinear.term->stores) masses_ = diagonal(system_.mass);
   by_stages_ = false;
   rate_ = std::pow(rate_, 0.9);  // It is less and less to be trusted.
   bounds_ = Bounds::none;
@@ -464,6 +464,16 @@ bool Newton::solve(const NonlinearStep& step, const NewtonGoal& goal, const Stag
   counts_.stalled = false;
   accept(step);
   return true;
+}
+
+bool Newton::respond(ConstPanel load, Panel change) {
+  for (int i = 0; i < tableau_.stages(); ++i) copy(load, residual_.view().part(i, tableau_.stages()));
+  by_stages_ = false;
+  const bool is_solved = solve_linear(equations_.frozen(), residual_);
+  cached_.reset();
+  equations_.extrapolate(stepper_.slopes(), change);
+  combine(-1, equations_.start(), 1, change);
+  return is_solved;
 }
 
 std::string Newton::failure(std::string_view cure) {

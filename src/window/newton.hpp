@@ -46,6 +46,10 @@ class Newton {
   /// After it has converged: the slopes, and the state at the end of the step.
   [[nodiscard]] ConstPanel slopes() const { return slopes_; }
   [[nodiscard]] ConstPanel end() const { return end_; }
+  /// The change of that end by a constant load, with the frozen Jacobian. Returns false if its solve fails.
+  [[nodiscard]] bool respond(ConstPanel load, Panel change);
+  /// The diagonal of the frozen M.
+  [[nodiscard]] std::span<const double> masses() const { return masses_; }
   /// The Jacobians at the middle stage of lane 0, as they would be frozen.
   [[nodiscard]] ScaledSystem::Jacobians jacobians() { return equations_.rough_jacobians(tableau_.stages() / 2); }
   /// After it has not: the evidence, and in a second line what to try.
@@ -95,7 +99,7 @@ class Newton {
   StageEquations equations_;
   Stepper stepper_;
   std::vector<char> differential_;
-  std::vector<double> masses_;  // The diagonal of the frozen M.
+  std::vector<double> masses_;
 
   NewtonGoal goal_;  // These are of the step in hand.
   const StageSystem* given_ = nullptr;

@@ -16,6 +16,15 @@ inline const StageSystem& nearest(std::span<const SharedStages> systems, double 
       systems, {}, [&](const SharedStages& stages) { return std::abs(std::log(stages->step_length() / length)); });
 }
 
+/// The mode that grows fastest, as exp(rate · t) until `end`.
+struct Growth {
+  double rate = 0;
+  double end = 0;
+
+  /// How much an error that is made at this time will have grown.
+  [[nodiscard]] double from(double t) const { return rate > 0 && t < end ? std::exp(rate * (end - t)) : 1; }
+};
+
 /// Steps that are solved together.
 struct Window {
   TimeGrid grid;
@@ -26,7 +35,7 @@ struct Window {
 
   /// Whether these adaptive steps are as short as doubles allow, so that a jump in the load has to be stepped over.
   bool is_shortest = false;
-  double growth_rate = 0;    ///< Of the fastest growing mode, by which the errors of adaptive steps may grow later.
+  Growth growth = {};        ///< Of the errors of adaptive steps.
   bool errors_fade = false;  ///< Whether each block of adaptive steps may have the whole tolerance to itself.
   /// Filled in by `attach_factors`, on the ranks that work.
   std::vector<SharedStages> systems = {};

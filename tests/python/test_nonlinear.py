@@ -171,3 +171,46 @@ def test_short_steps_need_no_factors_even_where_a_front_grows_from_tiny_values(s
     assert_allclose(swept.final / unit, expected, atol=1e-6)
     assert_allclose(swept.final / unit, factorised.final / unit, atol=1e-7)
     assert swept.report["work"]["factorizations"] < factorised.report["work"]["factorizations"]
+
+
+def bell(t):
+    return np.exp(-((t / 1e-3) ** 2)) / (1e-3 * np.sqrt(np.pi))
+
+
+# u' for an event at a, and u(1) from u(0) = 1.
+EVENTS = {
+    "a jump in t": (lambda a, t, u: np.where(t < a, 1 + 0 * u, 3), lambda a: 4 - 2 * a),
+    "a jump in u": (lambda a, t, u: np.where(u < 1 + a, 1, 3), lambda a: 4 - 2 * a),
+    "a kink in u": (lambda a, t, u: 1 + 3 * np.maximum(u - 1 - a, 0), lambda a: 1 + a + np.expm1(3 - 3 * a) / 3),
+    "a pulse": (lambda a, t, u: u * bell(t - a), lambda a: np.e),
+}
+
+
+@pytest.mark.parametrize("event", EVENTS)
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"method": "gauss", "stages": 2}, {"method": "lobatto-iiic"}, {"strategy": "chunked"}, {"times": [0.5, 1]}],
+    ids=str,
+)
+def test_adaptive_steps_find_an_event_that_nobody_named(event, settings):
+    rate, exact = EVENTS[event]
+    for a in np.random.default_rng(1).uniform(0.05, 0.95, 12):
+        result = parakutta.integrate(
+            None, None, [1], end=1, tolerance=1e-6, nonlinear=lambda t, u, a=a: -rate(a, t, u), threads=1, **settings
+        )
+        assert_allclose(result.final, exact(a), rtol=2e-5)
+
+
+@pytest.mark.parametrize("method", ["radau-iia", "lobatto-iiic"])
+@pytest.mark.parametrize("rate", [23, 8000])
+def test_a_disturbance_under_the_tolerance_grows_up(method, rate):
+    result = parakutta.integrate(
+        None, None, [1e-10], end=1, tolerance=1e-6, nonlinear=lambda t, u: rate * logistic(t, u), method=method
+    )
+    assert_allclose(result.final, 1 / (1 + (1e10 - 1) * np.exp(-rate)), rtol=1e-5)
+    assert result.report["steps"] < 8000  # Steps that are short for the growth end with it: under one for each e-fold.
+
+
+def test_given_steps_that_damp_a_growing_mode_are_named():
+    result = parakutta.integrate(None, None, [1e-3], end=100, steps=4, nonlinear=logistic)
+    assert any("grows as exp(0.998 t), which steps of 25 cannot follow" in notice for notice in result.notices)

@@ -85,7 +85,7 @@ class Reduced final : public WindowSolver {
 
   void solve(Window& window, Panel state) override {
     const SerialBlas serial;
-    if (options_.time.tolerance) growth_rate_ = window.growth_rate;  // Adaptive steps have looked for it already.
+    if (options_.time.tolerance) growth_rate_ = window.growth.rate;  // Adaptive steps have looked for it already.
     if (!growth_rate_ && is_plainly_stable(parts_.recorder.problem())) growth_rate_ = 0;
     copy(state, start_);
     std::optional<InnerProduct> weighted;

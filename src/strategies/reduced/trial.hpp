@@ -1,20 +1,12 @@
 #pragma once
 
-#include <cmath>
 #include <vector>
 
 #include "strategies/reduced/krylov_basis.hpp"
 #include "strategies/reduced/reduced_model.hpp"
+#include "window/window.hpp"
 
 namespace parakutta {
-
-/// How much an error that is made at a time has grown by the end of the run.
-struct Growth {
-  double rate = 0;
-  double end = 0;
-
-  [[nodiscard]] double from(double t) const { return rate > 0 ? std::exp(rate * (end - t)) : 1; }
-};
 
 /// All steps, taken on a basis as it stands, and what is needed to judge them.
 ///
