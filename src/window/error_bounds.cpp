@@ -70,6 +70,18 @@ double local_scale(const ScaledSystem& system, double step_length, ConstPanel st
   return std::max(std::abs(state(i, lane)), pivot > 0 ? sum / pivot : 0);
 }
 
+double wider_scale(const ScaledSystem& system, double step_length, ConstPanel state, Index i, int lane) {
+  const double pivot = row_terms(system, step_length, state, i, lane).second;
+  double scale = local_scale(system, step_length, state, i, lane);
+  const SparseMatrix& stiffness = system.stiffness;
+  for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && system.has_mass(i) && pivot > 0; ++k) {
+    const Index j = stiffness.column[k];
+    if (j >= system.size() || system.has_mass(j)) continue;
+    scale += step_length * std::abs(stiffness.value[k]) * local_scale(system, step_length, state, j, lane) / pivot;
+  }
+  return scale;
+}
+
 ErrorBounds::ErrorBounds(const ScaledSystem& system, const Magnitudes& sizes, double step_length,
                          const AccuracyGoal& goal)
     : space_(system.space()),

@@ -21,6 +21,10 @@ struct Magnitudes {
 /// ghosts.
 double local_scale(const ScaledSystem& system, double step_length, ConstPanel state, Index i, int lane = 0);
 
+/// The same, where each neighbour without mass counts with its own `local_scale`. A component of a flow that is zero
+/// feels the rounding of the others through the pressure, even where that is zero too. It takes far longer.
+double wider_scale(const ScaledSystem& system, double step_length, ConstPanel state, Index i, int lane = 0);
+
 /// How accurate the solution of the Runge–Kutta equations has to be.
 struct AccuracyGoal {
   double relative = 0;  ///< Of each output, and of the state as a whole.

@@ -211,8 +211,12 @@ bool Newton::is_noise(ConstPanel values, ConstPanel change, double share) const 
       const double size = std::abs(change(row, lane));
       if (size * weights(row % n, lane) <= 1) continue;
       const double length = equations_.frozen().lengths[lane];
-      const auto scale = [&](ConstPanel state) { return local_scale(system_, length, state, row % n, lane); };
-      if (size > share * std::max(scale(stages.view().part(row / n, values.rows / n)), scale(start))) result = false;
+      const auto is_under = [&](auto scale) {
+        const ConstPanel own = stages.view().part(row / n, values.rows / n);
+        return size <= share * std::max(scale(system_, length, own, row % n, lane),
+                                        scale(system_, length, start, row % n, lane));
+      };
+      if (!is_under(local_scale) && !is_under(wider_scale)) result = false;
     }
   }
   return system_.space().all(result);
