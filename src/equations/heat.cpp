@@ -183,6 +183,7 @@ Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time) {
   finish_state(*dirichlet.numbering(), model.problem);
   add_nonlinear_terms(mesh, terms.integrands, system.mass, dirichlet,
                       heat.from_steady ? std::optional(time.least) : std::nullopt, system, model);
+  if (model.problem.nonlinear) model.problem.nonlinear->jump = terms.jump;
   add_readings(heat, terms.frozen, {mesh, system, dirichlet, heat.periodicity, model, domain}, model);
   model.problem.mass_bounds = mass_bounds(mesh, linear.capacity, mesh.degree);
   model.problem.has_feedback =

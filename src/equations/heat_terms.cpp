@@ -8,6 +8,7 @@
 #include <map>
 
 #include "formula/affine.hpp"
+#include "formula/response_curve.hpp"
 #include "formula/separation.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/parts/part.hpp"
@@ -32,6 +33,18 @@ double typical_temperature(const Mesh& mesh, const Heat& heat, int block, double
   const Datum& initial = is_regional ? region->datum : heat.initial;
   const double value = initial.formula(start, middle_of(mesh, block).centre);
   return std::isfinite(value) ? value : 0;  // The nodes are judged later.
+}
+
+/// Of the values and the ambients, or zero if there are none.
+double mean_of_surroundings(const Mesh& mesh, const Heat& heat, double t) {
+  Piecewise given = heat.value;
+  given.insert(given.end(), heat.ambient.begin(), heat.ambient.end());
+  for (const Radiation& side : heat.radiation) given.push_back({side.block, side.ambient});
+  double mean = 0;
+  for (const Piece& piece : given) {
+    mean += piece.datum.formula(t, middle_of(mesh, piece.block).centre) / static_cast<double>(given.size());
+  }
+  return mean;
 }
 
 Heat freeze(const Mesh& mesh, Heat heat, Bounds time) {
@@ -104,6 +117,30 @@ class TermSorter {
   Integrand& on(int block) { return of_block_.try_emplace(block, blank(block)).first->second; }
   void add_density(int block, const Formula& density) { on(block).density[0] = on(block).density[0] + density; }
 
+  [[nodiscard]] double typical(int block) const { return typical_temperature(mesh_, heat_, block, time_.least); }
+  [[nodiscard]] ResponseCurve curve_of(int block, const Formula& formula) const {
+    return {formula, time_.least, middle_of(mesh_, block).centre, typical(block)};
+  }
+
+  void note_jump(int block, const Datum& datum) {
+    if (!has_u(datum.formula) || !terms_.jump.empty()) return;
+    if (const auto u = curve_of(block, datum.formula).nearest_jump())
+      terms_.jump = fmt::format("{} jumps at u = {:.6g}", datum.origin, *u + 0.0);
+  }
+
+  /// As a sum of products of a formula of position and one of u, if it is one.
+  [[nodiscard]] std::optional<std::vector<std::pair<Formula, Formula>>> as_products(const Formula& formula) const {
+    constexpr Bounds any_temperature{-1e6, 1e6};
+    if (formula.depends_on(variable::t)) return std::nullopt;
+    const Separation parts =
+        separate(with_u(formula, Formula::of_variable(variable::t)), space_by_time, {mesh_.extent(), any_temperature});
+    if (!parts.rest.is(0)) return std::nullopt;
+    std::vector<std::pair<Formula, Formula>> products;
+    for (const auto& product : parts.products)
+      products.emplace_back(product[0], Substitution(variable::t, Formula::of_variable(variable::u))(product[1]));
+    return products;
+  }
+
   /// The coefficient at the temperature, or NaN where it is negative.
   Formula not_negative(int block, const Datum& coefficient, const Formula& temperature) {
     const Formula value = with_u(coefficient.formula, temperature);
@@ -114,7 +151,30 @@ class TermSorter {
   bool take_conductivity(const Piece& piece) {
     if (!piece.datum.formula.depends_on(moving_)) return false;
     const Formula k = not_negative(piece.block, piece.datum, lagged_);
+    const double span = std::abs(mean_of_surroundings(mesh_, heat_, time_.least) - typical(piece.block));
+    if (has_u(piece.datum.formula) && curve_of(piece.block, piece.datum.formula).has_step(span)) {
+      if (take_as_potential(piece)) return true;
+      note_jump(piece.block, piece.datum);
+    }
     for (int d = 0; d < mesh_.dimension; ++d) on(piece.block).flux[d] = k * operand::slope(0, d);
+    return true;
+  }
+
+  /// Kirchhoff's transform: k(u) ∇u becomes the gradient of ∫ k du, interpolated between the nodes, which rises with u
+  /// however steep k is. With k at the quadrature points, a step may have no solution while one of those is at a jump.
+  /// The price is a Jacobian that is not symmetric.
+  bool take_as_potential(const Piece& piece) {
+    const Formula& k = piece.datum.formula;
+    const auto products =
+        k.depends_on(variable::position | variable::t) ? as_products(k) : std::vector{std::pair(Formula(1), k)};
+    if (!products) return false;
+    for (const auto& [shape, of_u] : *products) {
+      Integrand& integrand = terms_.integrands.emplace_back(blank(piece.block));
+      integrand.antiderivative = std::make_shared<Antiderivative>(of_u, typical(piece.block), 0, false);
+      integrand.fields.push_back({.is_integrated = true});
+      for (int d = 0; d < mesh_.dimension; ++d) integrand.flux[d] = shape * operand::slope(1, d);
+    }
+    add_density(piece.block, only_if(at_most(0, with_u(k, lagged_)), 0));
     return true;
   }
 
@@ -150,6 +210,7 @@ class TermSorter {
   /// Twins count half, but each gives the whole of its own rows.
   bool take_contact(const Piece& piece) {
     if (!piece.datum.formula.depends_on(moving_)) return false;
+    note_jump(piece.block, piece.datum);
     on(piece.block).fields.push_back({.is_across = true});
     const Formula mean = (lagged_ + Formula::of_variable(operand::lagged(1))) / 2;
     add_density(piece.block, 2 * not_negative(piece.block, piece.datum, mean) * (u_ - operand::value(1)));
@@ -181,20 +242,17 @@ class TermSorter {
     integrand->density[0] = integrand->density[0] + shape * carried;
   }
 
-  void add_sensible_heat(std::size_t i, double typical) {
-    constexpr Bounds any_temperature{-1e6, 1e6};
+  void add_sensible_heat(std::size_t i, double origin) {
     const Datum& capacity = heat_.capacity[i].datum;
-    const Separation parts = separate(with_u(capacity.formula, Formula::of_variable(variable::t)), space_by_time,
-                                      {mesh_.extent(), any_temperature});
-    if (!parts.rest.is(0)) {
+    const auto products = as_products(capacity.formula);
+    if (!products) {
       throw InputError(
           capacity.origin +
           " mixes u and position so that it cannot be integrated over u\n"
           "  write it as a sum of products, each of a formula of position and one of u, or use [[region]]");
     }
-    for (const auto& product : parts.products) {
-      const Formula of_u = Substitution(variable::t, Formula::of_variable(variable::u))(product[1]);
-      if (has_u(of_u)) add_enthalpy(i, product[0], {of_u, typical, of_u(0, {}, typical), false});
+    for (const auto& [shape, of_u] : *products) {
+      if (has_u(of_u)) add_enthalpy(i, shape, {of_u, origin, of_u(0, {}, origin), false});
     }
   }
 
@@ -203,18 +261,18 @@ class TermSorter {
     const auto melting = std::ranges::find(heat_.melting, block, &Melting::block);
     const bool melts = melting != heat_.melting.end();
     if (!melts && !has_u(capacity.formula)) return;
-    const double typical = typical_temperature(mesh_, heat_, block, time_.least);
+    const double origin = typical(block);
     const Formula value = with_u(capacity.formula, u_);
     const Formula is_positive{Operation::less, {0, value}};
     on(block).limits.push_back({{value, capacity.origin}, is_positive, u_, "must be positive"});
     const Formula latent = melts ? melting->latent_heat.formula : 0;
     const Formula rate = melts ? melting->rate() : 0;
     if (!(capacity.formula + latent).depends_on(variable::position)) {
-      return add_enthalpy(i, 1, {capacity.formula + latent * rate, typical, capacity.formula(0, {}, typical), true});
+      return add_enthalpy(i, 1, {capacity.formula + latent * rate, origin, capacity.formula(0, {}, origin), true});
     }
-    if (melts) add_enthalpy(i, latent, {rate, typical, 0, false});
+    if (melts) add_enthalpy(i, latent, {rate, origin, 0, false});
     if (!has_u(capacity.formula)) return;
-    add_sensible_heat(i, typical);
+    add_sensible_heat(i, origin);
     add_density(block, only_if(is_positive, 0));
   }
 
@@ -227,6 +285,7 @@ class TermSorter {
       return;
     }
     terms_.has_nonlinear_supply = true;
+    note_jump(piece.block, piece.datum);
     const Formula value = with_u(std::exchange(formula, 0), u_);
     on(piece.block).limits.push_back({{value, piece.datum.origin}, 1, u_, ""});
     add_density(piece.block, -value);
@@ -235,6 +294,7 @@ class TermSorter {
   void take_film(std::size_t i) {
     Piece& film = terms_.linear.film[i];
     if (!film.datum.formula.depends_on(moving_)) return;
+    note_jump(film.block, film.datum);
     const Formula ambient = heat_.ambient.empty() ? 0 : heat_.ambient[i].datum.formula;
     add_density(film.block, film_flux(not_negative(film.block, film.datum, u_), ambient));
     film.datum.formula = 0;
@@ -248,6 +308,7 @@ class TermSorter {
   }
 
   void take_radiation(const Radiation& side) {
+    note_jump(side.block, side.emissivity);
     const Formula emissivity = with_u(side.emissivity.formula, u_);
     const Formula is_fraction = at_most(0, emissivity) * at_most(emissivity, 1);
     const Formula is_warm = at_most(heat_.absolute_zero, u_);
@@ -290,13 +351,7 @@ HeatTerms::HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time)
 }
 
 double steady_guess(const Mesh& mesh, const Heat& heat, double t) {
-  Piecewise given = heat.value;
-  given.insert(given.end(), heat.ambient.begin(), heat.ambient.end());
-  for (const Radiation& side : heat.radiation) given.push_back({side.block, side.ambient});
-  double mean = 0;
-  for (const Piece& piece : given) {
-    mean += piece.datum.formula(t, middle_of(mesh, piece.block).centre) / static_cast<double>(given.size());
-  }
+  const double mean = mean_of_surroundings(mesh, heat, t);
   if (!std::isfinite(mean)) return 0;
   if (heat.radiation.empty() || !heat.value.empty() || !heat.film.empty()) return mean;
   double supplied = 0;

@@ -20,6 +20,7 @@ struct HeatTerms {
   Heat linear;           ///< No formula of it depends on u.
   Piecewise absorption;  ///< The −a of sources and fluxes a·u + b, whose b is in `linear`.
   std::vector<Integrand> integrands;
+  std::string jump;                   ///< As in `NonlinearTerm`.
   bool has_nonlinear_supply = false;  ///< Whether a source or a flux is among those.
 };
 

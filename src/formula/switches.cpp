@@ -85,7 +85,8 @@ std::optional<Branching> branching(const Formula& f) {
 bool can_sharpen(const Formula& f) {
   if (f.operation() == divide) return f[1].depends_on(variable::t);
   if (f.operation() == power) return !f[1].is_number() || f[1].number() < 0 || f[1].number() > 2;
-  return f.operation() == exp || f.operation() == tanh || f.operation() == atan || f.operation() == atan2;
+  constexpr std::array steep{exp, tanh, erf, erfc, atan, atan2};
+  return std::ranges::count(steep, f.operation()) > 0;
 }
 
 /// The switches of a condition of t alone, between those of its operands.

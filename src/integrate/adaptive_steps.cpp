@@ -155,6 +155,7 @@ class AdaptiveSteps final : public StepSource {
     const bool rejected = outcome.last < window.steps.last;
     const bool easy = !rejected && outcome.excess < std::exp2(-order_ - 0.5);
     if (rejected && window.is_shortest) fail(outcome.excess);
+    if (problem_.nonlinear) watch_for_chatter(*problem_.nonlinear, outcome.hard_systems);
     forced_in_a_row_ = window.is_shortest ? forced_in_a_row_ + 1 : accepted > 0 ? 0 : forced_in_a_row_;
     must_force_ = false;
     if (rejected) {
@@ -245,6 +246,26 @@ class AdaptiveSteps final : public StepSource {
                     std::abs(t) > 2 * (time_.end - time_.start) ? ", or count time from the start of the run" : ""));
   }
 
+  /// While u rests on a jump of N, Newton's method fails on all steps but those too short to matter, and the run would
+  /// crawl for good. It also fails often at a melting front, but that passes.
+  void watch_for_chatter(const NonlinearTerm& term, Index hard_systems) {
+    constexpr Index failures = 1000;
+    constexpr double most_steps = 1e8;
+    if (hard_systems_ == 0) before_failures_ = position();
+    hard_systems_ += hard_systems;
+    if (hard_systems_ < failures || (term.stores && term.jump.empty())) return;
+    hard_systems_ = 0;
+    const double t = grid_.time(next_);
+    const double length = (t - before_failures_.time) / static_cast<double>(taken_ - before_failures_.steps);
+    if (!(time_.end - t > most_steps * length)) return;
+    const std::string cause =
+        term.jump.empty() ? "a term may jump with u, as a thermostat or dry friction does" : term.jump;
+    throw NumericalError(
+        fmt::format("at t = {}, Newton's method keeps failing unless steps are as short as {:.1e}, "
+                    "and the run would take {:.0e} of those\n  {}: {}",
+                    t, length, (time_.end - t) / length, cause, advice_on_a_jump));
+  }
+
   /// A callback's jumps are not known beforehand. If the rejected pair holds one, the steps go on to there.
   bool end_segment_at_jump() {
     if (problem_.mass_bounds) return false;  // All data on a mesh are formulas.
@@ -316,6 +337,8 @@ class AdaptiveSteps final : public StepSource {
   bool lengthened_ = false;
   bool must_force_ = false;  // Whether the next pair is as short as can be, and has failed.
   int forced_in_a_row_ = 0;
+  Index hard_systems_ = 0;
+  Milestone before_failures_;
 };
 
 }  // namespace

@@ -135,6 +135,12 @@ Outcome Run::judge(const Window& window, Panel state) {
   return {last, communicator_.max(holds ? own->excess : 0)};
 }
 
+Index Run::take_hard_systems() {
+  Index own = 0;
+  for (StageCounts& counts : stepping_.counts) own += std::exchange(counts.hard_systems, 0);
+  return std::llround(all_ranks_.max(static_cast<double>(own)));
+}
+
 void Run::tell_milestone(ConstPanel state) {
   recorder_.tell([&](Observer& observer) {
     Milestone milestone = source_.position();
@@ -170,7 +176,8 @@ void Run::finish(Panel state) {
     if (!offer) continue;  // Another strategy may want another window.
     planner_.learn(*offer, all_ranks_.max(watch.seconds() - (cache_.seconds() - setup)));
 
-    const Outcome outcome = judge(*window, state);
+    Outcome outcome = judge(*window, state);
+    if (time.tolerance && job_.system.is_nonlinear()) outcome.hard_systems = take_hard_systems();
     recorder_.deliver(outcome.last);
     steps_by_strategy_[{offer->strategy, offer->lanes}] += outcome.last - window->steps.first;
     ++windows_;

@@ -38,6 +38,7 @@ class Run {
   std::optional<Offer> solve_or_give_up(Window& window, Panel state);
   [[noreturn]] void fail(Window& window, const Offer& offer, const NumericalError& error, Panel state);
   Outcome judge(const Window& window, Panel state);
+  [[nodiscard]] Index take_hard_systems();
   void judge_rounding(ConstPanel state);
   void tell_milestone(ConstPanel state);
 

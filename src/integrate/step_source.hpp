@@ -15,6 +15,7 @@ struct Outcome {
   /// Of adaptive steps: the estimated error over the one allowed, the largest among the accepted steps or that of
   /// the rejected pair.
   double excess = 0;
+  Index hard_systems = 0;  ///< The stage systems of adaptive steps on which simplified Newton has failed.
 };
 
 /// Proposes the windows of a run, one after another. It decides alike on every rank.

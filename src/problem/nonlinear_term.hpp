@@ -3,12 +3,17 @@
 #include <functional>
 #include <span>
 #include <string>
+#include <string_view>
 
 #include "algebra/panel.hpp"
 #include "algebra/sparse_matrix.hpp"
 #include "problem/load.hpp"
 
 namespace parakutta {
+
+/// Follows the naming of a jump of N with u, in the message of a run that has failed.
+inline constexpr std::string_view advice_on_a_jump =
+    "the equations have no solution while u rests on a jump, so write it as a narrow ramp";
 
 /// States at which a `NonlinearTerm` is evaluated, one in each lane: the stages of one step, or one stage of many.
 /// The width of the panels is a multiple of `lane_group`, or 1 if the term does not gain from lanes, and may vary.
@@ -33,6 +38,8 @@ struct NonlinearTerm {
   SparseMatrix pattern;
   bool gains_from_lanes = true;  ///< Otherwise each lane is a call of its own, and threads take turns.
   bool stores = false;           ///< Whether there is an H. If not, the panels for it are empty.
+  /// A jump of N with u that is known, as "heat.source jumps at u = 60". It is named if a run fails.
+  std::string jump;
 
   /// What the term needs of a step beside the state, such as Dirichlet values. It is evaluated once for a step, and
   /// not in each iteration. It is a Signal with two more parts of `data_count` rows: after those of the stages comes

@@ -25,9 +25,10 @@ struct alignas(64) StageCounts {
   Index iterations = 0;
   Index newton_systems = 0;
   Index newton_iterations = 0;
-  Index coupled = 0;     ///< Factorisations that served one step only.
-  bool stalled = false;  ///< Whether GMRES has failed.
-  double residual = 0;   ///< The largest that was recomputed.
+  Index hard_systems = 0;  ///< Those on which simplified Newton has failed, since the last window was judged.
+  Index coupled = 0;       ///< Factorisations that served one step only.
+  bool stalled = false;    ///< Whether GMRES has failed.
+  double residual = 0;     ///< The largest that was recomputed.
   double load_seconds = 0;
 };
 

@@ -31,6 +31,14 @@ constexpr double large_share = 0.01;
 /// After simplified Newton has failed with a fresh Jacobian, this many steps do not try it.
 constexpr int steps_without_trying = 2;
 
+/// Raises each size to the largest magnitude of that unknown among the corrected stage values.
+void cover_stages(ConstPanel values, ConstPanel change, Panel sizes) {
+  for (Index first = 0; first < values.size(); first += sizes.size()) {
+    for (Index k = 0; k < sizes.size(); ++k)
+      sizes.data[k] = std::max(sizes.data[k], std::abs(values.data[first + k] - change.data[first + k]));
+  }
+}
+
 }  // namespace
 
 NewtonGoal newton_goal(const Options& options, const StageSettings& settings, const Window& window) {
@@ -148,10 +156,7 @@ void Newton::set_bounds(ConstPanel values, ConstPanel change) {
   const Index n = system_.size();
   const Panel bounds = weights_;
   take_magnitudes(equations_.start(), bounds);
-  for (Index first = 0; first < values.size(); first += bounds.size()) {
-    for (Index k = 0; k < bounds.size(); ++k)
-      bounds.data[k] = std::max(bounds.data[k], std::abs(values.data[first + k] - change.data[first + k]));
-  }
+  cover_stages(values, change, bounds);
   sizes_ = max_abs(bounds, system_.space());
   std::array largest{std::max(largest_[0], std::ranges::max(sizes_)), largest_[1]};
   for (Index k = 0; k < bounds.size() && largest_[1] == 0; ++k) {
@@ -200,23 +205,23 @@ Correction Newton::measure(ConstPanel values, ConstPanel change) {
   return result;
 }
 
+// The stages are solved together, so each has the rounding of the largest.
 bool Newton::is_noise(ConstPanel values, ConstPanel change, double share) const {
   const Index n = system_.size();
   const ConstPanel weights = weights_;
-  const WithGhosts stages(system_.stiffness, values);
-  const WithGhosts start(system_.stiffness, equations_.start());
+  PanelStore largest(n, values.width);
+  take_magnitudes(equations_.start(), largest);
+  cover_stages(values, change, largest);
+  const WithGhosts around(system_.stiffness, largest);
   bool result = true;
   for (Index row = 0; row < change.rows && result; ++row) {
     for (int lane = 0; lane < lanes_; ++lane) {
       const double size = std::abs(change(row, lane));
       if (size * weights(row % n, lane) <= 1) continue;
       const double length = equations_.frozen().lengths[lane];
-      const auto is_under = [&](auto scale) {
-        const ConstPanel own = stages.view().part(row / n, values.rows / n);
-        return size <= share * std::max(scale(system_, length, own, row % n, lane),
-                                        scale(system_, length, start, row % n, lane));
-      };
-      if (!is_under(local_scale) && !is_under(wider_scale)) result = false;
+      if (size > share * local_scale(system_, length, around, row % n, lane) &&
+          size > share * wider_scale(system_, length, around, row % n, lane))
+        result = false;
     }
   }
   return system_.space().all(result);
@@ -459,6 +464,7 @@ bool Newton::solve(const NonlinearStep& step, const NewtonGoal& goal, const Stag
   if (std::exchange(has_frozen_, false) && by_full_newton) stepping_.cache->distrust();
   if (stages == nullptr) stepping_.cache->note_step();
   counts_.newton_systems += lanes_;
+  if (by_full_newton) ++counts_.hard_systems;
   counts_.newton_iterations += Index{lanes_} * iterations_;
   if (converged) equations_.extrapolate(slopes_, end_);
   if (!converged || (equations_.needs_closing() && !close())) {
@@ -492,6 +498,10 @@ std::string Newton::failure(std::string_view cure) {
                                  is_finite(residual) ? "largest" : "not finite", first_text(system_.space(), place));
   if (!range_.empty()) text += "\n  its trials left the range of the equations: " + range_;
   if (!cause_.empty()) text += "\n  " + cause_;
+  if (!cause_.empty() && stepping_.cache != nullptr && !stepping_.cache->plan().exact)
+    text += "\n  multigrid may not suit this Jacobian, as where convection prevails: try solver.spatial = \"direct\"";
+  if (const std::string& jump = system_.nonlinear.term->jump; !jump.empty())
+    text += fmt::format("\n  {}: {}", jump, advice_on_a_jump);
   return fmt::format("{}\n  {}", text, cure);
 }
 

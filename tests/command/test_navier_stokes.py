@@ -61,3 +61,32 @@ def test_suction_through_a_porous_wall(solve):
     row = last_row(solve(steady(navier_stokes={"viscosity": 0.25}, boundary=boundary, probe=read, **tables)))
     assert row["middle.x"] == approx(np.expm1(2) / np.expm1(4), rel=1e-5)
     assert row["top.x"] == approx(-np.exp(4) / np.expm1(4), rel=1e-5)
+
+
+@pytest.mark.parametrize("steps", [None, 10, 100])
+@pytest.mark.parametrize("drop", [0.0008, 0.08])
+def test_a_pressure_drives_water_through_a_channel(solve, drop, steps):
+    """At the outlet, the pressure and the velocity across the flow are both zero."""
+    case = toml(
+        mesh={"box": [[0, 0.01], [0, 0.001]], "cells": [20, 6]},
+        navier_stokes={"viscosity": 1e-6},
+        boundary=[
+            {"on": "xmin", "pressure": f"if(t < 0.33, 0, {drop})" if steps else drop},
+            {"on": "xmax", "pressure": 0},
+            {"on": ["ymin", "ymax"], "value": [0, 0]},
+        ],
+        probe=probes(middle=("at", [0.005, 0.0005])),
+        time={"end": 3, "steps": steps} if steps else [],
+    )
+    assert solve(case).outputs[-1, 1:] == approx([12.5 * drop, 0, drop / 2], abs=1e-6 * drop)
+
+
+def test_a_fluid_stays_at_rest_when_gravity_sets_in_within_a_step(solve):
+    case = toml(
+        mesh={"box": [[0, 3000], [0, 1000]], "cells": [9, 5]},
+        navier_stokes={"viscosity": 3000, "source": [0, "if(t < 1017, 0, -3)"]},
+        boundary=[{"on": ["xmin", "xmax", "ymin"], "value": [0, 0]}, {"on": "ymax", "pressure": 0}],
+        probe=probes(middle=("at", [1400, 500])),
+        time={"end": 9000, "steps": 100, "method": "lobatto-iiic"},
+    )
+    assert solve(case).outputs[-1, 1:] == approx([0, 0, 1500], abs=1e-6)

@@ -252,13 +252,6 @@ def test_a_run_that_was_cut_off_resumes_from_its_file(parakutta, write, time):
     assert run.final == approx(unbroken.final, abs=1e-8)
 
 
-@pytest.mark.parametrize("onset", np.random.default_rng(2).uniform(0.05, 0.95, 10))
-def test_adaptive_steps_find_the_onset_of_a_source(solve, onset):
-    heat = {"source": f"if(u < {onset}, 1, 3)", "conductivity": 1e-9}
-    run = solve(toml(mesh=unit_box(1, 2, 1), heat=heat, time={"end": 1, "tolerance": 1e-6}))
-    assert run.final == approx(3 - 2 * onset, rel=1e-5)
-
-
 def test_a_disturbance_under_the_tolerance_ignites(solve):
     heat = {"source": "u * (1 - u)", "initial": 1e-10}
     run = solve(toml(mesh=unit_box(1, 4), heat=heat, time={"end": 23, "tolerance": 1e-6}))

@@ -80,6 +80,8 @@ PULSES = {
     "bell": ("1e5 * exp(-((t - 31.7) / 1e-5)^2)", np.sqrt(np.pi)),
     "tent": ("1e4 * max(0, 1 - abs(t - 8.9) / 3e-4)", 3),
     "resonance": ("1e4 / (1 + ((t - 25) / 1e-4)^2)", 2 * np.arctan(25e4)),
+    "two edges": ("1e6 * (erf((t - 3.3) / 1e-7) - erf((t - 3.300002) / 1e-7))", 4),
+    "two tails": ("1e6 * erfc(1e6 * (t - 3.3)) * erfc(1e6 * (3.3 - t))", 2 * np.sqrt(2 / np.pi)),
 }
 
 

@@ -214,3 +214,8 @@ def test_a_disturbance_under_the_tolerance_grows_up(method, rate):
 def test_given_steps_that_damp_a_growing_mode_are_named():
     result = parakutta.integrate(None, None, [1e-3], end=100, steps=4, nonlinear=logistic)
     assert any("grows as exp(0.998 t), which steps of 25 cannot follow" in notice for notice in result.notices)
+
+
+def test_dry_friction_that_sticks_is_named():
+    with pytest.raises(parakutta.NumericalError, match="keeps failing.*\n.*narrow ramp"):
+        parakutta.integrate(None, None, [1], end=100, tolerance=1e-6, nonlinear=lambda t, u: 2 * np.sign(u) - 1)
