@@ -3,17 +3,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "algebra/panel.hpp"
+#include "algebra/split_panel.hpp"
 
 namespace parakutta {
-
-/// A panel of real or complex numbers. The two parts are separate panels, and `imaginary` is empty if it is real.
-struct SplitPanel {
-  Panel real;
-  Panel imaginary = {};
-
-  [[nodiscard]] bool is_complex() const { return imaginary.data != nullptr; }
-};
 
 /// The pattern of a unit lower triangular matrix, in blocks of consecutive columns that share their rows. A kernel
 /// holds a block's part of the solution in registers, and touches each row below once for all its columns.

@@ -16,7 +16,7 @@ namespace {
 
 /// With fewer rows on a rank, messages cost more than its share of a solve saves.
 constexpr double fewest_rows = 2000;
-/// Splitting takes the direct solver away, and the model is rough, so it must promise at least this gain.
+/// Splitting takes the fastest direct solver away, and the model is rough, so it must promise at least this gain.
 constexpr double least_gain = 1.25;
 
 /// A rough model of a whole run from its outline, for a count of ranks that share space.
@@ -101,12 +101,6 @@ class GridCosts {
   int ranks_;
 };
 
-std::optional<std::string> obstacle_to_splitting(const Options& options, const Outline& outline) {
-  if (outline.obstacle) return outline.obstacle;
-  if (options.solver.spatial == Spatial::direct) return "solver.spatial is direct, and factors need the whole matrices";
-  return std::nullopt;
-}
-
 struct Verdict {
   int space_ranks = 1;
   std::string reason;
@@ -121,14 +115,16 @@ Verdict honour_request(const Options& options, const Outline& outline, int ranks
                     "mpirun -n {0}, or set it to auto",
                     count, ranks));
   }
-  if (const auto obstacle = obstacle_to_splitting(options, outline); obstacle && count > 1)
-    throw SettingError("solver.space_ranks", fmt::format("is {}, but {}\n  set it to 1 or auto", count, *obstacle));
+  if (outline.obstacle && count > 1) {
+    throw SettingError("solver.space_ranks",
+                       fmt::format("is {}, but {}\n  set it to 1 or auto", count, *outline.obstacle));
+  }
   return {count, count > 1 ? fmt::format("Space is split over {} ranks, as the settings ask.", count) : ""};
 }
 
 /// The fastest count that fits in memory, or else the largest.
 Verdict weigh_grids(const Options& options, const Outline& outline, const Communicator& ranks, double room) {
-  if (ranks.size() == 1 || obstacle_to_splitting(options, outline)) return {};
+  if (!may_split_space(options, ranks) || outline.obstacle) return {};
   const GridCosts costs(options, outline, ranks.size());
   const bool fits_whole = costs.bytes(1) <= room;
   const bool is_safe = (outline.suits_multigrid || options.solver.spatial == Spatial::amg) &&
@@ -150,7 +146,8 @@ Verdict weigh_grids(const Options& options, const Outline& outline, const Commun
 }  // namespace
 
 bool may_split_space(const Options& options, const Communicator& ranks) {
-  return ranks.size() > 1 && options.solver.space_ranks != 1 && options.solver.spatial != Spatial::direct;
+  const SolverOptions& solver = options.solver;
+  return ranks.size() > 1 && (solver.space_ranks ? solver.space_ranks != 1 : solver.spatial != Spatial::direct);
 }
 
 GridChoice choose_grid(const Options& options, const Outline& outline, const Communicator& ranks) {

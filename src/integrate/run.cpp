@@ -69,7 +69,6 @@ void Run::solve(Window& window, const Offer& offer, Panel state) {
 
 void Run::blame_spatial_solver(const NumericalError& error) {
   const SolverOptions& solver = job_.options.solver;
-  if (job_.system.is_split()) return;
   if (planner_.costs().spatial.kind != Spatial::amg || solver.spatial != Spatial::automatic || solver.max_iterations)
     return;
   const bool stalled = std::ranges::any_of(stepping_.counts, &StageCounts::stalled);

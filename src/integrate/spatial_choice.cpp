@@ -10,6 +10,7 @@
 #include "base/setting_error.hpp"
 #include "spatial/amg/multigrid_solver.hpp"
 #include "spatial/chebyshev_solver.hpp"
+#include "spatial/substructured_solver.hpp"
 #include "stage/preconditioner.hpp"
 #include "stage/stage_system.hpp"
 #include "strategies/table.hpp"
@@ -33,6 +34,7 @@ constexpr double complex_over_real = 1.8;  // The indices do not double.
 constexpr double level_entry = 20;         // M and K of a level of multigrid, with one index.
 constexpr double vectors_row = 200;        // Interpolation, or the blocks of a flow, and their vectors.
 constexpr double cycle_vectors = 3.2;      // Two vectors on each level.
+constexpr double schur_entry = 110;        // As it is sent, summed, ordered and transposed.
 constexpr double started_mpi = 20 << 20;   // With hypre, and the buffers for neighbours.
 }  // namespace bytes
 
@@ -47,11 +49,11 @@ void set_solve_seconds(SpatialPlan& plan, const machine::Solves& rates, double e
   plan.group_seconds = {rates.real_panel(entries, rows), rates.complex_panel(entries, rows)};
 }
 
-SpatialPlan direct_plan(const SparseMatrix& pattern, bool symmetric, Analysis analysis, int threads) {
-  const auto n = static_cast<double>(pattern.rows);
+SpatialPlan direct_plan(Index rows, Index matrix_entries, bool symmetric, Analysis analysis, int threads) {
+  const auto n = static_cast<double>(rows);
   const double entries = analysis.entries;
   const double triangles = symmetric ? 1 : 2;
-  const auto matrix = static_cast<double>(pattern.entries());
+  const auto matrix = static_cast<double>(matrix_entries);
   SpatialPlan plan;
   plan.ordering = analysis.ordering;
   plan.order = std::move(analysis.order);
@@ -133,21 +135,26 @@ void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages) {
   plan.reason += " The pressures are preconditioned by the block commutator.";
 }
 
+/// The first row in which the diagonal of M + σK cannot be relied on, and why; or nothing.
+std::string diagonal_fault(const ScaledSystem& system) {
+  const std::vector<double> mass = diagonal(system.mass);
+  const std::vector<double> stiffness = diagonal(system.stiffness);
+  std::string fault;
+  for (Index i = 0; i < system.size() && fault.empty(); ++i) {
+    if (system.is_multiplier(i) || (mass[i] * stiffness[i] >= 0 && mass[i] + stiffness[i] != 0)) continue;
+    fault = fmt::format("the diagonal of M + σK, which in row {} {}", system.position(i) + 1,
+                        mass[i] == 0 ? "is zero" : "changes its sign with σ");
+  }
+  return first_text(system.space(), fault);
+}
+
 /// What keeps multigrid from a problem, as far as that can be seen without trying it.
 std::optional<std::string> multigrid_obstacle(const Problem& problem, const ScaledSystem& system) {
   if (problem.constraint && !problem.constraint->pressure) {
     return "a constraint that is given as a matrix has no pressure Laplacian for multigrid to work on";
   }
-  const std::vector<double> mass = diagonal(system.mass);
-  const std::vector<double> stiffness = diagonal(system.stiffness);
-  std::string obstacle;
-  for (Index i = 0; i < system.size() && obstacle.empty(); ++i) {
-    if (system.is_multiplier(i) || (mass[i] * stiffness[i] >= 0 && mass[i] + stiffness[i] != 0)) continue;
-    obstacle = fmt::format("Gauss–Seidel divides by the diagonal of M + σK, which in row {} {}", system.position(i) + 1,
-                           mass[i] == 0 ? "is zero" : "changes its sign with σ");
-  }
-  obstacle = first_text(system.space(), obstacle);
-  return obstacle.empty() ? std::nullopt : std::optional(obstacle);
+  const std::string fault = diagonal_fault(system);
+  return fault.empty() ? std::nullopt : std::optional("Gauss–Seidel divides by " + fault);
 }
 
 /// The costs of multigrid, estimated from the matrices alone. `stage` may be automatic.
@@ -251,7 +258,8 @@ struct Contest {
   [[nodiscard]] SpatialPlan direct(const SparseMatrix& pattern, Analysis analysis) const {
     constexpr double least_fill = 2;  // With less in a factor, its solves take no longer than sweeps.
     const bool fills = analysis.entries > least_fill * static_cast<double>(pattern.entries());
-    SpatialPlan plan = with_stage(direct_plan(pattern, system.symmetric, std::move(analysis), job.threads), options);
+    SpatialPlan plan = with_stage(
+        direct_plan(pattern.rows, pattern.entries(), system.symmetric, std::move(analysis), job.threads), options);
     plan.may_relax = fills && system.is_nonlinear() && options.solver.spatial == Spatial::automatic &&
                      options.solver.stage == Stage::automatic;
     if (plan.may_relax) plan.reason += " Sweeps replace the factors of any step in which the diagonal prevails.";
@@ -290,6 +298,37 @@ struct Contest {
     return try_multigrid(plan, system, tableau);
   }
 
+  [[nodiscard]] SpatialPlan substructures() const {
+    const SubstructureCosts costs(weighted_sum(1, system.mass, 1, system.stiffness));
+    const ScaledSystem::Extent& extent = system.extent;
+    const Index entries = std::max(extent.mass_entries, extent.stiffness_entries);
+    SpatialPlan plan = with_stage(direct_plan(extent.rows, entries, false, costs.factors, 1), options);
+    plan.exact = false;
+    plan.iterations = std::max(plan.iterations, 2.0);
+    plan.prepare_bytes.real += bytes::schur_entry * costs.schur_entries;
+    plan.prepare_bytes.complex += bytes::schur_entry * costs.schur_entries;
+    plan.lane_bytes = 4 * tableau.stages() * double_bytes * static_cast<double>(extent.rows);
+    plan.reason = "Spatial solves are direct: each rank factorises its inner unknowns, and then the whole interface.";
+    return plan;
+  }
+
+  /// Factors of the parts are slower than those of the whole, so a split that the planner chose is given up for those.
+  [[nodiscard]] SpatialPlan for_split_space() const {
+    const auto refusal = [&](std::string_view reason) {
+      return SettingError("solver.space_ranks",
+                          fmt::format("is {}, but {}\n  set it to 1", system.space().size(), reason));
+    };
+    if (const std::string fault = diagonal_fault(system); !fault.empty())
+      throw refusal("the solvers of split space divide by " + fault);
+    if (options.solver.spatial == Spatial::direct) return substructures();
+    SpatialPlan plan = multigrid();
+    if (passes_trial(plan)) return plan;
+    if (!options.solver.space_ranks) throw refusal("multigrid's cycle diverges or stalls on M + σK");
+    plan = substructures();
+    plan.reason += " Multigrid failed its trial.";
+    return plan;
+  }
+
   [[nodiscard]] SpatialPlan requested_multigrid() const {
     std::optional<std::string> obstacle = multigrid_obstacle(problem, system);
     if (!obstacle) {
@@ -298,10 +337,6 @@ struct Contest {
       obstacle =
           "its cycle diverges or stalls on M + σK, as it does where K is far from a diffusion operator or cells are "
           "very thin";
-    }
-    if (system.is_split() && options.solver.spatial != Spatial::amg) {
-      throw SettingError("solver.space_ranks", fmt::format("is {}, which needs multigrid, but {}\n  set it to 1",
-                                                           system.space().size(), *obstacle));
     }
     throw SettingError("solver.spatial", fmt::format("is amg, but {}\n  set it to direct or auto", *obstacle));
   }
@@ -329,8 +364,8 @@ SpatialPlan choose_spatial_solver(const Problem& problem, const Job& job, double
                        "is set, but the caller has given a solver of its own\n  leave one of them out");
   }
   const Contest contest{problem, job, free_bytes};
-  return options.solver.spatial == Spatial::amg || job.system.is_split() ? contest.requested_multigrid()
-                                                                         : contest.fastest();
+  if (options.solver.spatial == Spatial::amg) return contest.requested_multigrid();
+  return job.system.is_split() ? contest.for_split_space() : contest.fastest();
 }
 
 }  // namespace parakutta

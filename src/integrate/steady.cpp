@@ -239,12 +239,11 @@ std::vector<double> SteadySolver::solve(Report& report) {
     return solve_as_planned(report);
   } catch (const NumericalError& error) {
     const SolverOptions& solver = options_.solver;
-    if (spatial_.kind != Spatial::amg || solver.spatial != Spatial::automatic || solver.max_iterations ||
-        system_->is_split()) {
+    if (spatial_.kind != Spatial::amg || solver.spatial != Spatial::automatic || solver.max_iterations) {
       const std::string_view cause(error.what());
       if (problem_.nonlinear) throw NumericalError(fmt::format("the steady state was not found: {}", cause));
       throw NumericalError(fmt::format("the steady state was not found: {}\n  {}", cause.substr(0, cause.find('\n')),
-                                       spatial_.exact
+                                       spatial_.kind == Spatial::direct
                                            ? "raise solver.tolerance, or leave it out"
                                            : "set solver.spatial to direct, which also tells whether K is singular"));
     }

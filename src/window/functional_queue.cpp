@@ -24,9 +24,21 @@ void FunctionalQueue::push(ConstPanel states, std::span<const double> times) {
 
 void FunctionalQueue::send(int lane, std::span<double> target) { deliveries_.push_back({first_lane_ + lane, target}); }
 
+// What they hold otherwise may be out of the equations' range, and a functional's solver judges all lanes together.
+void FunctionalQueue::fill_idle_lanes() {
+  const Panel states = states_;
+  const int used = deliveries_.front().lane;
+  times_.resize(states.width);
+  for (int lane = 0; lane < states.width; ++lane) {
+    if (std::ranges::count(deliveries_, lane, &Delivery::lane) > 0) continue;
+    times_[lane] = times_[used];
+    copy_lane(states, used, states, lane);
+  }
+}
+
 void FunctionalQueue::flush() {
   if (!deliveries_.empty()) {
-    times_.resize(states_.view().width, times_.front());
+    fill_idle_lanes();
     if (const std::shared_ptr<const Halo>& halo = system_.stiffness.halo)
       halo->fill_ghosts(std::array<ConstPanel, 1>{states_},
                         std::array{states_.view().slice(halo->own(), halo->ghosts())});

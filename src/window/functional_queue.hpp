@@ -28,6 +28,8 @@ class FunctionalQueue {
     std::span<double> target;
   };
 
+  void fill_idle_lanes();
+
   const ScaledSystem& system_;
   Functionals functionals_;
   PanelStore states_;

@@ -498,7 +498,7 @@ std::string Newton::failure(std::string_view cure) {
                                  is_finite(residual) ? "largest" : "not finite", first_text(system_.space(), place));
   if (!range_.empty()) text += "\n  its trials left the range of the equations: " + range_;
   if (!cause_.empty()) text += "\n  " + cause_;
-  if (!cause_.empty() && stepping_.cache != nullptr && !stepping_.cache->plan().exact)
+  if (!cause_.empty() && stepping_.cache != nullptr && stepping_.cache->plan().kind == Spatial::amg)
     text += "\n  multigrid may not suit this Jacobian, as where convection prevails: try solver.spatial = \"direct\"";
   if (const std::string& jump = system_.nonlinear.term->jump; !jump.empty())
     text += fmt::format("\n  {}: {}", jump, advice_on_a_jump);

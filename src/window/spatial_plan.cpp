@@ -4,6 +4,7 @@
 #include "spatial/callers_solver.hpp"
 #include "spatial/direct_solver.hpp"
 #include "spatial/flow_solver.hpp"
+#include "spatial/substructured_solver.hpp"
 
 namespace parakutta {
 
@@ -15,6 +16,8 @@ std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, cons
     if (plan.kind == Spatial::amg) how = FlowSolver::Multigrid{plan.cycling, plan.chebyshev_steps};
     return std::make_unique<FlowSolver>(system, *problem.constraint, how, threads);
   }
+  if (plan.kind == Spatial::direct && system.is_split())
+    return std::make_unique<SubstructuredSolver>(system.mass, system.stiffness);
   if (plan.kind == Spatial::direct) {
     return std::make_unique<DirectSolver>(system.mass, system.stiffness, system.symmetric, threads, plan.sharing);
   }
@@ -28,6 +31,7 @@ std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, cons
 
 std::unique_ptr<SpatialSolver> make_spatial_solver(const SpatialPlan& plan, const ScaledSystem& system,
                                                    const SparseMatrix& mass, const SparseMatrix& stiffness) {
+  if (plan.kind == Spatial::direct && system.is_split()) return std::make_unique<SubstructuredSolver>(mass, stiffness);
   if (plan.kind == Spatial::direct)
     return std::make_unique<DirectSolver>(mass, stiffness, is_symmetric(mass) && is_symmetric(stiffness), 1, 1);
   return std::make_unique<MultigridSolver>(coarsen(mass, stiffness, system.unit, system.step_length, plan.coarsening),

@@ -108,6 +108,16 @@ def test_flows_are_exact_where_the_elements_are(solve, conductivity):
     assert run.report["energy"]["rates"] == approx({"source": 2.5, "value": 1, "stored": 3.5}, rel=1e-4)
 
 
+@pytest.mark.parametrize("strategy", ["sequential", "chunked"])
+def test_a_flow_is_read_where_the_material_has_no_meaning_at_zero(solve, strategy):
+    """A rod that conducts ∫ k du over its length, in a count of rows that leaves lanes idle."""
+    heat = {"capacity": "log(u)", "conductivity": "u", "initial": "sqrt(4 + 12 * x)"}
+    sides = [{"on": "xmin", "value": 2}, {"on": "xmax", "value": 4}]
+    case = {"heat": heat, "boundary": sides, "probe": probes(out=("flow", "xmin")), "time": {"end": 1, "steps": 19}}
+    run = solve(toml(mesh=unit_box(1, 8, 1), **case), {"solver.strategy": strategy})
+    assert run.column("out") == approx(6, rel=1e-6)
+
+
 def test_a_stream_carries_its_latent_heat_out(solve):
     heat = {"capacity": "1 + u", "conductivity": 0.02, "latent_heat": 3, "melting": [0.5, 0.7], "velocity": [2]}
     case = {"heat": {**heat, "source": "if(x > 0.3, 1, 0) * if(x < 0.7, 35, 0)"}, "mesh": unit_box(1, 100, 1)}

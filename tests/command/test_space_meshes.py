@@ -82,6 +82,16 @@ def test_a_field_of_the_elements_is_exact_at_every_node_and_probe(parakutta, wri
     assert f"({time} in time × {space} in space)" in run.stdout
 
 
+@pytest.mark.parametrize("conductivity", [0.6, '"0.6 + 1e-9 * u"'])
+def test_a_stream_on_which_multigrid_fails_has_its_nusselt_number(parakutta, examples, conductivity):
+    case, settings = examples / "heated-pipe.toml", {"solver.space_ranks": 3, "heat.conductivity": conductivity}
+    run = parakutta.run(case, settings, ranks=3, threads=1)
+    flux = 20 / (2 * np.pi * 0.001 * 0.5)
+    row = last_row(run)
+    assert flux * 0.002 / (0.6 * (row["wall"] - row["bulk"])) == pytest.approx(48 / 11, rel=0.01)
+    assert (run.report["solver"]["spatial"], run.report["solver"]["space_ranks"]) == ("direct", 3)
+
+
 BOXES = {
     "moving source, film and K(t)": (3, 1, {
         "mesh": {"box": [[0, 2], [0, 1], [0, 1]], "cells": [9, 5, 4]},

@@ -47,6 +47,16 @@ def test_every_strategy_on_a_grid(parakutta, write, strategy, ranks, space_ranks
     np.testing.assert_allclose(run.final, model.step_by_step()[-1], atol=1e-6 * abs(run.final).max())
 
 
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize(("ranks", "space_ranks", "threads"), [(3, 3, 1), (4, 2, 2)])
+def test_factors_of_the_parts_take_strong_convection(parakutta, write, strategy, ranks, space_ranks, threads):
+    model = plate(300, steps=16)
+    settings = {"solver.strategy": strategy, "solver.spatial": "direct"}
+    run = run_split(parakutta, model.write(write), ranks, space_ranks, settings, threads)
+    assert_close(run, model.step_by_step(), 1e-6)
+    assert (run.report["solver"]["spatial"], run.report["solver"]["space_ranks"]) == ("direct", space_ranks)
+
+
 @pytest.mark.parametrize(
     ("time", "settings"),
     [
@@ -111,11 +121,11 @@ def test_a_steady_state_and_an_insulated_body(parakutta, write):
     run.assert_says("a constant added to all unknowns changes no equation", "add up to 1")
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-def test_a_rank_without_rows_is_harmless(parakutta, write, strategy):
+@pytest.mark.parametrize(("strategy", "spatial"), [*((each, "amg") for each in STRATEGIES), ("sequential", "direct")])
+def test_a_rank_without_rows_is_harmless(parakutta, write, strategy, spatial):
     mass, stiffness, _ = line(2)
     model = Model(mass, stiffness, np.eye(2, 1), ["sin(5*t)"], np.ones(2), np.eye(2), time={"end": 1, "steps": 8})
-    run = run_split(parakutta, model.write(write), 3, 3, {"solver.strategy": strategy})
+    run = run_split(parakutta, model.write(write), 3, 3, {"solver.strategy": strategy, "solver.spatial": spatial})
     assert_close(run, model.step_by_step(), 1e-6)
     np.testing.assert_allclose(run.final, run.outputs[-1, 1:])
 
@@ -132,9 +142,8 @@ def test_a_load_that_is_not_finite_ends_all_ranks_with_one_message(parakutta, wr
     ("space_ranks", "settings", "words"),
     [
         (3, {}, "must divide the count of ranks, 2"),
-        (2, {"solver.spatial": "direct"}, "factors need the whole matrices"),
         (2, {"system.constraint": "C.mtx"}, "a constraint is solved by factors"),
-        (2, {"system.stiffness": "skew.mtx", "system.mass": "skew.mtx"}, "needs multigrid, but Gauss–Seidel divides"),
+        (2, {"system.stiffness": "skew.mtx", "system.mass": "skew.mtx"}, "divide by the diagonal of M + σK"),
     ],
 )
 def test_what_cannot_be_split_is_refused_with_the_reason(parakutta, write, space_ranks, settings, words):

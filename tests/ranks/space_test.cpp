@@ -13,6 +13,7 @@
 #include "problem/signal_skeleton.hpp"
 #include "problem/split_problem.hpp"
 #include "spatial/amg/multigrid_solver.hpp"
+#include "spatial/substructured_solver.hpp"
 
 namespace parakutta {
 namespace {
@@ -87,6 +88,26 @@ TEST(Space, ACycleContractsNearlyAsOnOneRank) {
 }
 
 // Jacobi's iteration diverges on this matrix, and with one row on each rank, so would plain sweeps.
+TEST(Space, SubstructuresSolveToRoundingWhereCouplingsGoOneWay) {
+  std::minstd_rand random(4);
+  std::vector<Triplet> entries(500);
+  for (Triplet& entry : entries)
+    entry = {static_cast<int>(random() % 200), static_cast<int>(random() % 200), std::cos(static_cast<double>(random()))};
+  const Problem part = deal_out(system_of(200, entries), all_in_space().space);
+  const Index n = part.mass.rows;
+  for (const std::complex<double> shift : {std::complex(0.3, 0.0), std::complex(0.2, 0.7)}) {
+    PanelStore x(2 * n, 1);
+    const SplitPanel both{x.view().part(0, 2), x.view().part(1, 2)};
+    multiply(part.mass, as_const_panel(part.initial), both.real);
+    multiply(part.stiffness, as_const_panel(part.initial), both.real, shift.real(), 1);
+    multiply(part.stiffness, as_const_panel(part.initial), both.imaginary, shift.imag(), 0);
+    const ShiftedSolvers solvers = SubstructuredSolver(part.mass, part.stiffness).prepare(std::array{shift});
+    solvers.front()->solve_in_place(shift.imag() == 0 ? SplitPanel{both.real} : both);
+    combine(-1, as_const_panel(part.initial), 1, both.real);
+    EXPECT_LT(max_abs(x)[0], 1e-12);
+  }
+}
+
 TEST(Space, SweepsConvergeWhereAllCouplingsLag) {
   const RankGrid grid = all_in_space();
   std::vector<Triplet> entries;

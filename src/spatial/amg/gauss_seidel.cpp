@@ -91,18 +91,6 @@ void copy_rows(SplitPanel from, std::span<const std::int32_t> rows, SplitPanel t
 
 }  // namespace
 
-SplitPanel take(Panel& scratch, Index rows, SplitPanel like) {
-  const Index used = like.is_complex() ? 2 * rows : rows;
-  const SplitPanel result{scratch.slice(0, rows), like.is_complex() ? scratch.slice(rows, rows) : Panel{}};
-  scratch = scratch.slice(used, scratch.rows - used);
-  return result;
-}
-
-void copy_parts(SplitPanel x, SplitPanel y) {
-  copy(x.real, y.real);
-  if (x.is_complex()) copy(x.imaginary, y.imaginary);
-}
-
 Splitting::Splitting(const SparseMatrix& mass, const SparseMatrix& stiffness)
     : lower(sweep_triangle(mass, stiffness, false)),
       upper(sweep_triangle(mass, stiffness, true)),

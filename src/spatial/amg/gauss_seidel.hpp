@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "algebra/halo.hpp"
+#include "algebra/split_panel.hpp"
 #include "spatial/amg/sweep_kernels.hpp"
 
 namespace parakutta {
@@ -36,12 +37,6 @@ struct SweepVectors {
   SplitPanel remainder;
   SplitPanel border;  ///< Work space, which keeps b as it was given.
 };
-
-/// Cuts a vector with as many parts as `like` off the front of the scratch panel.
-SplitPanel take(Panel& scratch, Index rows, SplitPanel like);
-
-/// y = x
-void copy_parts(SplitPanel x, SplitPanel y);
 
 /// Symmetric Gauss–Seidel on panels for M + σK = L + D + U. Where space is split, all members are collective.
 ///

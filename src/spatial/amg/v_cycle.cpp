@@ -8,15 +8,9 @@
 namespace parakutta {
 namespace {
 
-/// y = A x + beta y
-void transfer(const SparseMatrix& a, SplitPanel x, SplitPanel y, double beta) {
-  multiply(a, x.real, y.real, 1, beta);
-  if (x.is_complex()) multiply(a, x.imaginary, y.imaginary, 1, beta);
-}
-
 /// Returns the own rows of R x, which it forms in `room`.
 SplitPanel restrict_to(const Hierarchy::Level& level, SplitPanel x, SplitPanel room) {
-  transfer(level.restriction, x, room, 0);
+  multiply_split(level.restriction, x, room);
   const std::shared_ptr<const Halo>& halo = level.interpolation.halo;
   if (!halo) return room;
   const std::size_t parts = x.is_complex() ? 2 : 1;
@@ -103,7 +97,7 @@ void VCycle::cycle(Index level, const SweepVectors& vectors, bool is_first, Pane
                               take(scratch, next.rows(), x), take(scratch, next.rows(), x),
                               take(scratch, next.border_rows(), x)};
     cycle(level + 1, coarse, true, scratch);
-    transfer(fine.interpolation, coarse.x, x, 1);
+    multiply_split(fine.interpolation, coarse.x, x, 1, 1);
     smoother.find_remainder(vectors);
   }
   for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(vectors, false);
