@@ -24,6 +24,9 @@ StageEquations::StageEquations(const ScaledSystem& system, const Tableau& tablea
       stored_((stages_ + 1) * system.size(), width),
       term_((stages_ + 1) * system.size(), width) {
   std::iota(all_rows_.begin(), all_rows_.end(), 0);
+  const SparseMatrix& mass = system.nonlinear.mass;
+  is_lumped_ = width == 1 && mass.column == all_rows_ &&
+               std::ranges::equal(all_rows_, std::span(mass.row_start).first(mass.rows));
 }
 
 void StageEquations::pose(const NonlinearStep& step) {
@@ -34,6 +37,7 @@ void StageEquations::pose(const NonlinearStep& step) {
   const Panel start = values_.view().part(stages_, stages_ + 1);
   copy(step.state, start);
   for (int lane = step.lanes; lane < start.width; ++lane) copy_lane(step.state, 0, start, lane);
+  if (!has_load()) return;
   const std::vector<double> ones(stages_, 1);
   write_stage_rhs({system_, layout_, DenseMatrix::identity(stages_), ones}, {}, step.data.signals, all_rows_, load_);
 }
@@ -62,9 +66,10 @@ void StageEquations::residual(ConstPanel slopes, Panel result) {
   change_of_values(slopes, values);
   for (int i = 0; i < stages_; ++i) combine(1, start(), 1, values.part(i, stages_));
   const Index points = std::exchange(knows_start_, true) ? stages_ : stages_ + 1;
-  evaluator_.evaluate({0, points}, parts(values_, points), parts(stored_, points), parts(term_, points));
-  copy(parts(term_, stages_), result);
-  combine(-1, load_, 1, result);
+  evaluator_.evaluate({0, points}, parts(values_, points), parts(stored_, points),
+                      points == stages_ ? result : parts(term_, points));
+  if (points > stages_) copy(parts(term_, stages_), result);
+  if (has_load()) combine(-1, load_, 1, result);
   if (nonlinear.term->stores) add_change_of_store(result);
   constexpr Index few_entries = 50'000;
   const int pieces = nonlinear.stiffness.entries() + nonlinear.mass.entries() < few_entries ? 1 : threads_;
@@ -73,6 +78,7 @@ void StageEquations::residual(ConstPanel slopes, Panel result) {
   parallel_for(pieces, pieces, [&](Index piece, int) {
     const Range rows = Range{0, system_.size()}.piece(piece, pieces);
     if (nonlinear.stiffness.entries() > 0) multiply_stages(nonlinear.stiffness, rows, all_values, result, 1);
+    if (is_lumped_) return add_diagonal_product(nonlinear.mass.value, rows, slopes, result);
     if (nonlinear.mass.entries() > 0) multiply_stages(nonlinear.mass, rows, all_slopes, result, 1);
   });
   for (int i = 0; i < stages_ && data_.variation.rows > 0; ++i) {

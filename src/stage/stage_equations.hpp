@@ -63,6 +63,7 @@ class StageEquations {
   [[nodiscard]] Panel parts(PanelStore& store, Index count) const {
     return store.view().slice(0, count * system_.size());
   }
+  [[nodiscard]] bool has_load() const { return system_.load.entries() > 0; }
   void reserve_jacobians();
   void add_change_of_store(Panel result);
 
@@ -74,6 +75,7 @@ class StageEquations {
   SignalLayout layout_;
   DenseMatrix a_inverse_;
   std::vector<std::int32_t> all_rows_;
+  bool is_lumped_ = false;  // Whether there is one lane, and M is a full diagonal.
   StepData data_;
   bool knows_start_ = false;  // Whether H(u) has been evaluated.
   PanelStore load_;

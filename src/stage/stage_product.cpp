@@ -48,6 +48,12 @@ void stage_product_kernel(const SparseMatrix& a, Range rows, ConstPanel x, Panel
   PARAKUTTA_FOR_WIDTH(x.width, multiply_groups, a, rows, x, y, beta);
 }
 
+void diagonal_product_kernel(std::span<const double> diagonal, Range rows, ConstPanel x, Panel y) {
+  for (Index first = 0; first < y.rows; first += std::ssize(diagonal)) {
+    for (Index i = rows.first; i < rows.last; ++i) y.data[first + i] += diagonal[i] * x.data[first + i];
+  }
+}
+
 }  // namespace
 }  // namespace parakutta::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -56,10 +62,16 @@ HWY_AFTER_NAMESPACE();
 namespace parakutta {
 
 HWY_EXPORT(stage_product_kernel);
+HWY_EXPORT(diagonal_product_kernel);
 
 void multiply_stages(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
   PARAKUTTA_ASSERT(x.width == y.width && x.rows * a.rows == y.rows * a.columns);
   HWY_DYNAMIC_DISPATCH(stage_product_kernel)(a, rows, x, y, beta);
+}
+
+void add_diagonal_product(std::span<const double> diagonal, Range rows, ConstPanel x, Panel y) {
+  PARAKUTTA_ASSERT(x.width == 1 && y.width == 1 && x.rows == y.rows);
+  HWY_DYNAMIC_DISPATCH(diagonal_product_kernel)(diagonal, rows, x, y);
 }
 
 }  // namespace parakutta

@@ -39,6 +39,23 @@ void cover_stages(ConstPanel values, ConstPanel change, Panel sizes) {
   }
 }
 
+/// The mean magnitude over the stages of a row.
+class StageMeans {
+ public:
+  StageMeans(ConstPanel x, int stages) : x_(x), stride_(x.rows / stages), share_(1.0 / stages) {}
+
+  double operator()(Index i, int lane) const {
+    double sum = 0;
+    for (Index row = i; row < x_.rows; row += stride_) sum += std::abs(x_(row, lane));
+    return share_ * sum;
+  }
+
+ private:
+  ConstPanel x_;
+  Index stride_;
+  double share_;
+};
+
 }  // namespace
 
 NewtonGoal newton_goal(const Options& options, const StageSettings& settings, const Window& window) {
@@ -227,21 +244,16 @@ bool Newton::is_noise(ConstPanel values, ConstPanel change, double share) const 
   return system_.space().all(result);
 }
 
-double Newton::mean_over_stages(ConstPanel x, Index i, int lane) const {
-  double sum = 0;
-  for (Index row = i, stride = x.rows / tableau_.stages(); row < x.rows; row += stride) sum += std::abs(x(row, lane));
-  return sum / tableau_.stages();
-}
-
 // Of the terms that row i adds up, with the Jacobians of the stages as they are now.
 double Newton::size_of_terms(const StepData& tangent, ConstPanel values, Index i, int lane) const {
+  const StageMeans value(values, tableau_.stages());
   const auto terms = [&](const SparseMatrix& matrix, ConstPanel entries = {}) {
     double sum = 0;
     for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
       double entry = entries.rows > 0 ? infinity : std::abs(matrix.value[k]);
       for (Index row = k; row < entries.rows; row += matrix.entries())
         entry = std::min(entry, std::abs(entries(row, lane)));
-      sum += entry * mean_over_stages(values, matrix.column[k], lane);
+      sum += entry * value(matrix.column[k], lane);
     }
     return sum;
   };
@@ -258,17 +270,19 @@ bool Newton::has_doubtful_row(bool knows_two_residuals) {
   constexpr double rounding = 64 * std::numeric_limits<double>::epsilon();
   const std::vector<Index>& entries = system_.nonlinear.pattern.row_start;
   if (knows_two_residuals) combine(-1, residual_, 1, earlier_residual_);
+  const StageMeans residual(residual_, tableau_.stages());
+  const StageMeans change(change_, tableau_.stages());
+  const StageMeans response(earlier_residual_, tableau_.stages());
+  const ConstPanel weights = weights_;
+  const bool varies = system_.varies();
   std::vector<std::pair<Index, int>> suspects;  // Rows, with their lanes.
   for (Index i = 0; i < system_.size() && (knows_two_residuals || suspects.empty()); ++i) {
-    if (entries[i] == entries[i + 1] && !system_.varies()) continue;  // It is linear.
+    if (entries[i] == entries[i + 1] && !varies) continue;  // It is linear.
     for (int lane = 0; lane < lanes_; ++lane) {
       const double length = equations_.frozen().lengths[lane];
-      const double size = mean_over_stages(residual_, i, lane);
-      const double weighted = size * weights_.view()(i, lane) / slack;
+      const double weighted = residual(i, lane) * weights(i, lane) * (1 / slack);
       if (length * weighted <= masses_[i]) continue;
-      if (!knows_two_residuals ||
-          !(weighted * mean_over_stages(change_, i, lane) < mean_over_stages(earlier_residual_, i, lane)))
-        suspects.emplace_back(i, lane);
+      if (!knows_two_residuals || !(weighted * change(i, lane) < response(i, lane))) suspects.emplace_back(i, lane);
     }
   }
   if (system_.space().all(suspects.empty())) return false;
@@ -277,7 +291,7 @@ bool Newton::has_doubtful_row(bool knows_two_residuals) {
   const WithGhosts values(system_.stiffness, equations_.values());
   return system_.space().any(std::ranges::any_of(suspects, [&](const auto& suspect) {
     const auto [i, lane] = suspect;
-    return mean_over_stages(residual_, i, lane) > rounding * size_of_terms(tangent, values, i, lane);
+    return residual(i, lane) > rounding * size_of_terms(tangent, values, i, lane);
   }));
 }
 
@@ -427,15 +441,16 @@ void Newton::accept(const NonlinearStep& step) {
   const ConstPanel change = change_.view().part(tableau_.stages() - 1, tableau_.stages());
   const ConstPanel end = end_;
   double most_change = 0;
+  std::array largest = largest_;  // A copy stays in registers.
   for (Index i = 0; i < system_.size(); ++i) {
     for (int lane = 0; lane < lanes_ && !system_.is_multiplier(i); ++lane) {
       if (differential_[i] != 0) errors_[i] += remaining_ * change(i, lane);
       most_change = std::max(most_change, std::abs(change(i, lane)));
-      largest_[0] = std::max(largest_[0], std::abs(end(i, lane)));
-      largest_[1] = std::max(largest_[1], system_.unit[i] * std::abs(end(i, lane)));
+      largest[0] = std::max(largest[0], std::abs(end(i, lane)));
+      largest[1] = std::max(largest[1], system_.unit[i] * std::abs(end(i, lane)));
     }
   }
-  system_.space().max(largest_);
+  system_.space().max(largest_ = largest);
   most_change = system_.space().max(most_change);
   last_error_ = largest_[0] > 0 ? remaining_ * most_change / largest_[0] : 0;
   counts_.residual = std::max(counts_.residual, last_error_);

@@ -79,7 +79,6 @@ class Newton {
   LaneValues weigh(ConstPanel change);
   Correction measure(ConstPanel values, ConstPanel change);
   [[nodiscard]] bool is_noise(ConstPanel values, ConstPanel change, double share) const;
-  [[nodiscard]] double mean_over_stages(ConstPanel x, Index i, int lane) const;
   [[nodiscard]] double size_of_terms(const StepData& tangent, ConstPanel values, Index i, int lane) const;
   bool has_doubtful_row(bool knows_two_residuals);
 

@@ -92,7 +92,8 @@ TEST(Space, SubstructuresSolveToRoundingWhereCouplingsGoOneWay) {
   std::minstd_rand random(4);
   std::vector<Triplet> entries(500);
   for (Triplet& entry : entries)
-    entry = {static_cast<int>(random() % 200), static_cast<int>(random() % 200), std::cos(static_cast<double>(random()))};
+    entry = {static_cast<int>(random() % 200), static_cast<int>(random() % 200),
+             std::cos(static_cast<double>(random()))};
   const Problem part = deal_out(system_of(200, entries), all_in_space().space);
   const Index n = part.mass.rows;
   for (const std::complex<double> shift : {std::complex(0.3, 0.0), std::complex(0.2, 0.7)}) {

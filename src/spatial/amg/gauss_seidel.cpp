@@ -35,6 +35,7 @@ SweepTriangle sweep_triangle(const SparseMatrix& mass, const SparseMatrix& stiff
   }
 
   result.values = Buffer(2 * std::ssize(column));
+  result.has_mass = false;
   std::vector<Index> place(mass.rows);
   for (Index turn = 0; turn < mass.rows; ++turn) {
     for (Index k = result.row_start[turn]; k < result.row_start[turn + 1]; ++k) place[column[k]] = k;
@@ -42,6 +43,7 @@ SweepTriangle sweep_triangle(const SparseMatrix& mass, const SparseMatrix& stiff
       const SparseMatrix& matrix = part == 0 ? mass : stiffness;
       for (const std::int32_t& j : beside_diagonal(matrix, result.row(turn), is_upper)) {
         result.values.data()[2 * place[j] + part] = matrix.value[&j - matrix.column.data()];
+        if (part == 0) result.has_mass = true;
       }
     }
   }

@@ -45,21 +45,21 @@ struct Row {
   }
 };
 
-template <int W, int Parts>
+template <int W, int Parts, bool HasMass = true>
 HWY_INLINE Row<W, Parts> triangle_row(const std::int32_t* column, const double* values, const double* shift,
                                       Index first, Index last, const SplitPanel& x) {
   auto with_mass = Row<W, Parts>::zero();
   auto with_stiffness = Row<W, Parts>::zero();
   for (Index k = first; k < last; ++k) {
     const auto neighbour = Row<W, Parts>::load(x, column[k]);
-    with_mass.add_multiple(values[2 * k], neighbour);
+    if constexpr (HasMass) with_mass.add_multiple(values[2 * k], neighbour);
     with_stiffness.add_multiple(values[2 * k + 1], neighbour);
   }
   with_mass.add_product(shift, with_stiffness);
   return with_mass;
 }
 
-template <int W, int Parts>
+template <int W, int Parts, bool HasMass = true>
 void relax_rows(const SweepTriangle& triangle, std::complex<double> shift, const double* inverse_diagonal,
                 const SplitPanel b, const SplitPanel given, const SplitPanel x, const SplitPanel remainder) {
   using R = Row<W, Parts>;
@@ -69,7 +69,7 @@ void relax_rows(const SweepTriangle& triangle, std::complex<double> shift, const
   const double sigma[] = {shift.real(), shift.imag()};
   const Index stride = triangle.backward ? -1 : 1;
   for (Index turn = 0, rows = triangle.rows(), i = triangle.row(0); turn < rows; ++turn, i += stride) {
-    const R sum = triangle_row<W, Parts>(column, values, sigma, start[turn], start[turn + 1], x);
+    const R sum = triangle_row<W, Parts, HasMass>(column, values, sigma, start[turn], start[turn + 1], x);
     R solution = R::zero();
     solution.add_product(inverse_diagonal + Parts * i, R::load(given, i).minus(sum));
     solution.store(x, i);
@@ -105,6 +105,10 @@ void subtract_width(bool is_complex, const Arguments&... arguments) {
 
 void relax_kernel(const SweepTriangle& triangle, std::complex<double> shift, const double* inverse_diagonal,
                   SplitPanel b, SplitPanel given, SplitPanel x, SplitPanel remainder) {
+  if (x.real.width == 1 && !triangle.has_mass) {
+    const auto kernel = x.is_complex() ? relax_rows<1, 2, false> : relax_rows<1, 1, false>;
+    return kernel(triangle, shift, inverse_diagonal, b, given, x, remainder);
+  }
   PARAKUTTA_FOR_WIDTH(x.real.width, relax_width, x.is_complex(), triangle, shift, inverse_diagonal, b, given, x,
                       remainder);
 }

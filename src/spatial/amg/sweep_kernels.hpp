@@ -19,7 +19,8 @@ struct SweepTriangle {
   bool backward = false;  ///< The upper triangle, from its last row and column.
   std::vector<Index> row_start{0};
   std::vector<std::int32_t> column;
-  Buffer values;  ///< Of M, then of K, for each entry.
+  Buffer values;         ///< Of M, then of K, for each entry.
+  bool has_mass = true;  ///< Otherwise those of M are all zero.
 
   [[nodiscard]] Index rows() const { return std::ssize(row_start) - 1; }
   [[nodiscard]] Index row(Index turn) const { return backward ? rows() - 1 - turn : turn; }
