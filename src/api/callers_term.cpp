@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <numeric>
 #include <random>
 
 #include "algebra/kernels.hpp"
@@ -17,6 +19,8 @@ namespace {
 /// Up to this many unknowns the pattern is dense anyway; and up to this many it may be, for want of another.
 constexpr Index always_dense = 32;
 constexpr Index largest_dense = 2000;
+/// Of the states around the initial one at which the Jacobian is looked at.
+constexpr double trial_reach = 1e-3;
 
 SparseMatrix dense_pattern(Index size) {
   std::vector<Triplet> entries;
@@ -24,6 +28,17 @@ SparseMatrix dense_pattern(Index size) {
     for (std::int32_t j = 0; j < size; ++j) entries.push_back({i, j, 1});
   }
   return from_triplets(size, size, entries);
+}
+
+/// A random state up to this share away, with the same signs.
+std::vector<double> state_near(std::span<const double> initial, double reach, std::minstd_rand& random) {
+  const double largest = max_abs(as_const_panel(initial))[0];
+  std::vector<double> state;
+  for (const double value : initial) {
+    const double share = reach * static_cast<double>(random()) / std::minstd_rand::max();
+    state.push_back(value != 0 ? value * (1 - share) : share * (largest > 0 ? largest : 1));
+  }
+  return state;
 }
 
 /// Makes the calls for `NonlinearTerm`, one lane after another. All threads share it.
@@ -38,7 +53,7 @@ class Caller {
         values_(initial.size()),
         pattern_(find_pattern(initial, start)),
         jacobian_(pattern_.entries()) {
-    if (!caller_.jacobian) differences_.emplace(pattern_);
+    if (!caller_.jacobian || is_misleading(initial, start)) differences_.emplace(pattern_);
   }
 
   [[nodiscard]] const SparseMatrix& pattern() const { return pattern_; }
@@ -101,27 +116,52 @@ class Caller {
       } else if (entry.value != 0 && notice_->empty()) {
         *notice_ = fmt::format(
             "{0}jacobian has an entry at ({1}, {2}) at t = {3:.6g}, {4}. Such entries are left out, which slows "
-            "Newton's "
-            "method: give all their places in {0}sparsity.",
+            "Newton's method: give all their places in {0}sparsity.",
             caller_.prefix, entry.row, entry.column, t,
             caller_.sparsity ? "outside the sparsity" : "which it did not have around the initial state");
       }
     }
   }
 
-  /// An entry may be zero at the initial state by chance, so states nearby are tried too. They keep its signs.
+  /// With the wrong sign, as `jac` of solve_ivp has, or far too large, a Jacobian forces steps to be tiny. One that is
+  /// merely rough must pass, so nearly all rows have to show it.
+  bool is_misleading(std::span<const double> initial, double start) {
+    constexpr double far_too_large = 10;
+    constexpr double visible_change = 1e-6;  // Of N, which may have been found in single precision.
+    constexpr double nearly_all = 0.8;
+    std::minstd_rand random;
+    const std::array ends{state_near(initial, trial_reach, random), state_near(initial, trial_reach, random)};
+    std::vector<double> before(initial.size());
+    call(start, ends[0], before);
+    call(start, ends[1], values_);
+    std::ranges::transform(ends[0], ends[1], state_.begin(), [](double a, double b) { return std::midpoint(a, b); });
+    call_jacobian(start);
+    std::vector<double> claimed(initial.size());
+    for (const Triplet& entry : entries_)
+      claimed[entry.row] += entry.value * (ends[1][entry.column] - ends[0][entry.column]);
+    double judged = 0;
+    std::vector<std::pair<std::size_t, double>> wrong;  // Rows, with their ratios.
+    for (std::size_t i = 0; i < initial.size(); ++i) {
+      const double change = values_[i] - before[i];
+      if (!(std::abs(change) > visible_change * std::abs(before[i])) || claimed[i] == 0) continue;
+      ++judged;
+      if (const double ratio = claimed[i] / change; ratio < 0 || ratio > far_too_large) wrong.emplace_back(i, ratio);
+    }
+    if (static_cast<double>(wrong.size()) <= nearly_all * judged) return false;
+    *notice_ = fmt::format(
+        "{0}jacobian is not the derivative of {0}nonlinear: near the initial state, its row {1} gives {2:.2g} times "
+        "the "
+        "true change. Differences take its place. Check its units, and its sign, which is that of N.",
+        caller_.prefix, wrong.front().first, wrong.front().second);
+    return true;
+  }
+
+  /// An entry may be zero at the initial state by chance, so states nearby are tried too.
   SparseMatrix pattern_around(std::span<const double> initial, double start) {
     constexpr int trials = 3;
-    constexpr double reach = 1e-3;
-    const double largest = max_abs(as_const_panel(initial))[0];
     std::minstd_rand random;
-    for (int trial = 0; trial < trials; ++trial) {
-      std::ranges::transform(initial, state_.begin(), [&](double value) {
-        const double share = trial == 0 ? 0 : reach * static_cast<double>(random()) / std::minstd_rand::max();
-        return value != 0 ? value * (1 - share) : share * (largest > 0 ? largest : 1);
-      });
-      caller_.jacobian(start, state_, entries_);
-    }
+    for (int trial = 0; trial < trials; ++trial)
+      caller_.jacobian(start, state_near(initial, trial == 0 ? 0 : trial_reach, random), entries_);
     return from_triplets(std::ssize(initial), std::ssize(initial), entries_);
   }
 
@@ -136,9 +176,8 @@ class Caller {
     if (size > always_dense && caller_.jacobian) return pattern_around(initial, start);
     if (size <= largest_dense) return dense_pattern(size);
     throw InputError(
-        fmt::format("{0}nonlinear has {1} unknowns, which are too many for a dense Jacobian by differences\n  give "
-                    "{0}jacobian, or its "
-                    "pattern as {0}sparsity",
+        fmt::format("{0}nonlinear has {1} unknowns, which are too many for a dense Jacobian by differences\n"
+                    "  give {0}jacobian, or its pattern as {0}sparsity",
                     caller_.prefix, size));
   }
 

@@ -144,9 +144,9 @@ Formula Melting::rate() const {
          (range.most - range.least);
 }
 
-// T⁴ − A⁴ in factors, which keep the digits of a small difference.
+// T⁴ − A⁴ in factors, which keep the digits of a small difference. An undershoot below absolute zero emits nothing.
 Formula Heat::radiated(const Radiation& side) const {
-  const Formula u = Formula::of_variable(variable::u);
+  const Formula u{Operation::max, {Formula::of_variable(variable::u), absolute_zero}};
   const Formula own = u - absolute_zero;
   const Formula other = side.ambient.formula - absolute_zero;
   return stefan_boltzmann * side.emissivity.formula * (u - side.ambient.formula) * (own + other) *

@@ -7,6 +7,7 @@
 #include <limits>
 #include <map>
 
+#include "equations/maximum_principle.hpp"
 #include "formula/affine.hpp"
 #include "formula/response_curve.hpp"
 #include "formula/separation.hpp"
@@ -311,7 +312,9 @@ class TermSorter {
     note_jump(side.block, side.emissivity);
     const Formula emissivity = with_u(side.emissivity.formula, u_);
     const Formula is_fraction = at_most(0, emissivity) * at_most(emissivity, 1);
-    const Formula is_warm = at_most(heat_.absolute_zero, u_);
+    // Where the data keep u above absolute zero, only the elements can undershoot it, and that passes.
+    const bool stays_warm = possible_temperatures(mesh_, heat_, time_).least >= heat_.absolute_zero;
+    const Formula is_warm = stays_warm ? Formula(1) : at_most(heat_.absolute_zero, u_);
     const Formula has_warm_ambient = at_most(heat_.absolute_zero, side.ambient.formula);
     const std::string demand = fmt::format("must not be below heat.absolute_zero, {:.6g}", heat_.absolute_zero);
     std::vector<Integrand::Limit>& limits = on(side.block).limits;

@@ -12,6 +12,8 @@ namespace {
 
 constexpr double unbounded = std::numeric_limits<double>::infinity();
 
+}  // namespace
+
 Bounds possible_temperatures(const Mesh& mesh, const Heat& heat, Bounds time) {
   const auto range_of = [&](const Piece& piece) {
     const Formula& formula = piece.datum.formula;
@@ -34,8 +36,6 @@ Bounds possible_temperatures(const Mesh& mesh, const Heat& heat, Bounds time) {
   }
   return possible;
 }
-
-}  // namespace
 
 MaximumPrinciple::MaximumPrinciple(const Mesh& mesh, const Heat& heat, const Numbering& numbering,
                                    const SparseMatrix& output, Bounds time)

@@ -9,6 +9,10 @@
 
 namespace parakutta {
 
+/// The range that the exact solution cannot leave, or a wider one. The ambients of radiation count only if they are
+/// among `Heat::ambient`.
+Bounds possible_temperatures(const Mesh& mesh, const Heat& heat, Bounds time);
+
 /// A temperature beyond what the data allow, in cells that heat cannot cross within a step.
 struct Undershoot {
   double value = 0;

@@ -80,6 +80,16 @@ def test_a_thin_plate_cools_by_radiation_and_a_film(solve, zero):
     assert run.report["energy"]["rates"]["radiation"] == approx(-0.6 * SIGMA * (last**4 - 350**4), rel=1e-5)
 
 
+def test_a_body_warms_from_absolute_zero_but_cannot_be_cooled_below_it(solve):
+    def case(flux):
+        boundary = [{"on": "xmin", "flux": flux}, {"on": "xmax", "emissivity": 0.9, "ambient": 0}]
+        heat = {"conductivity": 160, "capacity": 2.4e6, "absolute_zero": 0}
+        return toml(mesh=unit_box(1, 4), heat=heat, boundary=boundary, time={"end": 1e8, "tolerance": 1e-6})
+
+    assert solve(case(272)).final[-1] == approx((272 / 0.9 / SIGMA) ** 0.25, rel=1e-6)
+    solve(case(-272), {"heat.initial": 50}, status=3).assert_says("below heat.absolute_zero")
+
+
 def test_a_body_in_space_finds_its_steady_state_without_a_start(solve):
     boundary = [{"on": "xmin", "flux": 1361}, {"on": "xmax", "emissivity": 0.9, "ambient": 0}]
     run = solve(steady(mesh=unit_box(1, 4), heat={"conductivity": 100, "absolute_zero": 0}, boundary=boundary))

@@ -219,3 +219,19 @@ def test_given_steps_that_damp_a_growing_mode_are_named():
 def test_dry_friction_that_sticks_is_named():
     with pytest.raises(parakutta.NumericalError, match="keeps failing.*\n.*narrow ramp"):
         parakutta.integrate(None, None, [1], end=100, tolerance=1e-6, nonlinear=lambda t, u: 2 * np.sign(u) - 1)
+
+
+@pytest.mark.parametrize(("factor", "ratio"), [(-1, "-1"), (1e6, "1e+06"), (1, None), (0.7, None)])
+def test_a_jacobian_of_the_wrong_sign_or_units_is_named_and_replaced(factor, ratio):
+    result = parakutta.integrate(
+        None,
+        None,
+        [1, 2],
+        end=3,
+        tolerance=1e-8,
+        nonlinear=lambda t, u: 1e3 * u**2,
+        jacobian=lambda t, u: factor * np.diag(2e3 * u),
+    )
+    assert_allclose(result.final, 1 / (3e3 + np.array([1, 0.5])), atol=1e-8)
+    assert len(result.t) < 1000
+    assert [f"gives {ratio} times" in notice for notice in result.notices] == ([True] if ratio else [])
