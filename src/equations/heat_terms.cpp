@@ -95,6 +95,7 @@ class TermSorter {
         heat_(heat),
         time_(time),
         terms_(terms),
+        possible_(possible_temperatures(mesh, terms.frozen, time)),
         moving_(is_linear(heat, time) ? variable::u : variable::u | variable::t) {}
 
   void sort() {
@@ -114,7 +115,9 @@ class TermSorter {
   }
 
  private:
-  [[nodiscard]] Integrand blank(int block) const { return {block, terms_.upwinding.applied_to({{block, {}}})[0].test}; }
+  [[nodiscard]] Integrand blank(int block) const {
+    return {.block = block, .test = terms_.upwinding.applied_to({{block, {}}})[0].test, .possible = possible_};
+  }
   Integrand& on(int block) { return of_block_.try_emplace(block, blank(block)).first->second; }
   void add_density(int block, const Formula& density) { on(block).density[0] = on(block).density[0] + density; }
 
@@ -313,8 +316,7 @@ class TermSorter {
     const Formula emissivity = with_u(side.emissivity.formula, u_);
     const Formula is_fraction = at_most(0, emissivity) * at_most(emissivity, 1);
     // Where the data keep u above absolute zero, only the elements can undershoot it, and that passes.
-    const bool stays_warm = possible_temperatures(mesh_, heat_, time_).least >= heat_.absolute_zero;
-    const Formula is_warm = stays_warm ? Formula(1) : at_most(heat_.absolute_zero, u_);
+    const Formula is_warm = possible_.least >= heat_.absolute_zero ? Formula(1) : at_most(heat_.absolute_zero, u_);
     const Formula has_warm_ambient = at_most(heat_.absolute_zero, side.ambient.formula);
     const std::string demand = fmt::format("must not be below heat.absolute_zero, {:.6g}", heat_.absolute_zero);
     std::vector<Integrand::Limit>& limits = on(side.block).limits;
@@ -328,6 +330,7 @@ class TermSorter {
   const Heat& heat_;
   Bounds time_;
   HeatTerms& terms_;
+  Bounds possible_;
   Variables moving_;  // A coefficient that depends on one of these is moved.
   Formula u_ = operand::value(0);
   Formula lagged_ = Formula::of_variable(operand::lagged(0));

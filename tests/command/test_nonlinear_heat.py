@@ -169,6 +169,15 @@ def test_a_material_that_leaves_its_range_is_named(solve, key, formula, demand):
     run.assert_says(f"heat.{key} is", "at u = 2", demand)
 
 
+def test_an_undershoot_out_of_range_gets_advice_that_works(solve):
+    sides = [{"on": "xmin", "value": 1600}, {"on": "xmax", "value": 25}]
+    heat = {"conductivity": "sqrt(u)", "initial": 25}
+    case = toml(mesh=unit_box(1, 32), heat=heat, boundary=sides, probe=probes(middle=("at", [0.5])))
+    solve(case, status=2).assert_says("heat.conductivity is not a number", "write max(u, 25) for u")
+    run = solve(case, {"heat.conductivity": '"sqrt(max(u, 25))"', "time.end": 10})
+    assert last_row(run)["middle"] == approx(((40**3 + 5**3) / 2) ** (2 / 3), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("heat", "side", "complaint"),
     [

@@ -42,6 +42,16 @@ Formula linearise(const Formula& formula, int field, bool roughly) {
   return sum;
 }
 
+/// Nothing, unless the exact solution cannot reach this temperature.
+std::string advice_on_a_stray(double u, Bounds possible) {
+  if (!(possible.least <= possible.most) || (u >= possible.least && u <= possible.most)) return "";
+  const bool is_low = u < possible.least;
+  return fmt::format(
+      "\n  the data keep u {0} {1:.6g}, but elements stray where a front is thinner than a cell: write {2}(u, {1:.6g}) "
+      "for u there",
+      is_low ? "above" : "below", is_low ? possible.least : possible.most, is_low ? "max" : "min");
+}
+
 }  // namespace
 
 BlockAssembler::BlockAssembler(const Mesh& mesh, int components, const Integrand& integrand,
@@ -242,7 +252,8 @@ std::optional<BlockAssembler::Violation> BlockAssembler::find_violation(const As
       const Integrand::Limit& limit = integrand_.limits[which];
       return {{fmt::format("{} is {} at u = {:.6g}", limit.coefficient.origin,
                            std::isnan(at(1)) ? "not a number" : fmt::format("{:.6g}", at(1)), at(2)),
-               std::isfinite(at(1)) ? limit.demand : "must be finite", nodes_of({}, batch)[0]}};
+               (std::isfinite(at(1)) ? limit.demand : "must be finite") + advice_on_a_stray(at(2), integrand_.possible),
+               nodes_of({}, batch)[0]}};
     }
   }
   return std::nullopt;

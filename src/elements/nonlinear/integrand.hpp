@@ -6,6 +6,7 @@
 
 #include "elements/nonlinear/antiderivative.hpp"
 #include "elements/piecewise.hpp"
+#include "formula/bounds.hpp"
 
 namespace parakutta {
 
@@ -56,6 +57,7 @@ struct Integrand {
   std::array<Formula, 3> flux = {};    ///< Of component 0, on cells.
   Formula stored = 0;                  ///< Of component 0.
   std::vector<Limit> limits = {};
+  Bounds possible = {};  ///< Holds the exact temperature, for messages.
 };
 
 }  // namespace parakutta
