@@ -305,8 +305,7 @@ struct Contest {
     SpatialPlan plan = with_stage(direct_plan(extent.rows, entries, false, costs.factors, 1), options);
     plan.exact = false;
     plan.iterations = std::max(plan.iterations, 2.0);
-    plan.prepare_bytes.real += bytes::schur_entry * costs.schur_entries;
-    plan.prepare_bytes.complex += bytes::schur_entry * costs.schur_entries;
+    plan.common_bytes += bytes::schur_entry * costs.schur_entries;  // Any strategy may make factors at any time.
     plan.lane_bytes = 4 * tableau.stages() * double_bytes * static_cast<double>(extent.rows);
     plan.reason = "Spatial solves are direct: each rank factorises its inner unknowns, and then the whole interface.";
     return plan;
