@@ -27,10 +27,12 @@ Buffer::Buffer(Index size) : size_(size) {
   if (size < 0 || size > (Index{1} << 56)) throw std::bad_alloc();
   const Index bytes = round_up(size * Index{sizeof(double)}, cache_line) + 2 * cache_line;
   if (bytes < huge_page / 2) {
-    block_ = std::aligned_alloc(cache_line, bytes);
+    // glibc's aligned_alloc cannot reuse a freed block of the same size, so a temporary would make the heap grow.
+    block_ = std::malloc(bytes + cache_line);
     if (block_ == nullptr) throw std::bad_alloc();
-    std::memset(block_, 0, bytes);
-    data_ = reinterpret_cast<double*>(static_cast<char*>(block_) + cache_line);
+    char* start = align(block_, cache_line);
+    std::memset(start, 0, bytes);
+    data_ = reinterpret_cast<double*>(start + cache_line);
     return;
   }
   const Index span = bytes + offsets * cache_line;
