@@ -13,6 +13,7 @@
 #include "cli/commands.hpp"
 #include "cli/exit_status.hpp"
 #include "parakutta/errors.hpp"
+#include "spatial/blas.hpp"
 
 namespace {
 
@@ -72,6 +73,7 @@ int main(int count, char** words) {
   try {
     const Arguments arguments = parse_arguments(count, words);
     if (arguments.command == Command::run || arguments.command == Command::converge) {
+      end_blas_threads();
       processes.join();
     } else if (arguments.command == Command::check) {
       processes.stand_in();

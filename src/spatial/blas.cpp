@@ -74,4 +74,9 @@ SerialBlas::~SerialBlas() {
   if (saved_ > 1) set_openblas_threads(saved_);
 }
 
+void end_blas_threads() {
+  set_openblas_threads(1);
+  if (void* function = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_")) reinterpret_cast<int (*)()>(function)();
+}
+
 }  // namespace parakutta

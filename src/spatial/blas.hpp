@@ -28,4 +28,8 @@ class SerialBlas {
   int saved_ = 1;
 };
 
+/// Makes OpenBLAS serial for good, and ends its threads. After it is loaded they spin for a tenth of a second, on the
+/// cores that ours need. For the start of a process that is all ours.
+void end_blas_threads();
+
 }  // namespace parakutta
