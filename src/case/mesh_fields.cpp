@@ -31,7 +31,7 @@ double shortest_step(const TimeOptions& time) {
 class ModelFields : public MeshFields {
  public:
   ModelFields(Mesh mesh, std::vector<std::filesystem::path> included, const Model& model,
-              std::vector<std::string> output_names, double shortest_step)
+              std::vector<std::string> output_names, const TimeOptions& time)
       : mesh_(std::move(mesh)),
         included_(std::move(included)),
         nodal_values_(model.nodal_values),
@@ -39,7 +39,8 @@ class ModelFields : public MeshFields {
         principle_(model.maximum_principle),
         energy_(model.energy),
         output_names_(std::move(output_names)),
-        shortest_step_(shortest_step) {}
+        shortest_step_(shortest_step(time)),
+        method_damps_(time.method != Method::gauss) {}
 
   [[nodiscard]] std::vector<double> nodal_values(double t, std::span<const double> state) const override {
     return gather_nodal(mesh_, nodal_values_(t, state));
@@ -78,7 +79,7 @@ class ModelFields : public MeshFields {
   [[nodiscard]] std::vector<std::string> review(double t, std::span<const double> state) override {
     watch_state(t, state);
     const auto undershoot =
-        principle_ ? principle_->verdict(mesh_, nodal_values_(t, state), shortest_step_) : std::nullopt;
+        principle_ ? principle_->verdict(mesh_, nodal_values_(t, state), shortest_step_, method_damps_) : std::nullopt;
     if (undershoot) notices_.push_back(undershoot_notice(mesh_, *undershoot));
     return notices_;
   }
@@ -96,6 +97,7 @@ class ModelFields : public MeshFields {
   std::shared_ptr<EnergyAccount> energy_;
   std::vector<std::string> output_names_;
   double shortest_step_;
+  bool method_damps_;
   std::vector<std::string> notices_;
   mutable std::optional<VtuWriter> writer_;  // Made for the first snapshot.
 };
@@ -104,8 +106,7 @@ class ModelFields : public MeshFields {
 
 std::unique_ptr<MeshFields> make_mesh_fields(Mesh mesh, std::vector<std::filesystem::path> included, const Model& model,
                                              std::vector<std::string> output_names, const TimeOptions& time) {
-  return std::make_unique<ModelFields>(std::move(mesh), std::move(included), model, std::move(output_names),
-                                       shortest_step(time));
+  return std::make_unique<ModelFields>(std::move(mesh), std::move(included), model, std::move(output_names), time);
 }
 
 }  // namespace parakutta

@@ -50,11 +50,18 @@ void notice_narrow_peaks(const Mesh& mesh, std::span<const Piecewise> densities,
 
 std::string undershoot_notice(const Mesh& mesh, const Undershoot& undershoot) {
   const bool is_low = undershoot.value < undershoot.limit;
+  const std::string finding = fmt::format(
+      "u {} to {:.6g} near {} at t = {:.6g}, though the data keep it {} {:.6g}", is_low ? "undershoots" : "overshoots",
+      undershoot.value, mesh.show(undershoot.at), undershoot.t, is_low ? "above" : "below", undershoot.limit);
+  if (undershoot.rings) {
+    return finding +
+           ": gauss damps nothing, so with steps this long u keeps ringing after a sudden change or a "
+           "melting front. Set time.method to radau-iia, or take shorter steps";
+  }
   return fmt::format(
-      "u {} to {:.6g} near {} at t = {:.6g}, though the data keep it {} {:.6g}: the steps are too short for the cells "
-      "there{}. Refine the mesh where the temperature changes suddenly, or take longer steps",
-      is_low ? "undershoots" : "overshoots", undershoot.value, mesh.show(undershoot.at), undershoot.t,
-      is_low ? "above" : "below", undershoot.limit,
+      "{}: the steps are too short for the cells there{}. Refine the mesh where the temperature changes suddenly, or "
+      "take longer steps",
+      finding,
       std::isfinite(undershoot.crossing_time)
           ? fmt::format(", which heat takes about {:.2g} to cross", undershoot.crossing_time)
           : "");

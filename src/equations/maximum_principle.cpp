@@ -96,7 +96,7 @@ double MaximumPrinciple::crossing_time(const Mesh& mesh, const Sighting& sightin
 }
 
 std::optional<Undershoot> MaximumPrinciple::verdict(const Mesh& mesh, std::span<const double> last,
-                                                    double shortest_step) const {
+                                                    double shortest_step, bool method_damps) const {
   constexpr double sizeable = 0.025;  // Ordinary meshes of tetrahedra stray by a percent.
   constexpr double solvers_error = 1e-6;
   const Communicator& space = space_of(mesh);
@@ -119,9 +119,10 @@ std::optional<Undershoot> MaximumPrinciple::verdict(const Mesh& mesh, std::span<
   }
   space.broadcast(found, witness);
   const auto [x, y, z, t, crossing] = found;
-  // Longer steps have other ways to overshoot, which a finer mesh would not mend.
-  if (!(shortest_step < crossing / 2)) return std::nullopt;
-  return {{value, below > above ? possible_.least : possible_.most, t, {x, y, z}, crossing}};
+  // A finer mesh would not mend an overshoot of longer steps, and a method that damps forgets it within a few.
+  const bool steps_are_long = !(shortest_step < crossing / 2);
+  if (steps_are_long && method_damps) return std::nullopt;
+  return {{value, below > above ? possible_.least : possible_.most, t, {x, y, z}, crossing, steps_are_long}};
 }
 
 }  // namespace parakutta

@@ -13,18 +13,19 @@ namespace parakutta {
 /// among `Heat::ambient`.
 Bounds possible_temperatures(const Mesh& mesh, const Heat& heat, Bounds time);
 
-/// A temperature beyond what the data allow, in cells that heat cannot cross within a step.
+/// A temperature beyond what the data allow.
 struct Undershoot {
   double value = 0;
   double limit = 0;  ///< The least temperature that is possible; for an overshoot, the highest.
   double t = 0;
   Point at{};
   double crossing_time = 0;  ///< c h² / k of the cells there.
+  bool rings = false;        ///< Whether the method is to blame. Otherwise heat cannot cross those cells within a step.
 };
 
 /// Holds the results of a run against the maximum principle: where no heat is taken out, u stays above the least of
 /// its initial, boundary and ambient values, and where none is put in, below the highest. Finite elements break it
-/// after a sudden change, until heat has crossed the first cell.
+/// after a sudden change, until heat has crossed the first cell. So do longer steps of a method that damps nothing.
 class MaximumPrinciple {
  public:
   /// `output` has a column for each node. Its row is empty for an output that is no temperature.
@@ -37,8 +38,8 @@ class MaximumPrinciple {
 
   /// The worst that was shown, if it is a sizeable share of the range of all temperatures. `last` has u at every node.
   /// `shortest_step` is 0 if the steps are adaptive. Collective.
-  [[nodiscard]] std::optional<Undershoot> verdict(const Mesh& mesh, std::span<const double> last,
-                                                  double shortest_step) const;
+  [[nodiscard]] std::optional<Undershoot> verdict(const Mesh& mesh, std::span<const double> last, double shortest_step,
+                                                  bool method_damps) const;
 
  private:
   struct Sighting {

@@ -6,6 +6,7 @@ from mesh_cases import REFUSED, TIGHT, gmsh, last_row, observed_order, probes, s
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
+from scipy.special import erf
 from test_checkpoints import resumed_steps, stop_by_full_disk
 from test_heat_materials import TWO_CUBES, TWO_SQUARES
 
@@ -195,6 +196,23 @@ def test_an_undershoot_out_of_range_gets_advice_that_works(solve):
 )
 def test_refusals(solve, heat, side, complaint):
     solve(toml(mesh=unit_box(1, 2), heat=heat, boundary=[{"on": "xmax", **side}]), **REFUSED).assert_says(complaint)
+
+
+def test_gauss_that_rings_at_a_front_gets_advice_that_works(solve):
+    heat = {"conductivity": 1, "capacity": 1, "latent_heat": 10, "melting": [-0.01, 0], "initial": 0}
+    case = toml(
+        mesh=unit_box(1, 100),
+        heat=heat,
+        boundary=[{"on": "xmin", "value": -1}],
+        probe=probes(ice=("at", [0.1])),
+        time={"end": 1, "steps": 20},
+    )
+    solve(case, {"time.method": "gauss"}).assert_says("undershoots", "gauss damps nothing", "radau-iia")
+    front = brentq(lambda x: x * np.exp(x * x) * erf(x) - 0.1 / np.sqrt(np.pi), 0, 1)  # Neumann's solution
+    for advised in ({"time.method": "radau-iia"}, {"time.method": "gauss", "time.steps": 2000}):
+        run = solve(case, advised)
+        assert "gauss damps nothing" not in run.stderr
+        assert last_row(run)["ice"] == approx(erf(0.05) / erf(front) - 1, abs=0.01)
 
 
 def freezing_corner(width):

@@ -9,7 +9,7 @@ namespace parakutta {
 namespace {
 
 /// The verdict on a rod at 20 with a flux, whose four cells take 2 to cross, if its second node is seen at `value`.
-std::optional<Undershoot> verdict_on_rod(const char* flux, double value, double step) {
+std::optional<Undershoot> verdict_on_rod(const char* flux, double value, double step, bool damps = true) {
   const Mesh mesh = box_mesh({{{0, 4}, 4}}, 1);
   Heat heat;
   heat.capacity = on_cells(mesh, 6);
@@ -19,7 +19,7 @@ std::optional<Undershoot> verdict_on_rod(const char* flux, double value, double 
   const auto principle = assemble_heat(mesh, heat, {0, 1}).maximum_principle;
   principle->watch_state(0.5, std::vector{20.0, value, 20.0, 20.0, 20.0});
   const std::vector<double> last{heat.supply[0].datum.formula(1) > 0 ? 30.0 : 10.0, 20, 20, 20, 20};
-  return principle->verdict(mesh, last, step);
+  return principle->verdict(mesh, last, step, damps);
 }
 
 TEST(MaximumPrinciple, NamesTheWorstValueBeyondTheData) {
@@ -30,6 +30,12 @@ TEST(MaximumPrinciple, NamesTheWorstValueBeyondTheData) {
   EXPECT_EQ(found.at[0], 1);
   EXPECT_EQ(found.crossing_time, 2);
   EXPECT_TRUE(verdict_on_rod("-5", 22, 0.1));
+}
+
+TEST(MaximumPrinciple, BlamesAMethodThatDampsNothingOnlyInLongSteps) {
+  EXPECT_TRUE(verdict_on_rod("5", 18, 5, false).value_or(Undershoot{}).rings);
+  EXPECT_FALSE(verdict_on_rod("5", 18, 0.1, false).value_or(Undershoot{.rings = true}).rings);
+  EXPECT_FALSE(verdict_on_rod("5", 22, 5, false));
 }
 
 TEST(MaximumPrinciple, PassesWhatTheDataOrTheStepsExplain) {
