@@ -165,6 +165,10 @@ SparseMatrix select_columns(const SparseMatrix& matrix, std::span<const std::int
   return result;
 }
 
+SparseMatrix select_square(const SparseMatrix& matrix, std::span<const std::int32_t> indices) {
+  return select_columns(select_rows(matrix, indices), indices);
+}
+
 SparseMatrix without_zeros(const SparseMatrix& matrix) {
   const Index zeros = std::ranges::count(matrix.value, 0.0);
   if (zeros == 0) return matrix;

@@ -19,7 +19,7 @@ struct SparseMatrix {
   std::vector<std::int32_t> column;
   std::vector<double> value;
   /// Where space is split, what its columns stand for. Products with it, `transpose` and `is_symmetric` are then
-  /// collective, and the results of the functions below have the same halo, but for `select_columns`.
+  /// collective, and the results of the functions below have the same halo, unless they select columns.
   std::shared_ptr<const Halo> halo = {};
 
   [[nodiscard]] Index entries() const { return row_start.back(); }
@@ -46,6 +46,9 @@ SparseMatrix select_rows(const SparseMatrix& matrix, std::span<const std::int32_
 
 /// Column j of the result is column columns[j] of the matrix. No column may be named twice.
 SparseMatrix select_columns(const SparseMatrix& matrix, std::span<const std::int32_t> columns);
+
+/// The same selection of both. With all indices in some order, that is a symmetric permutation.
+SparseMatrix select_square(const SparseMatrix& matrix, std::span<const std::int32_t> indices);
 
 SparseMatrix without_zeros(const SparseMatrix& matrix);
 std::vector<double> diagonal(const SparseMatrix& matrix);

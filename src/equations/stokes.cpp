@@ -81,7 +81,7 @@ SparseMatrix coupling(const Mesh& mesh, const SparseMatrix& pattern, const Press
 }
 
 SparseMatrix at_corners(const SparseMatrix& matrix, const Pressures& pressures) {
-  return select_columns(select_rows(matrix, pressures.corners), pressures.corners);
+  return select_square(matrix, pressures.corners);
 }
 
 /// Where viscosity prevails, the Schur complement J K⁻¹ Jᵀ is close to the pressure's mass matrix over the viscosity

@@ -146,7 +146,7 @@ bool has_hidden_algebraic_equations(const Problem& problem, bool may_factorize) 
   if (reaches_a_random_vector(mass)) return false;
 
   const std::vector<std::int32_t> order = analyze(mass, Ordering::minimum_degree).order;
-  mass = select_columns(select_rows(mass, order), order);
+  mass = select_square(mass, order);
   try {
     DirectSolver(mass, mass, symmetric, 1, 1).prepare(std::vector<std::complex<double>>{0.0});
     return false;

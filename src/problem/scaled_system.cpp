@@ -139,10 +139,6 @@ void scale(ScaledSystem::Variation& variation, const Scaling& scaling) {
   scale(variation.pattern, scaling.row, scaling.column);
 }
 
-SparseMatrix permuted(const SparseMatrix& matrix, std::span<const std::int32_t> order) {
-  return select_columns(select_rows(matrix, order), order);
-}
-
 template <class T>
 std::vector<T> permuted(const std::vector<T>& values, std::span<const std::int32_t> order) {
   std::vector<T> result(order.size());
@@ -154,7 +150,7 @@ std::vector<T> permuted(const std::vector<T>& values, std::span<const std::int32
 std::vector<std::int32_t> permute_pattern(SparseMatrix& pattern, std::span<const std::int32_t> order) {
   SparseMatrix numbered = pattern;
   std::iota(numbered.value.begin(), numbered.value.end(), 1);
-  numbered = permuted(numbered, order);
+  numbered = select_square(numbered, order);
   std::vector<std::int32_t> entries;
   for (const double number : numbered.value) entries.push_back(static_cast<std::int32_t>(number) - 1);
   numbered.value = permuted(pattern.value, entries);
@@ -165,13 +161,13 @@ std::vector<std::int32_t> permute_pattern(SparseMatrix& pattern, std::span<const
 void permute(ScaledSystem::Variation& variation, std::span<const std::int32_t> order) {
   const std::vector<std::int32_t> entries = permute_pattern(variation.pattern, order);
   for (Load& term : variation.terms) term.matrix = select_rows(*term.matrix, entries);
-  variation.constant = permuted(variation.constant, order);
+  variation.constant = select_square(variation.constant, order);
 }
 
 void permute(ScaledSystem::Nonlinear& nonlinear, std::span<const std::int32_t> order) {
   nonlinear.entry_origin = permuted(nonlinear.entry_origin, permute_pattern(nonlinear.pattern, order));
-  nonlinear.mass = permuted(nonlinear.mass, order);
-  nonlinear.stiffness = permuted(nonlinear.stiffness, order);
+  nonlinear.mass = select_square(nonlinear.mass, order);
+  nonlinear.stiffness = select_square(nonlinear.stiffness, order);
 }
 
 /// Gives a system that is not yet scaled the problem's nonlinear term, frozen at the initial state.
@@ -278,8 +274,8 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
 }
 
 void ScaledSystem::reorder(std::span<const std::int32_t> order) {
-  mass = permuted(mass, order);
-  stiffness = permuted(stiffness, order);
+  mass = select_square(mass, order);
+  stiffness = select_square(stiffness, order);
   load = select_rows(load, order);
   output = select_columns(output, order);
   if (varies()) permute(variation, order);

@@ -11,10 +11,6 @@ namespace {
 
 using Rows = std::vector<std::int32_t>;
 
-SparseMatrix block(const SparseMatrix& matrix, const Rows& rows) {
-  return select_columns(select_rows(matrix, rows), rows);
-}
-
 template <class Value>
 std::vector<Value> pick(const std::vector<Value>& values, const Rows& positions) {
   std::vector<Value> result;
@@ -62,19 +58,19 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
   Rows order(pressures);
   std::iota(order.begin(), order.end(), 0);
   if (ordering) {
-    const SparseMatrix pattern = block(weighted_sum(1, system.mass, 1, system.stiffness), velocity_rows);
+    const SparseMatrix pattern = select_square(weighted_sum(1, system.mass, 1, system.stiffness), velocity_rows);
     velocity_rows = pick(velocity_rows, analyze(pattern, *ordering).order);
     order = analyze(pressure.mass, *ordering).order;
     pressure_rows = pick(pressure_rows, order);
   }
 
-  mass = block(system.mass, velocity_rows);
-  stiffness = block(system.stiffness, velocity_rows);
+  mass = select_square(system.mass, velocity_rows);
+  stiffness = select_square(system.stiffness, velocity_rows);
   unit = pick(system.unit, velocity_rows);
   divergence = select_columns(select_rows(constraint.matrix, order), pick(system.origin, velocity_rows));
   scale(divergence, {}, unit);
-  pressure.mass = block(pressure.mass, order);
-  pressure.laplacian = block(pressure.laplacian, order);
+  pressure.mass = select_square(pressure.mass, order);
+  pressure.laplacian = select_square(pressure.laplacian, order);
 
   if (constraint.constant_is_free) {
     const Index last = std::ranges::max_element(order) - order.begin();

@@ -24,6 +24,9 @@ struct SubstructuredSolver::Parts {
   SparseMatrix own_to_inner;        ///< Into a local vector.
   SparseMatrix own_to_interface;    ///< Those that this rank owns.
   SparseMatrix interface_to_local;  ///< Those that it knows.
+  SparseMatrix inner_to_own = transpose(own_to_inner);
+  SparseMatrix interface_to_own = transpose(own_to_interface);
+  std::vector<std::int32_t> local_order = {};  ///< Of elimination, for every shift.
 
   [[nodiscard]] Index interface() const { return own_to_interface.rows; }
 };
@@ -36,6 +39,10 @@ void for_entries(const SparseMatrix& matrix, const std::function<void(std::int32
   for (std::int32_t i = 0; i < matrix.rows; ++i) {
     for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) visit(i, matrix.column[k], matrix.value[k]);
   }
+}
+
+std::vector<std::int32_t> order_of(const std::array<SparseMatrix, 2>& pair) {
+  return analyze(weighted_sum(1, pair[0], 1, pair[1]), Ordering::nested_dissection).order;
 }
 
 /// For each local unknown its place on the interface, or −1; and last the size of the interface. Of two unknowns that
@@ -92,18 +99,18 @@ Parts cut_into_parts(const SparseMatrix& mass, const SparseMatrix& stiffness) {
     parts.local[part] = from_triplets(size, size, local);
     parts.border[part] = from_triplets(place.back(), size, border);
   }
+  parts.space.together([&] { parts.local_order = order_of(parts.local); });
   return parts;
 }
 
 /// Factors in an order of their own.
 class OrderedFactors final : public ShiftedSolver {
  public:
-  OrderedFactors(const std::array<SparseMatrix, 2>& pair, std::complex<double> shift) {
-    const auto order = analyze(weighted_sum(1, pair[0], 1, pair[1]), Ordering::nested_dissection).order;
-    const auto ordered = [&](const SparseMatrix& matrix) { return select_columns(select_rows(matrix, order), order); };
-    into_order_ = select_rows(identity_matrix(pair[0].rows), order);
-    back_ = transpose(into_order_);
-    factors_ = DirectSolver(ordered(pair[0]), ordered(pair[1]), false, 1, 1).prepare(std::array{shift}).front();
+  OrderedFactors(const std::array<SparseMatrix, 2>& pair, std::span<const std::int32_t> order,
+                 std::complex<double> shift)
+      : into_order_(select_rows(identity_matrix(pair[0].rows), order)), back_(transpose(into_order_)) {
+    DirectSolver solver(select_square(pair[0], order), select_square(pair[1], order), false, 1, 1);
+    factors_ = solver.prepare(std::array{shift}).front();
   }
 
   void solve_in_place(SplitPanel x) const override {
@@ -125,17 +132,14 @@ class OrderedFactors final : public ShiftedSolver {
 class Substructures final : public ShiftedSolver {
  public:
   Substructures(std::shared_ptr<const Parts> parts, std::complex<double> shift)
-      : parts_(std::move(parts)),
-        shift_(shift),
-        inner_to_own_(transpose(parts_->own_to_inner)),
-        interface_to_own_(transpose(parts_->own_to_interface)) {
+      : parts_(std::move(parts)), shift_(shift) {
     std::vector<double> share;
     parts_->space.together([&] {
-      inner_.emplace(parts_->local, shift);
+      inner_.emplace(parts_->local, parts_->local_order, shift);
       share = share_of_complement();
     });
     const auto complement = whole_complement(parts_->space.share(parts_->space.gather(share), 0));
-    parts_->space.together([&] { interface_.emplace(complement, shift); });
+    parts_->space.together([&] { interface_.emplace(complement, order_of(complement), shift); });
   }
 
   void solve_in_place(SplitPanel x) const override {
@@ -156,8 +160,8 @@ class Substructures final : public ShiftedSolver {
     multiply_split(parts.own_to_inner, x, local);
     multiply_split(parts.interface_to_local, interface, local, 1, 1);
     inner_->solve_in_place(local);
-    multiply_split(inner_to_own_, local, x);
-    multiply_split(interface_to_own_, interface, x, 1, 1);
+    multiply_split(parts.inner_to_own, local, x);
+    multiply_split(parts.interface_to_own, interface, x, 1, 1);
   }
 
  private:
@@ -215,8 +219,6 @@ class Substructures final : public ShiftedSolver {
 
   std::shared_ptr<const Parts> parts_;
   std::complex<double> shift_;
-  SparseMatrix inner_to_own_;
-  SparseMatrix interface_to_own_;
   std::optional<OrderedFactors> inner_;
   std::optional<OrderedFactors> interface_;
   mutable ScratchPool pool_;

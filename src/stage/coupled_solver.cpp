@@ -12,7 +12,7 @@ CoupledSolver::CoupledSolver(SparseMatrix matrix) {
   scaling_ = equilibrate(matrix, zero, 0, false);
   scale(matrix, scaling_.row, scaling_.column);
   order_ = analyze(matrix, Ordering::minimum_degree).order;
-  matrix = select_columns(select_rows(matrix, order_), order_);
+  matrix = select_square(matrix, order_);
   factors_ = DirectSolver(matrix, zero, false, 1, 1).prepare(std::array{std::complex(0.0)}).front();
 }
 
