@@ -150,8 +150,7 @@ class Caller {
     if (static_cast<double>(wrong.size()) <= nearly_all * judged) return false;
     *notice_ = fmt::format(
         "{0}jacobian is not the derivative of {0}nonlinear: near the initial state, its row {1} gives {2:.2g} times "
-        "the "
-        "true change. Differences take its place. Check its units, and its sign, which is that of N.",
+        "the true change. Differences take its place. Check its units, and its sign, which is that of N.",
         caller_.prefix, wrong.front().first, wrong.front().second);
     return true;
   }

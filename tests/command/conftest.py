@@ -165,6 +165,12 @@ def write(tmp_path):
 
 
 @pytest.fixture
+def solve(parakutta, write):
+    """Runs a case that is given as text."""
+    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
+
+
+@pytest.fixture
 def scalar_case(write):
     """Writes the case u' + u = load, y = u, for t from 0 to `end`. `one.mtx` beside it is the 1 × 1 identity."""
 

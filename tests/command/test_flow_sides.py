@@ -20,11 +20,6 @@ PIPE = """Cylinder(1) = {0, 0, 0, 0, 0, 1, 1}; Physical Volume("fluid") = {1};
 Physical Surface("wall") = {1}; Physical Surface("lid") = {2}; Physical Surface("floor") = {3};"""
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 def vector(row, name):
     return np.array([row[f"{name}.{axis}"] for axis in "xyz" if f"{name}.{axis}" in row])
 

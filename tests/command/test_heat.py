@@ -5,11 +5,6 @@ import pytest
 from mesh_cases import REFUSED, TIGHT, observed_order, patch_test, toml, unit_box
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("degree", [1, 2])
 def test_order_in_space(solve, dimension, degree):

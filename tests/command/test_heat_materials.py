@@ -21,11 +21,6 @@ Physical Curve("cold") = Curve In BoundingBox{1.9, -1, -1, 3, 2, 1};"""
 ENDS = [{"on": "hot", "value": 1}, {"on": "cold", "value": 0}]
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_a_pipe_wall_has_the_logarithmic_resistance(solve, dimension):
     mesh = {"box": [[1, 3], [0, 2]][:dimension], "cells": [24, 2][:dimension], "degree": 2, "axisymmetric": True}

@@ -11,11 +11,6 @@ ICE, WATER = (2.2, 1.9e6), (0.56, 4.2e6)  # Conductivity and capacity.
 DAY = 86400
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 def neumann(latent_heat, in_ice, in_water):
     """Two temperatures of water at 10 degrees, after a day against a wall at -20."""
     a, b = (np.sqrt(k / c) for k, c in (ICE, WATER))

@@ -13,11 +13,6 @@ VORTEX_PRESSURE = "(cos(2*pi*x) + cos(2*pi*y)) * fade^2 / 4"
 FADE = {"fade": "exp(-0.1 * pi^2 * t)"}
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 @pytest.mark.parametrize(
     "sides",
     [

@@ -13,11 +13,6 @@ from test_heat_materials import TWO_CUBES, TWO_SQUARES
 SIGMA = 5.670374419e-8
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 @pytest.mark.parametrize(("dimension", "degree", "cells"), [(1, 2, 8), (2, 1, 8), (2, 2, 4), (3, 1, 4)])
 def test_the_order_in_space(solve, dimension, degree, cells):
     phase = ["(2*x + t)", "(2*x + y + t)", "(2*x + y - z + t)"][dimension - 1]

@@ -30,11 +30,6 @@ BUSY = {
 }
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 @pytest.mark.parametrize("times", [None, [0, 0.1, 0.25, 0.3, 0.35, 1]])
 def test_probes_of_a_field_that_the_elements_hold(solve, times):
     exact = "t^2 + x * (1 - x) + y * t"

@@ -7,11 +7,6 @@ from mesh_cases import REFUSED, TIGHT, observed_order, toml, unit_box
 STRATEGIES = ["sequential", "chunked", "all-at-once"]
 
 
-@pytest.fixture
-def solve(parakutta, write):
-    return lambda case, settings=None, **options: parakutta.run(write("case.toml", case), settings, **options)
-
-
 def known_flow(mesh, velocity, pressure, source, **tables):
     stokes = {"initial": velocity, "source": source, "exact_velocity": velocity, "exact_pressure": pressure}
     return toml(mesh=mesh, stokes=stokes, boundary=[{"on": "all", "value": velocity}], **tables)

@@ -87,7 +87,6 @@ TEST(Space, ACycleContractsNearlyAsOnOneRank) {
   }
 }
 
-// Jacobi's iteration diverges on this matrix, and with one row on each rank, so would plain sweeps.
 TEST(Space, SubstructuresSolveToRoundingWhereCouplingsGoOneWay) {
   std::minstd_rand random(4);
   std::vector<Triplet> entries(500);
@@ -109,6 +108,7 @@ TEST(Space, SubstructuresSolveToRoundingWhereCouplingsGoOneWay) {
   }
 }
 
+// Jacobi's iteration diverges on this matrix, and with one row on each rank, so would plain sweeps.
 TEST(Space, SweepsConvergeWhereAllCouplingsLag) {
   const RankGrid grid = all_in_space();
   std::vector<Triplet> entries;
