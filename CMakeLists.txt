@@ -6,6 +6,7 @@ option(PARAKUTTA_TESTS "Build the tests" OFF)
 option(PARAKUTTA_BENCHMARKS "Build the benchmarks, which need PETSc and SUNDIALS" OFF)
 option(PARAKUTTA_FUZZ "Build the fuzzers, which need Clang" OFF)
 option(PARAKUTTA_PYTHON "Build and install the Python package in place of the library; pip sets it" OFF)
+option(PARAKUTTA_BUNDLE "Lay the Python package out for bundled libraries; tools/package sets it" OFF)
 option(PARAKUTTA_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

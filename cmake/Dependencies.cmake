@@ -1,4 +1,5 @@
-# Finds the libraries. A missing one stops the configuration with the Debian package that supplies it.
+# Finds the libraries. A missing one stops the configuration with the Debian package that supplies it, and so does one
+# that is older than Debian 12's, the oldest that is tested.
 
 set(missing_packages "")
 
@@ -17,15 +18,30 @@ macro(parakutta_stop_if_missing)
   endif()
 endmacro()
 
+# find_package is not asked for a version, since many libraries decline a request for an earlier major one.
+function(parakutta_require_version name found least)
+  if(found VERSION_LESS least)
+    message(FATAL_ERROR "${name} ${found} was found, but ${least} or later is needed. ${ARGN}")
+  endif()
+endfunction()
+
+# parakutta_require_header_version(name least header macro...)
+# For a library whose version is that of these macros, joined by dots.
+function(parakutta_require_header_version name least header)
+  foreach(macro IN LISTS ARGN)
+    file(STRINGS ${header} line REGEX "^#define ${macro} " LIMIT_COUNT 1)
+    string(REGEX MATCH " \"?([0-9.]+)" line "${line}")
+    list(APPEND parts ${CMAKE_MATCH_1})
+  endforeach()
+  list(JOIN parts . found)
+  parakutta_require_version(${name} "${found}" ${least} "Its header is ${header}.")
+endfunction()
+
 set(MPI_CXX_SKIP_MPICXX ON)
 parakutta_find_package(g++ OpenMP COMPONENTS CXX)
 parakutta_find_package(libopenmpi-dev MPI COMPONENTS CXX)
 parakutta_find_package(libhwy-dev hwy)
-# Eigen 5 declines a request for 3.4, so the version is checked here.
 parakutta_find_package(libeigen3-dev Eigen3 NO_MODULE)
-if(Eigen3_FOUND AND Eigen3_VERSION VERSION_LESS 3.4)
-  message(FATAL_ERROR "Eigen ${Eigen3_VERSION} was found in ${Eigen3_DIR}, but 3.4 or later is needed")
-endif()
 parakutta_find_package(libopenblas-dev BLAS)
 parakutta_find_package(libopenblas-dev LAPACK)
 parakutta_find_package(libfmt-dev fmt)
@@ -69,6 +85,23 @@ parakutta_find_library(libmatio-dev matio matio.h)
 parakutta_find_library(libmetis-dev metis metis.h)
 parakutta_find_library(libzip-dev zip zip.h)
 parakutta_stop_if_missing()
+
+set(packages hwy Eigen3 fmt CLI11 tomlplusplus nlohmann_json FastFloat)
+set(versions 1.0.3 3.4 9.1 2.1 3.3 3.11 3.9)
+foreach(name least IN ZIP_LISTS packages versions)
+  parakutta_require_version(${name} "${${name}_VERSION}" ${least} "Its CMake package is in ${${name}_DIR}.")
+endforeach()
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  parakutta_require_version(GCC ${CMAKE_CXX_COMPILER_VERSION} 12)
+endif()
+parakutta_require_version(MPI "${MPI_CXX_VERSION}" 3.1)
+parakutta_require_version(zlib "${ZLIB_VERSION_STRING}" 1.2.13)
+parakutta_require_header_version(SuiteSparse 5.12 ${SUITESPARSE_INCLUDE_DIR}/SuiteSparse_config.h
+                                 SUITESPARSE_MAIN_VERSION SUITESPARSE_SUB_VERSION SUITESPARSE_SUBSUB_VERSION)
+parakutta_require_header_version(hypre 2.26 ${HYPRE_INCLUDE_DIR}/HYPRE_config.h HYPRE_RELEASE_VERSION)
+parakutta_require_header_version(matio 1.5.23 ${matio_INCLUDE_DIR}/matio_pubconf.h MATIO_VERSION_STR)
+parakutta_require_header_version(METIS 5.1 ${metis_INCLUDE_DIR}/metis.h METIS_VER_MAJOR METIS_VER_MINOR)
+parakutta_require_header_version(libzip 1.7.3 ${zip_INCLUDE_DIR}/zipconf.h LIBZIP_VERSION)
 
 # The sources take fmt::format from fmt/core.h, which compiles faster than fmt/format.h. Later versions ask for this.
 if(fmt_VERSION VERSION_GREATER_EQUAL 11)

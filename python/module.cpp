@@ -14,6 +14,7 @@
 #include "base/stopwatch.hpp"
 #include "base/threads.hpp"
 #include "formats/text.hpp"
+#include "gil.hpp"
 #include "parakutta/errors.hpp"
 #include "request.hpp"
 #include "results/json_reports.hpp"
@@ -31,8 +32,8 @@ class Interrupts {
     constexpr double seconds_between_looks = 0.05;  // Taking the GIL may wait for another thread.
     if (watch_.seconds() < next_) return;
     const HostArithmetic arithmetic;
-    const nb::gil_scoped_acquire gil;
-    if (gil && PyErr_CheckSignals() != 0) throw nb::python_error();
+    const HeldGil gil;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
     next_ = watch_.seconds() + seconds_between_looks;
   }
 
@@ -69,7 +70,7 @@ nb::object to_array(const std::vector<double>& values) {
 nb::tuple integrate(const nb::callable& describe, std::optional<int> handle) {
   nb::dict description;
   const auto gather = [&] {
-    const nb::gil_scoped_acquire gil;
+    const HeldGil gil;
     try {
       description = nb::cast<nb::dict>(describe());
     } catch (const nb::python_error& error) {

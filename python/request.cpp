@@ -11,6 +11,7 @@
 #include "base/assert.hpp"
 #include "base/setting_error.hpp"
 #include "formats/text.hpp"
+#include "gil.hpp"
 #include "problem/option_table.hpp"
 #include "problem/stage_signal.hpp"
 #include "problem/validate.hpp"
@@ -52,12 +53,12 @@ std::optional<SystemInput::Matrix> read_optional_matrix(nb::handle source) {
 /// The usual answer of a signal, a list or tuple of floats, needs no array.
 bool copy_floats(nb::handle answer, std::span<double> values) {
   PyObject* const sequence = answer.ptr();
-  if (!PyList_CheckExact(sequence) && !PyTuple_CheckExact(sequence)) return false;
-  if (PySequence_Fast_GET_SIZE(sequence) != std::ssize(values)) return false;
+  const bool is_list = PyList_CheckExact(sequence);
+  if ((!is_list && !PyTuple_CheckExact(sequence)) || Py_SIZE(sequence) != std::ssize(values)) return false;
   for (Index j = 0; j < std::ssize(values); ++j) {
-    PyObject* const item = PySequence_Fast_GET_ITEM(sequence, j);
+    PyObject* const item = is_list ? PyList_GetItem(sequence, j) : PyTuple_GetItem(sequence, j);
     if (!PyFloat_Check(item)) return false;
-    values[j] = PyFloat_AS_DOUBLE(item);
+    values[j] = PyFloat_AsDouble(item);
   }
   return true;
 }
@@ -71,8 +72,7 @@ Signal read_signal(nb::handle term) {
     std::copy_n(array.data(), values.size(), values.begin());
   };
   return [signal = at_stage_times(evaluate)](const StepBatch& steps, Panel values) {
-    const nb::gil_scoped_acquire gil;
-    if (!gil) throw std::runtime_error("Python is shutting down");
+    const HeldGil gil;
     signal(steps, values);
   };
 }
@@ -96,15 +96,13 @@ std::optional<CallersTerm> read_nonlinear(nb::handle source) {
   if (source.is_none()) return std::nullopt;
   CallersTerm term{"", {}, {}, read_optional_matrix(source.attr("sparsity"))};
   term.nonlinear = [source](double t, std::span<const double> u, std::span<double> values) {
-    const nb::gil_scoped_acquire gil;
-    if (!gil) throw std::runtime_error("Python is shutting down");
+    const HeldGil gil;
     const auto array = nb::cast<Array<double>>(source.attr("evaluate")(t, view_of(u)));
     std::copy_n(array.data(), values.size(), values.begin());
   };
   if (nb::object(source.attr("jacobian")).is_none()) return term;
   term.jacobian = [source](double t, std::span<const double> u, std::vector<Triplet>& entries) {
-    const nb::gil_scoped_acquire gil;
-    if (!gil) throw std::runtime_error("Python is shutting down");
+    const HeldGil gil;
     append_entries(source.attr("differentiate")(t, view_of(u)), entries);
   };
   return term;

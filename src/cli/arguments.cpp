@@ -14,7 +14,8 @@ namespace parakutta {
 namespace {
 
 void require_known_command(std::string_view word) {
-  constexpr std::array<std::string_view, 5> commands{"run", "check", "tableau", "spectrum", "converge"};
+  constexpr auto commands =
+      std::to_array<std::string_view>({"run", "check", "example", "tableau", "spectrum", "converge"});
   if (word.starts_with('-') || std::ranges::find(commands, word) != commands.end()) return;
   throw InputError(fmt::format("{} is not a command\n  this version has {}, as in: parakutta run CASE.toml",
                                in_quotes(word), join_words(commands, "and")));
@@ -35,6 +36,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   app.footer("Exit status: 0 converged, 2 the input is at fault, 3 the numerics failed, 1 anything else.");
   CLI::App* const run = app.add_subcommand("run", "Integrate a case; under mpirun, on all ranks");
   CLI::App* const check = app.add_subcommand("check", "Validate a case, and print its sizes, the plan and the memory");
+  CLI::App* const example = app.add_subcommand("example", "Write the files of an example, or list the examples");
   CLI::App* const tableau = app.add_subcommand("tableau", "Print a Butcher tableau");
   CLI::App* const spectrum = app.add_subcommand("spectrum", "Write the eigenvalues of the preconditioned stage matrix");
   CLI::App* const converge = app.add_subcommand("converge", "Halve the step again and again, and print the order");
@@ -54,6 +56,8 @@ Arguments parse_arguments(int count, const char* const* words) {
   run->add_flag("--quiet", arguments.quiet, "Print no progress and no summary");
   run->add_flag("--resume", arguments.request.resume, "Go on from the checkpoint in the folder");
   converge->add_option("--levels", arguments.levels, "How many times to halve the step (3)")->type_name("N");
+  example->add_option("name", arguments.example, "Without it, they are listed")->type_name("NAME");
+  example->add_option("--out", folder, "The folder for the files (NAME)")->type_name("DIR");
   tableau->add_option("method", arguments.method, "radau-iia, gauss or lobatto-iiic")->required()->type_name("METHOD");
   tableau->add_option("stages", arguments.stages, "The count of stages")->required()->type_name("STAGES");
   tableau->add_flag("--json", arguments.json, "Print JSON");
@@ -74,6 +78,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   using Command = Arguments::Command;
   if (run->parsed()) arguments.command = Command::run;
   if (check->parsed()) arguments.command = Command::check;
+  if (example->parsed()) arguments.command = Command::example;
   if (tableau->parsed()) arguments.command = Command::tableau;
   if (spectrum->parsed()) arguments.command = Command::spectrum;
   if (converge->parsed()) arguments.command = Command::converge;

@@ -10,6 +10,7 @@
 #include "api/spectrum.hpp"
 #include "api/step_study.hpp"
 #include "base/memory.hpp"
+#include "cli/examples.hpp"
 #include "cli/exit_status.hpp"
 #include "cli/signal_watcher.hpp"
 #include "cli/terminal.hpp"
@@ -152,6 +153,8 @@ std::string execute(const Arguments& arguments, const Communicator& communicator
   if (arguments.command == Command::check) return check_case(arguments, communicator, speaks);
   if (arguments.command == Command::spectrum) return write_spectrum(arguments.request, communicator);
   if (arguments.command == Command::converge) return converge_case(arguments, communicator);
+  if (arguments.command == Command::example)
+    return arguments.example.empty() ? list_examples() : write_example(arguments.example, arguments.request.folder);
   const Tableau tableau = requested_tableau(arguments);
   return arguments.json ? tableau_json(tableau) : tableau_text(tableau);
 }

@@ -1,0 +1,76 @@
+#include "cli/examples.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <fstream>
+#include <iterator>
+#include <vector>
+
+#include "formats/output_file.hpp"
+#include "formats/text.hpp"
+#include "parakutta/errors.hpp"
+
+namespace parakutta {
+namespace {
+
+std::string_view example_of(const ExampleFile& file) { return file.path.substr(0, file.path.find_first_of("/.")); }
+
+std::filesystem::path place_in(const std::filesystem::path& folder, const ExampleFile& file) {
+  return folder / std::filesystem::path(file.path).filename();
+}
+
+/// The first case file of each example.
+std::vector<ExampleFile> main_cases() {
+  std::vector<ExampleFile> cases;
+  for (const ExampleFile& file : example_files()) {
+    if (file.path.ends_with(".toml") && (cases.empty() || example_of(cases.back()) != example_of(file)))
+      cases.push_back(file);
+  }
+  return cases;
+}
+
+bool would_be_lost(const std::filesystem::path& path, std::string_view bytes) {
+  if (!std::filesystem::exists(path)) return false;
+  std::ifstream file(path, std::ios::binary);
+  return !std::filesystem::is_regular_file(path) || std::string(std::istreambuf_iterator<char>(file), {}) != bytes;
+}
+
+}  // namespace
+
+std::string list_examples() {
+  std::string text;
+  for (const ExampleFile& file : main_cases()) {
+    const std::string_view comment = file.bytes.substr(2, file.bytes.find('\n') - 2);
+    text += fmt::format("{:<14} {}\n", example_of(file), comment.substr(0, comment.find_first_of(".:")));
+  }
+  return text + "\nparakutta example NAME writes one into the folder NAME.\n";
+}
+
+std::string write_example(std::string_view name, std::filesystem::path folder) {
+  const std::vector<ExampleFile> cases = main_cases();
+  std::vector<std::string_view> names;
+  std::ranges::transform(cases, std::back_inserter(names), example_of);
+  const auto found = find_spelling(name, names);
+  if (!found) {
+    throw InputError(
+        fmt::format("{} is not an example\n  this version has {}", in_quotes(name), join_words(names, "and")));
+  }
+  if (folder.empty()) folder = names[*found];
+  std::vector<ExampleFile> files;
+  for (const ExampleFile& file : example_files()) {
+    if (example_of(file) != names[*found]) continue;
+    files.push_back(file);
+    if (!would_be_lost(place_in(folder, file), file.bytes)) continue;
+    throw InputError(fmt::format("{} exists, and differs from the example's\n  choose another folder with --out",
+                                 printable(place_in(folder, file).string())));
+  }
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  if (error) throw InputError(fmt::format("{}: cannot be a folder: {}", printable(folder.string()), error.message()));
+  for (const ExampleFile& file : files) write_file(place_in(folder, file), file.bytes);
+  return fmt::format("Wrote {} into {}. To run it:\n  parakutta run {}\n", counted(std::ssize(files), "file"),
+                     printable(folder.string()), printable(place_in(folder, cases[*found]).string()));
+}
+
+}  // namespace parakutta

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <filesystem>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace parakutta {
+
+struct ExampleFile {
+  std::string_view path;  ///< Under examples/. Its first part, without an extension, names the example.
+  std::string_view bytes;
+};
+
+/// Sorted by path. cmake/Examples.cmake generates it.
+std::span<const ExampleFile> example_files();
+
+/// A line for each example, with the first sentence of its case.
+std::string list_examples();
+
+/// Writes an example into a folder, by default of its name, and returns how to run it. Throws InputError, before it
+/// writes anything, if the name is unknown or a file there has other contents.
+std::string write_example(std::string_view name, std::filesystem::path folder);
+
+}  // namespace parakutta
