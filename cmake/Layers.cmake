@@ -1,5 +1,5 @@
 # The folders of src/, lowest first. A folder may include only those before it.
-set(PARAKUTTA_LAYERS base algebra tableau problem spatial stage window strategies integrate
+set(PARAKUTTA_LAYERS base algebra tableau problem spatial stage window strategies integrate compact
                      formula mesh elements equations formats case results api library cli)
 
 # The include paths and warnings of every target of ours.

@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <memory>
 
+#include "api/case_reduction.hpp"
 #include "api/case_run.hpp"
 #include "api/system_run.hpp"
 #include "base/stopwatch.hpp"
@@ -17,6 +18,7 @@
 #include "gil.hpp"
 #include "parakutta/errors.hpp"
 #include "request.hpp"
+#include "results/compact/model_files.hpp"
 #include "results/json_reports.hpp"
 #include "results/run_summary.hpp"
 
@@ -67,7 +69,48 @@ nb::object to_array(const std::vector<double>& values) {
   return nb::ndarray<nb::numpy, const double, nb::ndim<1>>(values.data(), {values.size()}).cast().attr("copy")();
 }
 
-nb::tuple integrate(const nb::callable& describe, std::optional<int> handle) {
+nb::object to_array(const DenseMatrix& matrix) {
+  const std::vector values(matrix.data(), matrix.data() + matrix.rows() * matrix.columns());
+  return to_array(values).attr("reshape")(matrix.rows(), matrix.columns());
+}
+
+/// The action's errors name keywords in place of keys.
+template <class Action>
+auto without_gil(const Action& action) {
+  try {
+    const nb::gil_scoped_release released;
+    return action();
+  } catch (const InputError& error) {
+    throw InputError(with_keywords(error.what()));
+  } catch (const NumericalError& error) {
+    NumericalError failure(with_keywords(error.what()));
+    failure.result = error.result;
+    throw NumericalError(failure);
+  }
+}
+
+nb::dict to_dict(Result result) {
+  RunRecord record;
+  record.report = result.report;
+  for (const std::string& text : result.notices) record.notices.push_back(with_keywords(text));
+  nb::list events;
+  for (std::size_t k = 0; k < result.t_events.size(); ++k)
+    events.append(nb::make_tuple(to_array(result.t_events[k]), to_array(result.y_events[k])));
+  nb::dict fields;
+  fields["t"] = to_array(result.t);
+  fields["y"] = to_array(result.y);
+  fields["final"] = to_array(result.final);
+  fields["final_pressure"] = to_array(result.final_pressure);
+  fields["report"] = report_json(record);
+  fields["notices"] = record.notices;
+  fields["events"] = events;
+  fields["stopped"] = result.stopped;
+  fields["sol"] = nb::make_tuple(to_array(result.sol.times), to_array(result.sol.nodes), to_array(result.sol.values));
+  return fields;
+}
+
+/// A failure that has rows before it is returned with them, as "failure".
+nb::dict integrate(SystemSolver& solver, const nb::callable& describe) {
   nb::dict description;
   const auto gather = [&] {
     const HeldGil gil;
@@ -78,22 +121,43 @@ nb::tuple integrate(const nb::callable& describe, std::optional<int> handle) {
       if (!error.matches(nb::module_::import_("parakutta._errors").attr("InputError"))) throw;
       throw InputError(nb::str(error.value()).c_str());
     }
-    return read_request(description);
+    return read_request(description, !solver.has_system());
   };
-  Result result;
   try {
-    const nb::gil_scoped_release released;
-    result = run_system(gather, communicator_of(handle), Interrupts());
-  } catch (const InputError& error) {
-    throw InputError(with_keywords(error.what()));
+    return to_dict(without_gil([&] { return solver.integrate(gather, Interrupts()); }));
   } catch (const NumericalError& error) {
-    throw NumericalError(with_keywords(error.what()));
+    if (!error.result) throw;
+    nb::dict fields = to_dict(*error.result);
+    fields["failure"] = error.what();
+    return fields;
   }
-  RunRecord record;
-  record.report = result.report;
-  for (const std::string& text : result.notices) record.notices.push_back(with_keywords(text));
-  return nb::make_tuple(to_array(result.t), to_array(result.y), to_array(result.final), to_array(result.final_pressure),
-                        report_json(record), record.notices);
+}
+
+Reduction reduce_matrices(const nb::dict& description, double tolerance) {
+  SystemRequest request = read_request(description);
+  return without_gil([&] { return reduce_system(std::move(request), tolerance, Interrupts()); });
+}
+
+Reduction reduce_file(std::filesystem::path file, std::vector<std::string> overrides, std::optional<int> threads,
+                      const std::vector<std::string>& inputs, double tolerance) {
+  CaseRequest request;
+  request.file = std::move(file);
+  request.overrides = std::move(overrides);
+  request.threads = threads;
+  const nb::gil_scoped_release released;
+  return reduce_case(request, inputs, tolerance, Interrupts());
+}
+
+nb::tuple state_space(const Reduction& reduction) {
+  const auto [a, b, c, d, initial] = reduction.model.state_space();
+  return nb::make_tuple(to_array(a), to_array(b), to_array(c), to_array(d), to_array(initial));
+}
+
+nb::object simulate(const Reduction& reduction, const std::vector<double>& times,
+                    const nb::ndarray<const double, nb::ndim<2>, nb::c_contig>& signals) {
+  DenseMatrix rows(static_cast<Index>(signals.shape(0)), static_cast<Index>(signals.shape(1)));
+  std::copy_n(signals.data(), signals.size(), rows.data());
+  return to_array(without_gil([&] { return reduction.model.simulate(times, rows); }));
 }
 
 nb::tuple run(std::filesystem::path file, std::vector<std::string> overrides,
@@ -139,7 +203,26 @@ NB_MODULE(_core, module) {
   nb::register_exception_translator(python::translate<NumericalError>, errors.attr("NumericalError").ptr());
   module.attr("version") = std::string(version());
   module.attr("options") = python::describe_options();
-  module.def("integrate", python::integrate, nb::arg("describe"), nb::arg("handle").none());
+  nb::class_<SystemSolver>(module, "Solver")
+      .def(
+          "__init__",
+          [](SystemSolver* self, std::optional<int> handle, bool many_runs) {
+            const nb::gil_scoped_release released;
+            new (self) SystemSolver(python::communicator_of(handle), many_runs);
+          },
+          nb::arg("handle").none(), nb::arg("many_runs"))
+      .def("integrate", python::integrate);
+  nb::class_<Reduction>(module, "Reduction")
+      .def_ro("inputs", &Reduction::inputs)
+      .def_ro("outputs", &Reduction::outputs)
+      .def_ro("error", &Reduction::error)
+      .def_ro("notices", &Reduction::notices)
+      .def("state_space", python::state_space)
+      .def("simulate", python::simulate)
+      .def("save", save_model);
+  module.def("reduce_matrices", python::reduce_matrices);
+  module.def("reduce_file", python::reduce_file, nb::arg("file"), nb::arg("overrides"), nb::arg("threads").none(),
+             nb::arg("inputs"), nb::arg("tolerance"));
   module.def("run", python::run, nb::arg("file"), nb::arg("overrides"), nb::arg("folder").none(),
              nb::arg("threads").none(), nb::arg("resume"), nb::arg("handle").none());
 }

@@ -101,20 +101,42 @@ std::optional<CallersTerm> read_nonlinear(nb::handle source) {
     std::copy_n(array.data(), values.size(), values.begin());
   };
   if (nb::object(source.attr("jacobian")).is_none()) return term;
-  term.jacobian = [source](double t, std::span<const double> u, std::vector<Triplet>& entries) {
+  term.jacobian = [source](double t, std::span<const double> u, Index columns, std::vector<Triplet>& entries) {
     const HeldGil gil;
-    append_entries(source.attr("differentiate")(t, view_of(u)), entries);
+    append_entries(source.attr("differentiate")(t, view_of(u), columns), entries);
   };
   return term;
 }
 
-SystemInput read_system(const nb::dict& description) {
-  SystemInput input;
-  input.stiffness.push_back({read_matrix(description["K"])});
-  input.corners = {{"corners"}, read_values(description["corners"])};
+std::vector<Event> read_events(nb::handle source) {
+  std::vector<Event> events;
+  for (const nb::handle event : source) {
+    const auto value = [event](double t, std::span<const double> outputs) {
+      const HeldGil gil;
+      return nb::cast<double>(event.attr("evaluate")(t, view_of(outputs)));
+    };
+    events.push_back({.value = value,
+                      .direction = nb::cast<int>(event.attr("direction")),
+                      .terminal = nb::cast<Index>(event.attr("terminal")),
+                      .name = nb::cast<std::string>(event.attr("name"))});
+  }
+  return events;
+}
+
+void read_operators(const nb::dict& description, SystemRequest& request) {
+  SystemInput& input = request.system;
+  for (const nb::handle term : nb::object(description["K"]))
+    input.stiffness.push_back({read_matrix(term[0]), 1, nb::cast<bool>(term[1])});
   input.mass = read_optional_matrix(description["M"]);
   input.constraint = read_optional_matrix(description["constraint"]);
   input.output = read_optional_matrix(description["output"]);
+  request.scales = read_terms(description["scales"]);
+  request.nonlinear = read_nonlinear(description["nonlinear"]);
+}
+
+SystemInput read_vectors(const nb::dict& description) {
+  SystemInput input;
+  input.corners = {{"corners"}, read_values(description["corners"])};
   input.initial = {{"u0"}, read_values(description["u0"])};
   input.lowest = {{"bounds[0]"}, read_values(description["lowest"])};
   input.highest = {{"bounds[1]"}, read_values(description["highest"])};
@@ -150,21 +172,24 @@ Options read_options(const nb::dict& given) {
 
 }  // namespace
 
-SystemRequest read_request(const nb::dict& description) {
-  return {.options = read_options(nb::cast<nb::dict>(description["options"])),
-          .system = read_system(description),
-          .loads = read_terms(description["load"]),
-          .constraint_loads = read_terms(description["constraint_load"]),
-          .nonlinear = read_nonlinear(description["nonlinear"]),
-          .is_row_block = nb::cast<bool>(description["own_rows"])};
+SystemRequest read_request(const nb::dict& description, bool with_operators) {
+  SystemRequest request{.options = read_options(nb::cast<nb::dict>(description["options"])),
+                        .system = read_vectors(description),
+                        .loads = read_terms(description["load"]),
+                        .constraint_loads = read_terms(description["constraint_load"]),
+                        .events = read_events(description["events"]),
+                        .is_read_inside_steps = nb::cast<bool>(description["is_read_inside_steps"]),
+                        .is_row_block = nb::cast<bool>(description["own_rows"])};
+  if (with_operators) read_operators(description, request);
+  return request;
 }
 
 nb::dict describe_options() {
   constexpr std::array type_names{"flag", "real", "count", "bytes", "choice", "times"};
   nb::dict result;
   for (const Option& option : option_table()) {
-    result[std::string(option.keyword()).c_str()] =
-        nb::make_tuple(type_names[static_cast<int>(option.member.type)], option.takes_auto());
+    result[std::string(option.keyword()).c_str()] = nb::make_tuple(
+        type_names[static_cast<int>(option.member.type)], option.takes_auto(), option.key.starts_with("solver."));
   }
   return result;
 }

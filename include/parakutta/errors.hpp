@@ -1,8 +1,11 @@
 #pragma once
 
+#include <memory>
 #include <stdexcept>
 
 namespace parakutta {
+
+struct Result;
 
 /// The input is at fault. The message names the place and the cause, and says what would be right.
 class InputError : public std::runtime_error {
@@ -14,6 +17,9 @@ class InputError : public std::runtime_error {
 class NumericalError : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
+
+  /// From `integrate`, once its steps have begun: the rows and the events before the failure. Otherwise null.
+  std::shared_ptr<const Result> result;
 };
 
 }  // namespace parakutta

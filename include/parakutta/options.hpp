@@ -26,6 +26,8 @@ struct TimeOptions {
   /// Starts from the steady state of the data at `start`. If `end` is `start` and no steps are asked for, that state is
   /// the whole result.
   bool from_steady = false;
+  std::optional<double> max_step = {};    ///< No adaptive step is longer.
+  std::optional<double> first_step = {};  ///< The length at which adaptive steps are first tried.
 };
 
 /// The `[solver]` table of a case file. What is left unset is chosen by the planner; what is set is used or refused.
@@ -48,6 +50,7 @@ struct SolverOptions {
 /// The `[output]` table of a case file, as far as it does not concern files.
 struct OutputOptions {
   std::vector<double> times;  ///< Outputs at these times, ascending, in place of those after every step.
+  bool dense = false;         ///< Whether to keep the outputs at all times, as `Result::sol`.
 };
 
 struct Options {

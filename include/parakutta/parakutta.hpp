@@ -2,6 +2,7 @@
 
 #include <Eigen/SparseCore>
 #include <functional>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -29,6 +30,20 @@ struct System {
     /// Sets s(t), one value for each column of B; the values start as zeros. It must depend on t alone, since times
     /// come in any order and more than once. Calls come from any thread, but within a run no two signals overlap.
     std::function<void(double t, std::span<double> values)> signal;
+  };
+
+  /// One term scale(t) K₁ of a K that depends on time. `scale` is called as a signal is.
+  struct ScaledMatrix {
+    Eigen::SparseMatrix<double> matrix;
+    std::function<double(double t)> scale;
+  };
+
+  /// A zero of a function of the time and the outputs. It is found even where the ends of a step do not show it.
+  struct Event {
+    /// Called by the thread that started the run, on rank 0 and those that share space with it.
+    std::function<double(double t, std::span<const double> y)> value;
+    int direction = 0;  ///< If it is not 0, only a rise (positive) or a fall (negative) through zero counts.
+    int terminal = 0;   ///< If it is not 0, the run ends when the event has occurred so often.
   };
 
   /// Sets x, which starts as zeros, to (M + σK)⁻¹ b or an approximation of it, such as one V-cycle.
@@ -59,6 +74,9 @@ struct System {
   SolutionBounds bounds = {};
   /// One for each unknown, in place of `TimeOptions::absolute_tolerance`.
   std::vector<double> absolute_tolerance = {};
+
+  std::vector<ScaledMatrix> scaled_stiffness = {};  ///< K(t) is `stiffness` plus their sum.
+  std::vector<Event> events = {};
 };
 
 /// One rank's part of M u' + K u = f(t), for `integrate_rows` in <parakutta/mpi.hpp>. The ranks hold consecutive blocks
@@ -77,11 +95,55 @@ struct SystemRows {
   std::vector<double> corners;                  ///< Those of any rank count for all.
   SolutionBounds bounds = {};                   ///< Of the own rows.
   std::vector<double> absolute_tolerance = {};  ///< Likewise. Either all ranks with rows give it, or none does.
+
+  /// One term scale(t) K₁ of K(t), with the own rows of K₁. All ranks give the same scales.
+  struct ScaledMatrix {
+    Matrix matrix;
+    std::function<double(double t)> scale;
+  };
+  std::vector<ScaledMatrix> scaled_stiffness = {};
+  std::vector<System::Event> events = {};  ///< They need `output`.
+
+  /// Sets the own rows of N(t, u), given those of u. With `jacobian`, the ranks that share space call both together, so
+  /// they may communicate among those.
+  std::function<void(double t, std::span<const double> u, std::span<double> values)> nonlinear = {};
+  /// The own rows of ∂N/∂u, with a column for each unknown of all ranks.
+  std::function<Matrix(double t, std::span<const double> u)> jacobian = {};
+  /// Its pattern. Without `jacobian` that must lie in the own columns, and `nonlinear` must not communicate.
+  Matrix sparsity = {};
 };
 
 /// Integrates the system on the threads of this process. It prints nothing, and needs no MPI from the caller; only
 /// multigrid (`Spatial::amg`, also if chosen automatically) starts MPI, for hypre's sake, unless it is running.
 /// Throws InputError, naming the argument, and NumericalError. An exception of a callback reaches the caller unchanged.
 Result integrate(const System& system, const Options& options);
+
+/// A system that is integrated many times, on the threads of this process. It keeps its ordering, its factors and the
+/// basis of the strategy `reduced` from one call to the next. Calls must take turns.
+class Solver {
+ public:
+  /// It keeps all of the system but `initial`, the loads, `corners` and `events`; and of the options, `solver`,
+  /// `threads` and the method.
+  explicit Solver(System system, Options options = {});
+  Solver(Solver&&) noexcept;
+  Solver& operator=(Solver&&) noexcept;
+  ~Solver();
+
+  /// What differs from call to call, as in `System`.
+  struct Data {
+    std::vector<double> initial = {};
+    std::vector<System::Load> loads = {};
+    std::vector<System::Load> constraint_loads = {};
+    std::vector<double> corners = {};
+    std::vector<System::Event> events = {};
+  };
+
+  /// Gives what `parakutta::integrate` would, to the same accuracy. The method and the stages of `time` are not read.
+  Result integrate(const Data& data, const TimeOptions& time, const OutputOptions& output = {});
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
 
 }  // namespace parakutta

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "parakutta/piecewise_polynomial.hpp"
 #include "parakutta/report.hpp"
 
 namespace parakutta {
@@ -15,6 +16,11 @@ struct Result {
   Report report;
   /// What the caller should know, such as that `initial` was made consistent. Under MPI, on rank 0 alone.
   std::vector<std::string> notices;
+
+  std::vector<std::vector<double>> t_events = {};               ///< For each event, the times at which it occurred.
+  std::vector<std::vector<std::vector<double>>> y_events = {};  ///< Likewise, the outputs at those times.
+  bool stopped = false;                                         ///< Whether a terminal event has ended the run.
+  PiecewisePolynomial sol = {};                                 ///< With `output.dense`, sol(t) is C u at t.
 };
 
 }  // namespace parakutta

@@ -3,7 +3,7 @@
 import numbers
 import reprlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -16,6 +16,7 @@ from ._errors import InputError
 from ._result import Array
 
 LARGEST_INT32 = 2**31 - 1
+NO_LIMIT = {"max_step": np.inf}
 
 
 def refuse(name: str, value: object, requirement: str) -> NoReturn:
@@ -117,9 +118,10 @@ READERS: dict[str, Callable[[str, Any], object]] = {
 def options(given: dict[str, Any]) -> dict[str, object]:
     """Those of the arguments that are in the core's table of options, and are not left to their defaults."""
     result = {}
-    for name, (kind, takes_auto) in _core.options.items():
+    for name, (kind, takes_auto, _) in _core.options.items():
         value = given.get(name)
-        if value is not None and not (takes_auto and isinstance(value, str) and value == "auto"):
+        is_default = isinstance(value, str | float) and value == ("auto" if takes_auto else NO_LIMIT.get(name))
+        if value is not None and not is_default:
             result[name] = READERS[kind](name, value)
     return result
 
@@ -174,13 +176,14 @@ class Term:
     name: str
     matrix: Matrix | None
     signal: Callable[[float], Any]
+    each: str = "equation"
 
     def checked(self, answer: Any, t: float, count: int) -> Array:
         """What the signal has returned, as an array of `count` values."""
         name = f"{self.name}({t!r})"
         values = vector(name, answer)
         if values.size != count:
-            each = f"column of {self.matrix.name}" if self.matrix else "equation"
+            each = f"column of {self.matrix.name}" if self.matrix else self.each
             raise InputError(
                 f"{name} has length {values.size}, but must have length {count}: one value for each {each}"
             )
@@ -210,6 +213,58 @@ def terms(name: str, value: Any) -> list[Term]:
     return [term(name, value)]
 
 
+def stiffness(value: Any) -> tuple[list[tuple[Matrix, bool]], list[Term]]:
+    """The terms of K, each with whether it varies, and the scales of those that do."""
+
+    def is_term(item: Any) -> bool:
+        return is_pair(item) or getattr(item, "ndim", 0) == 2
+
+    if is_pair(value):
+        items = {"K": value}
+    elif isinstance(value, list | tuple) and any(map(is_term, value)):
+        items = {f"K[{i}]": item for i, item in enumerate(value)}
+    else:
+        return [(matrix("K", value), False)], []
+    matrices = [
+        (matrix(f"{name}[0]", item[0]), True) if is_pair(item) else (matrix(name, item), False)
+        for name, item in items.items()
+    ]
+    return matrices, [Term(f"{name}[1]", None, item[1], "matrix") for name, item in items.items() if is_pair(item)]
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str
+    function: Callable[[float, Array], Any]
+    direction: int
+    terminal: int
+
+    def evaluate(self, t: float, outputs: Array) -> float:
+        answer = self.function(t, outputs.copy())
+        if isinstance(answer, float):
+            return answer
+        values = vector(f"{self.name}({t!r}, y)", answer)
+        if values.size != 1:
+            refuse(f"{self.name}({t!r}, y)", answer, "one real number")
+        return float(values[0])
+
+
+def event(name: str, function: Any) -> Event:
+    if not callable(function):
+        refuse(name, function, "a function of t and y")
+    terminal = getattr(function, "terminal", None) or 0
+    if not isinstance(terminal, numbers.Real | np.bool_) or not float(terminal).is_integer() or terminal < 0:
+        raise InputError(f"The `terminal` attribute of {name} is {terminal!r}, but must be a boolean or a count")
+    direction = real(f"{name}.direction", getattr(function, "direction", 0))
+    return Event(name, function, (direction > 0) - (direction < 0), min(int(float(terminal)), LARGEST_INT32))
+
+
+def events(value: Any) -> list[Event]:
+    if isinstance(value, Iterable) and not callable(value):
+        return [event(f"events[{i}]", function) for i, function in enumerate(value)]
+    return [] if value is None else [event("events", value)]
+
+
 @dataclass(frozen=True)
 class Nonlinear:
     """N(t, u) and its Jacobian. Each call gets a state of its own, which it may keep or change."""
@@ -228,13 +283,11 @@ class Nonlinear:
             raise InputError(f"{name} has length {values.size}, but must have length {state.size}, as u has")
         return values
 
-    def differentiate(self, t: float, state: Array) -> Matrix:
+    def differentiate(self, t: float, state: Array, columns: int) -> Matrix:
         assert self.jacobian is not None
         result = matrix(f"jacobian({t!r}, u)", self.jacobian(t, state.copy()))
-        if not result.rows == result.columns == state.size:
-            raise InputError(
-                f"{result.name} is {result.rows} × {result.columns}, but must be {state.size} × {state.size}"
-            )
+        if (result.rows, result.columns) != (state.size, columns):
+            raise InputError(f"{result.name} is {result.rows} × {result.columns}, but must be {state.size} × {columns}")
         return result
 
 
@@ -255,7 +308,47 @@ def absent_stiffness(mass: Matrix | None, u0: Any) -> Matrix:
     if u0 is None and mass is None:
         raise InputError("u0 is None, but without K and M it must give the unknowns")
     name, size = ("M", mass.rows) if mass and np.ndim(u0) == 0 else ("u0", vector("u0", u0).size)
-    return Matrix(name, size, size, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+    return Matrix(name, size, mass.columns if mass and mass.rows == size else size, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+
+
+def operators(given: dict[str, Any]) -> dict[str, Any]:
+    """The part of a description that stays the same from run to run, for the arguments of `integrate`."""
+    mass = None if given["M"] is None else matrix("M", given["M"])
+    term = nonlinear(given.get("nonlinear"), given.get("jacobian"), given.get("sparsity"))
+    is_absent = given["K"] is None and term
+    matrices, scales = ([(absent_stiffness(mass, given["u0"]), False)], []) if is_absent else stiffness(given["K"])
+    lowest, highest = bounds(given.get("bounds"))
+    return {
+        "M": mass,
+        "K": matrices,
+        "scales": scales,
+        "nonlinear": term,
+        "own_rows": bool(flag("own_rows", given.get("own_rows", False))),
+        "lowest": lowest,
+        "highest": highest,
+    } | {
+        name: None if given.get(name) is None else matrix(name, given[name], (1, -1))
+        for name in ("constraint", "output")
+    }
+
+
+def description(system: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """What the core reads: the `operators`, and the rest of the arguments."""
+    initial = 0 if given["u0"] is None else given["u0"]
+    values = vector("u0", initial)
+    if given["end"] is None:
+        refuse("end", None, "a real number")
+    each_tolerance = for_each_unknown("absolute_tolerance", given.get("absolute_tolerance"))
+    return system | {
+        "u0": np.repeat(values, system["K"][0][0].rows) if np.ndim(initial) == 0 else values,
+        "load": terms("load", given.get("load")),
+        "constraint_load": terms("constraint_load", given.get("constraint_load")),
+        "corners": vector("corners", [] if given.get("corners") is None else given["corners"]),
+        "events": events(given.get("events")),
+        "is_read_inside_steps": given.get("is_read_inside_steps", False),
+        "absolute_tolerances": each_tolerance,
+        "options": options(given | {"absolute_tolerance": None} if each_tolerance.size else given),
+    }
 
 
 def communicator_handle(comm: Any) -> int | None:

@@ -1,3 +1,6 @@
+from ._result import Result
+
+
 class InputError(ValueError):
     """The input is at fault. The message names the argument or the place, and says what would be right."""
 
@@ -8,3 +11,5 @@ class NumericalError(RuntimeError):
     """The numerics failed: no convergence, a singular matrix, or a value that is not finite."""
 
     __module__ = "parakutta"
+    result: Result | None = None
+    """From `integrate`, once its steps have begun: the rows and the events before the failure."""

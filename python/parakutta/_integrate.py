@@ -1,17 +1,18 @@
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
 from . import _core
-from ._result import Array, Result
+from ._errors import NumericalError
+from ._result import Array, DenseOutput, Result
 
 MatrixLike: TypeAlias = Any  # SciPy's sparse classes have no common type that a checker knows.
 Signal: TypeAlias = Callable[[float], ArrayLike]
 Term: TypeAlias = Signal | tuple[MatrixLike, Signal]
+Event: TypeAlias = Callable[[float, Array], float]
 
 
 def integrate(
@@ -53,6 +54,10 @@ def integrate(
     comm: Any = None,
     space_ranks: int | None = None,
     own_rows: bool = False,
+    events: Event | Sequence[Event] | None = None,
+    dense_output: bool = False,
+    max_step: float | None = None,
+    first_step: float | None = None,
     **options: Any,
 ) -> Result:
     """Integrates M u' + K u = f(t); or with a constraint, M u' + K u + Jᵀp = f(t) and J u = g(t).
@@ -64,7 +69,8 @@ def integrate(
 
     Args:
         M: The mass matrix, which may be singular. None is the identity.
-        K: The stiffness matrix. With `nonlinear` it may be None, which is zero.
+        K: The stiffness matrix, or a list of terms to be summed: matrices, and pairs (matrix, scale) with a function
+            of t. With `nonlinear` it may be None, which is zero.
         u0: The state at the start, or one number for all of it (0).
         end: The time at which the run ends.
         start: The time at which it starts (0).
@@ -106,50 +112,48 @@ def integrate(
         space_ranks: How many of those ranks share the unknowns. It divides their count, and the rest is for time.
         own_rows: Whether each rank passes only its own block of consecutive rows of M, K, u0 and the load, and the
             matching columns of `output`. M and K keep a column for every unknown. The rank gets its own rows of u back.
+            `nonlinear` then takes and gives own rows, and all ranks call it together if there is a `jacobian`.
+        events: Functions of t and a row y, whose zeros are found within the steps. As in SciPy, each may have the
+            attributes `direction` and `terminal`.
+        dense_output: Whether the result has `sol`, which gives y at any time.
+        max_step: No adaptive step is longer.
+        first_step: The length at which adaptive steps are first tried.
         options: Any other key of a case file's [time] or [solver] table, under its own name.
 
     Raises:
         InputError: A ValueError that names the argument at fault.
-        NumericalError: No convergence, a singular matrix, or a value that is not finite.
+        NumericalError: No convergence, a singular matrix, or a value that is not finite. Its `result` has the rows
+            before the failure.
     """
     given = {**locals(), **options}
     if unknown := sorted(options.keys() - _core.options.keys()):
         raise TypeError(f"integrate() got an unexpected keyword argument {unknown[0]!r}")
+    return integrate_once(given)
 
-    # The core calls this, so that an error on one rank ends the others too.
-    def describe() -> dict[str, Any]:
-        mass = None if M is None else arguments.matrix("M", M)
-        term = arguments.nonlinear(nonlinear, jacobian, sparsity)
-        stiffness = arguments.absent_stiffness(mass, u0) if K is None and term else arguments.matrix("K", K)
-        initial = 0 if u0 is None else u0
-        values = arguments.vector("u0", initial)
-        if end is None:
-            arguments.refuse("end", end, "a real number")
-        lowest, highest = arguments.bounds(bounds)
-        each_tolerance = arguments.for_each_unknown("absolute_tolerance", absolute_tolerance)
-        return {
-            "M": mass,
-            "nonlinear": term,
-            "K": stiffness,
-            "u0": np.repeat(values, stiffness.rows) if np.ndim(initial) == 0 else values,
-            "constraint": None if constraint is None else arguments.matrix("constraint", constraint, (1, -1)),
-            "output": None if output is None else arguments.matrix("output", output, (1, -1)),
-            "load": arguments.terms("load", load),
-            "constraint_load": arguments.terms("constraint_load", constraint_load),
-            "corners": arguments.vector("corners", [] if corners is None else corners),
-            "own_rows": bool(arguments.flag("own_rows", own_rows)),
-            "lowest": lowest,
-            "highest": highest,
-            "absolute_tolerances": each_tolerance,
-            "options": arguments.options(given | {"absolute_tolerance": None} if each_tolerance.size else given),
-        }
 
-    t, y, final, pressure, report, notices = _core.integrate(describe, arguments.communicator_handle(comm))
-    return Result(
-        t=t,
-        y=y,
-        final=final,
-        report=json.loads(report),
-        notices=notices,
-        final_pressure=None if constraint is None else pressure,
+def integrate_once(given: dict[str, Any]) -> Result:
+    core = _core.Solver(arguments.communicator_handle(given.get("comm")), False)
+    return solve(core, lambda: arguments.operators(given), given)
+
+
+def solve(core: _core.Solver, operators: Callable[[], dict[str, Any]], given: dict[str, Any]) -> Result:
+    # The core converts the arguments, so that an error on one rank ends the others too.
+    fields = core.integrate(lambda: arguments.description(operators(), given))
+    has_events = given.get("events") is not None
+    result = Result(
+        t=fields["t"],
+        y=fields["y"],
+        final=fields["final"],
+        report=json.loads(fields["report"]),
+        notices=fields["notices"],
+        final_pressure=None if given.get("constraint") is None else fields["final_pressure"],
+        t_events=[t for t, _ in fields["events"]] if has_events else None,
+        y_events=[y if y.size else y.ravel() for _, y in fields["events"]] if has_events else None,
+        stopped=fields["stopped"],
+        sol=DenseOutput(*fields["sol"]) if fields["sol"][0].size else None,
     )
+    if "failure" in fields:
+        error = NumericalError(fields["failure"])
+        error.result = result
+        raise error
+    return result

@@ -38,15 +38,9 @@ def run(
         NumericalError: No convergence, a singular matrix, or a value that is not finite.
         RuntimeError: A file cannot be written.
     """
-    if settings is not None and not isinstance(settings, Mapping):
-        arguments.refuse("settings", settings, 'a dictionary such as {"time.steps": 64}')
-    overrides = [
-        f"{arguments.word('a key of settings', key)}={toml(f'settings[{key!r}]', value)}"
-        for key, value in (settings or {}).items()
-    ]
     folder, notices = _core.run(
         path("case", case),
-        overrides,
+        overrides(settings),
         None if out is None else path("out", out),
         None if threads is None else arguments.whole("threads", threads),
         bool(resume),
@@ -54,6 +48,15 @@ def run(
     )
     result = read_results(folder) if comm is None else read_results_on_root(folder, comm)
     return dataclasses.replace(result, notices=notices)
+
+
+def overrides(settings: Any) -> list[str]:
+    if settings is not None and not isinstance(settings, Mapping):
+        arguments.refuse("settings", settings, 'a dictionary such as {"time.steps": 64}')
+    return [
+        f"{arguments.word('a key of settings', key)}={toml(f'settings[{key!r}]', value)}"
+        for key, value in (settings or {}).items()
+    ]
 
 
 def path(name: str, value: Any) -> Path:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "base/index.hpp"
@@ -32,6 +33,16 @@ class DenseMatrix {
   [[nodiscard]] double* row(Index i) { return data() + i * columns_; }
   [[nodiscard]] double operator()(Index i, Index j) const { return values_[i * columns_ + j]; }
   [[nodiscard]] double& operator()(Index i, Index j) { return values_[i * columns_ + j]; }
+
+  /// Whole rows, one after another; or those of a matrix, whose width it takes while it has no rows itself.
+  void append_rows(std::span<const double> values) {
+    values_.insert(values_.end(), values.begin(), values.end());
+    rows_ += columns_ > 0 ? std::ssize(values) / columns_ : 0;
+  }
+  void append_rows(const DenseMatrix& other) {
+    if (rows_ == 0) columns_ = other.columns_;
+    append_rows(other.values_);
+  }
 
   [[nodiscard]] DenseMatrix transpose() const {
     DenseMatrix result(columns_, rows_);

@@ -1,1 +1,1 @@
-parakutta_layer(api USES results integrate)
+parakutta_layer(api USES results compact)

@@ -66,10 +66,11 @@ class Caller {
         notice_(notice),
         state_(problem.initial.size()),
         values_(problem.initial.size()),
+        columns_(problem.mass.columns),
         pattern_(find_pattern(problem.initial, start)),
         jacobian_(pattern_.entries()) {
-    if (!caller_.jacobian || is_misleading(problem.initial, start))
-      differences_.emplace(pattern_, rows_of_the_term_alone(problem));
+    if (!caller_.jacobian || (caller_.space.size() == 1 && is_misleading(problem.initial, start)))
+      differences_.emplace(diagonal_block(), rows_of_the_term_alone(problem));
   }
 
   [[nodiscard]] const SparseMatrix& pattern() const { return pattern_; }
@@ -116,6 +117,7 @@ class Caller {
     bool is_in_range = std::isfinite(max_abs(as_const_panel(state))[0]);
     for (Index i = 0; i < std::ssize(bounds_.lowest); ++i)
       is_in_range = is_in_range && bounds_.clamp(i, state[i]) == state[i];
+    if (caller_.jacobian) is_in_range = caller_.space.all(is_in_range);
     std::ranges::fill(values, is_in_range ? 0 : NAN);
     if (is_in_range) caller_.nonlinear(t, state, values);
   }
@@ -123,7 +125,7 @@ class Caller {
   void call_jacobian(double t) {
     const HostArithmetic arithmetic;
     entries_.clear();
-    caller_.jacobian(t, state_, entries_);
+    caller_.jacobian(t, state_, columns_, entries_);
     std::ranges::fill(jacobian_, 0);
     const auto columns = pattern_.column.begin();
     for (const Triplet& entry : entries_) {
@@ -179,19 +181,36 @@ class Caller {
     constexpr int trials = 3;
     std::minstd_rand random;
     for (int trial = 0; trial < trials; ++trial)
-      caller_.jacobian(start, state_near(initial, bounds_, trial == 0 ? 0 : trial_reach, random), entries_);
-    return from_triplets(std::ssize(initial), std::ssize(initial), entries_);
+      caller_.jacobian(start, state_near(initial, bounds_, trial == 0 ? 0 : trial_reach, random), columns_, entries_);
+    return from_triplets(std::ssize(initial), columns_, entries_);
+  }
+
+  /// The pattern, for differences in the own unknowns.
+  [[nodiscard]] SparseMatrix diagonal_block() const {
+    SparseMatrix block = pattern_;
+    block.columns = block.rows;
+    for (std::int32_t& column : block.column) {
+      column -= static_cast<std::int32_t>(caller_.first_row);
+      if (column >= 0 && column < block.rows) continue;
+      throw InputError(fmt::format(
+          "{0}sparsity reaches the unknowns of other ranks, which differences cannot move\n  give {0}jacobian",
+          caller_.prefix));
+    }
+    return block;
   }
 
   SparseMatrix find_pattern(std::span<const double> initial, double start) {
     const Index size = std::ssize(initial);
     if (const auto& sparsity = caller_.sparsity) {
-      if (sparsity->rows == size && sparsity->columns == size) return *sparsity;
+      if (sparsity->rows == size && sparsity->columns == columns_) return *sparsity;
       throw InputError(sparsity->label.says(
-          fmt::format("is {0} × {1}, but must be {2} × {2}, with a row and a column for each unknown", sparsity->rows,
-                      sparsity->columns, size)));
+          fmt::format("is {0} × {1}, but must be {2} × {3}, with a row and a column for each unknown", sparsity->rows,
+                      sparsity->columns, size, columns_)));
     }
-    if (size > always_dense && caller_.jacobian) return pattern_around(initial, start);
+    const bool is_block = caller_.space.size() > 1;
+    if ((size > always_dense || is_block) && caller_.jacobian) return pattern_around(initial, start);
+    if (is_block)
+      throw InputError(fmt::format("{0}nonlinear on own rows needs {0}jacobian or {0}sparsity", caller_.prefix));
     if (size <= largest_dense) return dense_pattern(size);
     throw InputError(
         fmt::format("{0}nonlinear has {1} unknowns, which are too many for a dense Jacobian by differences\n"
@@ -206,6 +225,7 @@ class Caller {
   std::vector<double> state_;
   std::vector<double> values_;
   std::vector<Triplet> entries_;
+  Index columns_;
   SparseMatrix pattern_;
   std::vector<double> jacobian_;
   std::optional<ColouredDifferences> differences_;

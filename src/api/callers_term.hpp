@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "base/communicator.hpp"
 #include "problem/system_input.hpp"
 
 namespace parakutta {
@@ -11,9 +12,13 @@ struct CallersTerm {
   std::string prefix;  ///< What precedes "nonlinear", "jacobian" and "sparsity" in the caller's names for them.
   /// The values are handed over as zeros.
   std::function<void(double t, std::span<const double> u, std::span<double> values)> nonlinear;
-  /// Appends the entries of ∂N/∂u, which must lie within the matrix. Without it, differences are taken.
-  std::function<void(double t, std::span<const double> u, std::vector<Triplet>& entries)> jacobian;
+  /// Appends the entries of ∂N/∂u, after checking that it has so many columns. Without it, differences are taken.
+  std::function<void(double t, std::span<const double> u, Index columns, std::vector<Triplet>& entries)> jacobian;
   std::optional<SystemInput::Matrix> sparsity;
+  /// For a block of rows: the first of them, and the ranks that have the others. The Jacobian and its pattern then have
+  /// the columns of all ranks, and with a Jacobian all those ranks make each call together.
+  Index first_row = 0;
+  Communicator space = {};
 };
 
 /// The term for a problem that starts at this time. The caller's functions run only within its bounds, and while `turn`

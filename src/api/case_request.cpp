@@ -104,8 +104,8 @@ void plan_case(RequestedCase& read, const Communicator& communicator, const std:
     try {
       plan();
     } catch (const SettingError& error) {
-      const bool was_chosen = read.grid.space.size() > 1 && !read.options.solver.space_ranks;
-      if (!was_chosen || error.key() != "solver.space_ranks") throw;
+      const bool may_give_way = !read.options.solver.space_ranks || read.problem.controller;
+      if (read.grid.space.size() == 1 || !may_give_way || error.key() != "solver.space_ranks") throw;
       refusal = error.what();
     }
   });

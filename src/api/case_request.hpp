@@ -49,9 +49,9 @@ enum class Splitting { as_the_case_says, never };
 RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator,
                                   Splitting splitting = Splitting::as_the_case_says);
 
-/// Runs `plan`, which constructs an Integrator for the case, and gives its errors their places. If `auto` has split
-/// space and the solvers cannot work that way, the case is read again unsplit, with a notice, and planned once more.
-/// Collective.
+/// Runs `plan`, which constructs a Simulation for the case, and gives its errors their places. If `auto` has split
+/// space, or there is feedback, and the solvers cannot work that way, the case is read again unsplit, with a notice,
+/// and planned once more. Collective.
 void plan_case(RequestedCase& read, const Communicator& communicator, const std::function<void()>& plan);
 
 }  // namespace parakutta

@@ -10,7 +10,10 @@
 #include "base/memory.hpp"
 #include "case/options.hpp"
 #include "formats/text.hpp"
+#include "integrate/feedback/feedback_run.hpp"
 #include "parakutta/errors.hpp"
+#include "problem/controller.hpp"
+#include "problem/time_grid.hpp"
 #include "results/field_picture.hpp"
 
 namespace parakutta {
@@ -29,10 +32,11 @@ CaseRun::CaseRun(const CaseRequest& request, RunListener& listener, const Commun
 }
 
 void CaseRun::plan() {
-  results_.emplace(folder_, earlier_report_, case_.output_names, case_.grid.space);
+  results_.emplace(folder_, earlier_report_, case_.output_names, !case_.event_names.empty(), case_.grid.space);
   record_.time = case_.options.time;
   record_.description = case_.description;
   record_.output_names = case_.output_names;
+  record_.output_kinds = case_.output_kinds;
   record_.history = OutputHistory(std::ssize(case_.output_names), record_.time.start, record_.time.end);
   if (case_.fields) record_.field.emplace(case_.fields->mesh(), record_.time.start, record_.time.end);
   record_.errors.clear();
@@ -41,7 +45,7 @@ void CaseRun::plan() {
   for (const std::string& text : case_.notices) CaseRun::notice(text);
   read_seconds_ = watch_.seconds();
   Observer& observer = *this;
-  integrator_.emplace(case_.problem, case_.options, observer, case_.grid);
+  integrator_ = plan_simulation(case_.problem, case_.options, observer, case_.grid);
 }
 
 void CaseRun::run() {
@@ -80,13 +84,14 @@ Milestone CaseRun::share(Milestone found) const {
   const RankGrid& grid = case_.grid;
   std::array head{static_cast<double>(found.steps), found.time, found.next_step_length};
   grid.all.broadcast(head, 0);
+  found.feedback = grid.all.share(std::move(found.feedback), 0);
   grid.all.together([&] {
     const auto& halo = case_.problem.mass.halo;
     if (halo && grid.time.is_root()) found.state = halo->deal_whole(found.state);
     found.state.resize(case_.problem.state_size());
   });
   grid.time.broadcast(found.state, 0);
-  return {static_cast<Index>(head[0]), head[1], head[2], std::move(found.state)};
+  return {static_cast<Index>(head[0]), head[1], head[2], std::move(found.state), std::move(found.feedback)};
 }
 
 std::vector<double> CaseRun::whole(std::span<const double> state) const {
@@ -101,7 +106,8 @@ Milestone CaseRun::resume() {
   if (!case_.grid.all.is_root()) return {};
   const Milestone& reached = found.milestone;
   const auto& halo = case_.problem.mass.halo;
-  if (std::ssize(reached.state) != (halo ? halo->unknowns() : case_.problem.state_size()) ||
+  const Index unknowns = halo ? halo->unknowns() : case_.problem.state_size();
+  if (std::ssize(reached.state) != unknowns + (case_.problem.controller ? case_.problem.controller->slots() : 0) ||
       found.errors.size() != record_.errors.size()) {
     throw InputError(fmt::format("{}: the checkpoint is of another problem: its sizes differ", folder_.string()));
   }
@@ -111,7 +117,10 @@ Milestone CaseRun::resume() {
                                    reached.time, counted(reached.steps, "step"));
   listener_.notice(record_.resumption);
   latest_ = std::move(found);
-  return latest_.milestone;
+  Milestone from = latest_.milestone;
+  from.feedback.assign(from.state.begin() + unknowns, from.state.end());
+  from.state.resize(unknowns);
+  return from;
 }
 
 void CaseRun::interrupt(const std::function<void(std::optional<double>)>& stop) {
@@ -122,6 +131,7 @@ void CaseRun::interrupt(const std::function<void(std::optional<double>)>& stop) 
 }
 
 void CaseRun::row(double t, std::span<const double> outputs) {
+  last_row_ = t;
   if (case_.fields) case_.fields->watch_outputs(t, outputs);
   if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
@@ -139,6 +149,8 @@ void CaseRun::error_norms(std::span<const double> largest) {
 void CaseRun::milestone(const Milestone& milestone) {
   if (case_.fields) case_.fields->watch_state(milestone.time, milestone.state);
   std::vector<double> state = whole(milestone.state);  // A signal may ask for it at any time.
+  feedback_ = milestone.feedback;
+  state.insert(state.end(), feedback_.begin(), feedback_.end());
   if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
   const bool is_first = latest_.milestone.state.empty();
@@ -172,6 +184,15 @@ void CaseRun::snapshot(double t, std::span<const double> state) {
   watch_field(t, state);
 }
 
+void CaseRun::event(const Occurrence& occurrence) {
+  if (occurrence.ends_run) stop_ = occurrence;
+  if (!case_.grid.all.is_root()) return;
+  const std::lock_guard lock(mutex_);
+  record_.events.push_back(
+      {occurrence.time, case_.event_names[occurrence.event], occurrence.ends_run ? 1 : occurrence.toggled_to});
+  results_->write_event(record_.events.back());
+}
+
 void CaseRun::watch_field(double t, std::span<const double> state) {
   if (!record_.field->wants(t) && !case_.table_watch.needs_fields()) return;
   const Field field = case_.fields->main_field(t, state);
@@ -201,12 +222,19 @@ void CaseRun::notice(std::string_view text) {
 std::vector<double> CaseRun::review_last_state(std::span<const double> state) {
   const std::lock_guard lock(mutex_);
   const ScopedTimer timer(write_seconds_);
+  const FeedbackScope scope(feedback_);
+  const double end = stop_ ? stop_->time : record_.time.end;
+  if (stop_) {
+    if (end > record_.time.start) record_.time.end = end;
+    if (last_row_ < end - 4 * time_rounding(end, record_.time.start)) row(end, stop_->outputs);
+    if (!case_.snapshot_times.empty() && results_->last_snapshot() < end) snapshot(end, state);
+  }
   if (!case_.fields) return whole(state.first(case_.problem.mass.rows));
-  std::vector<double> values = case_.fields->nodal_values(record_.time.end, state);
-  watch_field(record_.time.end, state);
+  std::vector<double> values = case_.fields->nodal_values(end, state);
+  watch_field(end, state);
   for (const std::string& text : case_.table_watch.take_notices()) notice(text);
-  for (const std::string& text : case_.fields->review(record_.time.end, state)) notice(text);
-  record_.energy = case_.fields->energy_balance(state);
+  for (const std::string& text : case_.fields->review(end, state)) notice(text);
+  record_.energy = case_.fields->energy_balance(end, state);
   return values;
 }
 

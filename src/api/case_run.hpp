@@ -43,6 +43,7 @@ class CaseRun : private Observer {
   void error_norms(std::span<const double> largest) override;
   void milestone(const Milestone& milestone) override;
   void snapshot(double t, std::span<const double> state) override;
+  void event(const Occurrence& occurrence) override;
   void progress(double fraction) override;
   void notice(std::string_view text) override;
 
@@ -64,8 +65,11 @@ class CaseRun : private Observer {
   double read_seconds_ = 0;
   double write_seconds_ = 0;
   bool resumes_;
+  std::vector<double> feedback_;    // The slots at the last milestone.
+  std::optional<Occurrence> stop_;  // If `time.stop` has ended the run.
+  double last_row_ = -std::numeric_limits<double>::infinity();
   std::filesystem::path folder_;
-  std::optional<Integrator> integrator_;
+  std::unique_ptr<Simulation> integrator_;
 
   std::recursive_mutex mutex_;  // Guards what follows against `interrupt`.
   RunRecord record_;

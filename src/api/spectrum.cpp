@@ -30,6 +30,8 @@ void require_one_stage_matrix(const Case& input) {
     throw SettingError(time.tolerance ? "time.tolerance" : "time.points",
                        "varies the step, but a spectrum is that of one length\n  give time.steps");
   }
+  if (input.problem.controller)
+    throw InputError("the case has feedback, but a spectrum is that of a linear problem\n  put constants in its place");
   if (input.problem.varying_stiffness) {
     throw InputError("the stiffness depends on time, but a spectrum is that of one matrix\n  take t out of it");
   }

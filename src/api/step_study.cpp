@@ -11,7 +11,7 @@
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "case/options.hpp"
-#include "integrate/integrator.hpp"
+#include "integrate/feedback/feedback_run.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/validate.hpp"
 
@@ -83,6 +83,9 @@ std::vector<Options> options_of_levels(const RequestedCase& read, int levels) {
         .at("tolerance")
         .fail("makes the steps adaptive, so they cannot be halved\n  give equal steps, as with --set time.steps=16");
   }
+  if (const auto stop = find_dotted(read.root, "time.stop"))
+    stop->fail(
+        "lets each level end at another time, so their rows cannot be compared\n  remove it, and lower time.end");
   std::vector<Options> result{read.options};
   try {
     while (std::ssize(result) <= levels) result.push_back(with_half_steps(result.back()));
@@ -120,12 +123,12 @@ StepStudy study_steps(const CaseRequest& request, int levels, RunListener& liste
   std::vector<double> coarse;
   for (int level = 0; level <= levels; ++level) {
     sampler.start(level, options[level]);
-    std::optional<Integrator> integrator;
+    std::unique_ptr<Simulation> integrator;
     plan_case(read, communicator, [&] {
       for (const std::string& text : std::exchange(read.notices, {})) sampler.tell(text);
       read.problem.error_norms = {};
       options[level].solver = read.options.solver;
-      integrator.emplace(read.problem, options[level], sampler, read.grid);
+      integrator = plan_simulation(read.problem, options[level], sampler, read.grid);
     });
     std::vector<double> state;
     with_places(read.root, [&] { state = integrator->run(); });

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 
+#include "case/controller.hpp"
 #include "case/options.hpp"
 #include "case/system_case.hpp"
 #include "problem/validate.hpp"
@@ -80,7 +81,7 @@ std::vector<double> spread_evenly(Index count, const TimeOptions& time) {
 std::span<const std::string_view> case_tables() {
   static constexpr auto tables = std::to_array<std::string_view>(
       {"constants", "definitions", "tables", "system", "load", "mesh", "heat", "stokes", "navier_stokes", "region",
-       "boundary", "contact", "periodic", "probe", "time", "solver", "output"});
+       "boundary", "contact", "periodic", "probe", "state", "switch", "time", "solver", "output"});
   return tables;
 }
 
@@ -94,7 +95,7 @@ Options read_case_options(const Setting& root, int threads) {
   return options;
 }
 
-Case read_case(const Setting& root, const Options& options, const Readers& readers) {
+Case read_open_case(const Setting& root, const Options& options, const Readers& readers) {
   const bool has_mesh = !root.find("system");
   Case result = (has_mesh ? read_mesh_case : read_system_case)(root, options, readers);
   if (has_mesh) result.snapshot_times = spread_evenly(read_snapshot_count(root), options.time);
@@ -106,6 +107,12 @@ Case read_case(const Setting& root, const Options& options, const Readers& reade
   });
   result.checkpoint_seconds = read_checkpoint_seconds(root);
   result.options = options;
+  return result;
+}
+
+Case read_case(const Setting& root, const Options& options, const Readers& readers) {
+  Case result = read_open_case(root, options, readers);
+  result.grid.all.together([&] { add_controller(root, options.time, result); });
   return result;
 }
 

@@ -22,6 +22,8 @@ struct Case {
   RankGrid grid;
   Problem problem;
   std::vector<std::string> output_names;  ///< One for each output.
+  std::vector<std::string> output_kinds;  ///< Likewise, as "Temperatures". Those of one kind have the same unit.
+  std::vector<std::string> event_names;   ///< The switches, and then "stop".
   std::vector<std::string> error_names;   ///< One for each error norm: a key of `errors` in `report.json`.
   std::vector<std::string> description;   ///< Lines that say what was read.
   std::vector<std::string> notices;
@@ -40,6 +42,9 @@ Options read_case_options(const Setting& root, int threads);
 
 /// Collective, for ranks that agree on those options and tables. Throws InputError on every rank alike.
 Case read_case(const Setting& root, const Options& options, const Readers& readers);
+
+/// The same without the controller, whose variables the data then read as 1.
+Case read_open_case(const Setting& root, const Options& options, const Readers& readers);
 
 /// Both, for this process alone.
 Case read_case(const Setting& root, int threads);

@@ -16,7 +16,7 @@ namespace {
 Model read_flow_model(const Setting& root, const Mesh& mesh, const GroupFinder& groups, const TimeOptions& time,
                       Case& result) {
   Stokes stokes = read_stokes(root, mesh, groups, time.from_steady, result.notices);
-  stokes.probes = read_probes(root, mesh, groups, true, result.output_names);
+  stokes.probes = read_probes(root, mesh, groups, true, result.output_names, result.output_kinds);
   Model model = assemble_stokes(mesh, stokes, {time.start, time.end});
   std::vector<Piecewise> forces = stokes.source;
   forces.push_back(stokes.pressure);
@@ -31,7 +31,7 @@ Model read_flow_model(const Setting& root, const Mesh& mesh, const GroupFinder& 
 Model read_heat_model(const Setting& root, const Mesh& mesh, const GroupFinder& groups, const TimeOptions& time,
                       Case& result) {
   Heat heat = read_heat(root, mesh, groups, time.from_steady, result.notices);
-  heat.probes = read_probes(root, mesh, groups, false, result.output_names);
+  heat.probes = read_probes(root, mesh, groups, false, result.output_names, result.output_kinds);
   if ((time.from_steady || time.start == time.end) && !root.at("heat").find("initial"))
     heat.initial.formula = std::clamp(steady_guess(mesh, heat, time.start), heat.bounds.least, heat.bounds.most);
   Model model = assemble_heat(mesh, heat, {time.start, time.end});

@@ -12,6 +12,7 @@
 namespace parakutta {
 
 constexpr Variables space_and_time = variable::position | variable::t;
+constexpr Variables with_feedback = space_and_time | variable::feedback;
 
 /// A `[[region]]` or a `[[boundary]]`, and where it applies.
 struct Entry {

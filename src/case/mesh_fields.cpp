@@ -59,7 +59,7 @@ void MeshFields::watch_state(double t, std::span<const double> state) {
 
 void MeshFields::watch_outputs(double t, std::span<const double> outputs) {
   if (model_->maximum_principle) model_->maximum_principle->watch_outputs(t, outputs);
-  for (std::size_t i = 0; i < outputs.size() && notices_.empty(); ++i) {
+  for (std::size_t i = 0; i < output_names_.size() && notices_.empty(); ++i) {
     if (std::isfinite(outputs[i])) continue;
     notices_.push_back(
         fmt::format("the probe {} is not finite at t = {:.6g}. Look in its formula for a division by zero, or a root "
@@ -78,8 +78,8 @@ std::vector<std::string> MeshFields::review(double t, std::span<const double> st
   return notices_;
 }
 
-EnergyBalance MeshFields::energy_balance(std::span<const double> state) const {
-  return model_->energy ? model_->energy->balance(state) : EnergyBalance();
+EnergyBalance MeshFields::energy_balance(double t, std::span<const double> state) const {
+  return model_->energy ? model_->energy->balance(t, state) : EnergyBalance();
 }
 
 }  // namespace parakutta

@@ -44,7 +44,7 @@ class MeshFields {
   /// Shows the last state, and returns the notices about all that was shown.
   [[nodiscard]] std::vector<std::string> review(double t, std::span<const double> state);
   /// Given the last state. It is empty for a flow.
-  [[nodiscard]] EnergyBalance energy_balance(std::span<const double> state) const;
+  [[nodiscard]] EnergyBalance energy_balance(double t, std::span<const double> state) const;
 
  private:
   Mesh mesh_;

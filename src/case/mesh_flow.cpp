@@ -18,14 +18,14 @@ void add_flow_condition(const Entry& entry, const Mesh& mesh, Stokes& stokes) {
         count == 0 ? "no condition" : "more than one condition"));
   }
   if (value) {
-    const std::vector<Datum> velocity = read_data(*value, mesh.dimension);
+    const std::vector<Datum> velocity = read_data(*value, mesh.dimension, with_feedback);
     for (int d = 0; d < mesh.dimension; ++d) append(entry.blocks, velocity[d], stokes.value[d]);
     return;
   }
   if (!std::ranges::all_of(entry.blocks, [&](int block) { return mesh.blocks[block].is_in(Mesh::exterior); })) {
     entry.table.at("on").fail("has facets inside the mesh, which can only have a value");
   }
-  if (pressure) append(entry.blocks, read_scalar(*pressure), stokes.pressure);
+  if (pressure) append(entry.blocks, read_scalar(*pressure, with_feedback), stokes.pressure);
   if (slips) stokes.slip.insert(stokes.slip.end(), entry.blocks.begin(), entry.blocks.end());
 }
 
@@ -41,7 +41,7 @@ Stokes read_stokes(const Setting& root, const Mesh& mesh, const GroupFinder& gro
   Stokes stokes;
   stokes.has_inertia = has_inertia;
   stokes.viscosity = cells.read("viscosity", 1, variable::position)[0];
-  stokes.source = cells.read("source", 0, space_and_time, mesh.dimension);
+  stokes.source = cells.read("source", 0, with_feedback, mesh.dimension);
   stokes.initial = read_initial_data(table, mesh, mesh.dimension, stokes.earlier);
   stokes.from_steady = from_steady;
   if (const auto exact = table.find("exact_velocity")) {

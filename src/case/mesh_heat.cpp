@@ -21,7 +21,7 @@ Datum read_power(const Setting& power, const std::vector<int>& blocks, const Mes
   double measure = 0;
   for (const int block : blocks) measure += block_measure(mesh, block);
   if (!(measure > 0) && !blocks.empty()) power.fail("cannot be spread over a group of size 0, such as the axis");
-  return {power.formula(variable::t) / (blocks.empty() ? 1 : measure), origin_of(power)};
+  return {power.formula(variable::t | variable::feedback) / (blocks.empty() ? 1 : measure), origin_of(power)};
 }
 
 /// Whether two formulas that are not written alike agree at a few places and times.
@@ -64,8 +64,8 @@ Tensor read_tensor(const Setting& key, const Mesh& mesh) {
 void add_exchange(const Entry& entry, const ExchangeLaw& law, Heat& heat) {
   const Setting key = entry.table.at(law.key);
   const Setting ambient_key = entry.table.at("ambient", fmt::format("the outward flux is {}", law.equation));
-  const Datum coefficient = read_scalar(key, with_temperature);
-  const Datum ambient = read_scalar(ambient_key);
+  const Datum coefficient = read_scalar(key, with_temperature | with_feedback);
+  const Datum ambient = read_scalar(ambient_key, with_feedback);
   const Formula& value = coefficient.formula;
   if (std::isfinite(law.most) && value.is_number() && !(value.number() >= 0 && value.number() <= law.most))
     key.fail(fmt::format("is {}, but must be between 0 and {}", key.shown(), law.most));
@@ -163,11 +163,11 @@ void add_heat_condition(const Entry& entry, const Mesh& mesh, Heat& heat) {
                     "= 0 insulates",
                     value ? "more than one condition" : "no condition", join_words(exchange_keys, "or")));
   }
-  if (value) append(entry.blocks, read_scalar(*value), heat.value);
+  if (value) append(entry.blocks, read_scalar(*value, with_feedback), heat.value);
   if (inflow && !std::ranges::all_of(entry.blocks, [&](int b) { return mesh.blocks[b].is_in(Mesh::exterior); }))
     inflow->fail("is given on facets inside the mesh, where no stream enters it\n  name a side, or give a value");
-  if (inflow) append(entry.blocks, read_scalar(*inflow), heat.inflow);
-  if (flux) append(entry.blocks, read_scalar(*flux, with_temperature), heat.supply);
+  if (inflow) append(entry.blocks, read_scalar(*inflow, with_feedback), heat.inflow);
+  if (flux) append(entry.blocks, read_scalar(*flux, with_temperature | with_feedback), heat.supply);
   if (power) append(entry.blocks, read_power(*power, entry.blocks, mesh), heat.supply);
   for (const ExchangeLaw& law : exchange_laws()) {
     if (table.find(law.key)) add_exchange(entry, law, heat);
@@ -200,7 +200,8 @@ Piecewise read_heat_sources(const CellData& cells, const Mesh& mesh) {
     if (power && entry.table.find("source"))
       power->fail("cannot be given as well as source\n  a power is a source times the volume; keep one of them");
     append(entry.blocks,
-           power ? read_power(*power, entry.blocks, mesh) : read_scalar(entry.table.at("source"), with_temperature),
+           power ? read_power(*power, entry.blocks, mesh)
+                 : read_scalar(entry.table.at("source"), with_temperature | with_feedback),
            sources);
   }
   std::ranges::sort(sources, {}, &Piece::block);

@@ -86,10 +86,17 @@ std::vector<std::string> suffixes(ProbeKind::Output output, int dimension) {
   return result;
 }
 
+std::string kind_of_output(const ProbeKind& kind, std::string_view suffix) {
+  if (suffix == ".p") return "Pressures";
+  if (kind.output == ProbeKind::Output::vector_and_pressure) return "Velocities";
+  if (kind.output != ProbeKind::Output::number && kind.output != ProbeKind::Output::vector) return "Temperatures";
+  return fmt::format("{}{}s", static_cast<char>(std::toupper(kind.key.front())), kind.key.substr(1));
+}
+
 }  // namespace
 
 std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const GroupFinder& groups, bool is_flow,
-                               std::vector<std::string>& names) {
+                               std::vector<std::string>& names, std::vector<std::string>& kinds) {
   std::vector<Probe> probes;
   std::set<std::string> taken{"t"};
   std::vector<std::string_view> keys = keys_of(heat_probe_kinds());
@@ -103,6 +110,7 @@ std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const Grou
     if (trim(name.text()).empty()) name.fail("is empty, but must head a column of outputs.csv");
     const ProbeKind& kind = read_kind(table, is_flow);
     for (const std::string& suffix : suffixes(kind.output, mesh.dimension)) {
+      kinds.push_back(table.find("of") ? name.text() : kind_of_output(kind, suffix));
       if (taken.insert(names.emplace_back(name.text() + suffix)).second) continue;
       name.fail(fmt::format("is {}, but outputs.csv already has such a column\n  choose another name", name.shown()));
     }

@@ -3,9 +3,11 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
 
 #include "case/tables.hpp"
 #include "formats/text.hpp"
+#include "formula/table.hpp"
 
 namespace parakutta {
 namespace {
@@ -22,7 +24,14 @@ class NameResolver {
     }
   }
 
-  void define_all() {
+  [[nodiscard]] bool has(std::string_view name) const { return entries_.contains(name); }
+  [[nodiscard]] bool has_formula(std::string_view name) const {
+    return has(name) && entries_.find(name)->second.kind != Kind::table;
+  }
+
+  /// With inputs, constants may be made of those.
+  void define_all(bool has_inputs) {
+    of_constants_ = has_inputs ? variable::t | variable::feedback : variable::none;
     for (const auto& entry : entries_) define(entry.first);
   }
 
@@ -78,17 +87,61 @@ class NameResolver {
     waiting_.push_back(name);
     define_names_in(kind == Kind::table && setting.is_table() ? setting.find("points").value_or(setting) : setting);
     waiting_.pop_back();
-    const Variables allowed = kind == Kind::constant ? variable::none : variable::t | variable::position | variable::u;
+    const Variables allowed =
+        kind == Kind::constant ? of_constants_ : variable::t | variable::position | variable::u | variable::feedback;
     names_.emplace(name, kind == Kind::table ? read_function(setting, found->first) : setting.formula(allowed));
   }
 
   Names& names_;
+  Variables of_constants_ = variable::none;
   std::map<std::string, Entry, std::less<>> entries_;
   std::vector<std::string_view> waiting_;  // Each for the next.
 };
 
+/// The names y1, y2, … that occur anywhere. Whether the system has such outputs is not known yet.
+std::vector<std::string> mentioned_outputs(const Setting& root) {
+  std::set<std::string> names;
+  for (const Setting& leaf : root.leaves()) {
+    for (const std::string_view name : leaf.is_text() ? names_in(leaf.text()) : std::vector<std::string_view>()) {
+      if (name.size() > 1 && name[0] == 'y' && parse_integer(name.substr(1))) names.emplace(name);
+    }
+  }
+  return {names.begin(), names.end()};
+}
+
+/// An entry without a proper name is refused later.
+std::vector<std::string> feedback_variables(const Setting& root) {
+  std::vector<std::string> names = root.find("system") ? mentioned_outputs(root) : std::vector<std::string>();
+  for (const std::string_view kind : {"probe", "state", "switch"}) {
+    for (const Setting& table : root.items(kind)) {
+      const auto name = table.is_table() ? table.find("name") : std::nullopt;
+      names.push_back(name && name->is_text() ? name->text() : "");
+    }
+  }
+  return names;
+}
+
 }  // namespace
 
-void define_names(const Setting& root, Names& names) { NameResolver(root, names).define_all(); }
+std::vector<std::string> define_names(const Setting& root, Names& names, std::span<const std::string> inputs) {
+  NameResolver resolver(root, names);
+  for (const std::string& input : inputs) {
+    if (resolver.has_formula(input)) continue;
+    root.fail(
+        fmt::format("has no constant or definition {}, which is to be an input\n  name those that stand for powers, "
+                    "fluxes or temperatures",
+                    in_quotes(input)));
+  }
+  std::vector<std::string> variables =
+      inputs.empty() ? feedback_variables(root) : std::vector(inputs.begin(), inputs.end());
+  for (Index k = 0; k < std::ssize(variables); ++k) {
+    const std::string& name = variables[k];
+    if (inputs.empty() && (resolver.has(name) || !is_free_name(name, false))) continue;
+    // While the case is read they are 1, at which few formulas are singular.
+    names.emplace(name, Formula(std::make_shared<const Table>(name, 2 * k, 1), Formula::of_variable(variable::t)));
+  }
+  resolver.define_all(!inputs.empty());
+  return variables;
+}
 
 }  // namespace parakutta

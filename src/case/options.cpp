@@ -83,7 +83,7 @@ std::optional<Setting> find_dotted(const Setting& root, std::string_view key) {
 
 Options read_options(const Setting& root) {
   const std::optional<Setting> time = root.find("time");
-  if (time) allow_options(*time);
+  if (time) allow_options(*time, {"stop"});
   if (const auto solver = root.find("solver")) allow_options(*solver);
   if (const auto output = root.find("output")) allow_options(*output, {"fields", "checkpoint"});
   if (time)

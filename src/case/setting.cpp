@@ -6,6 +6,7 @@
 #include <cmath>
 #include <exception>
 #include <set>
+#include <utility>
 
 #include "case/names.hpp"
 #include "case/table_notices.hpp"
@@ -22,6 +23,8 @@ struct Setting::Document {
   TomlNode root;
   std::filesystem::path folder;
   Names names;
+  std::optional<Names> names_without_inputs;
+  std::vector<std::string> feedback_names;
   mutable std::set<const TomlNode*> files;
   mutable std::map<const TomlNode*, Formula> formulas;  ///< Those that are not numbers.
   mutable std::vector<std::string> notices;
@@ -43,7 +46,8 @@ std::string suggestion(std::string_view word, std::span<const std::string_view> 
 Setting::Setting(std::shared_ptr<const Document> document, const TomlNode& node, std::string name, bool is_item)
     : document_(std::move(document)), node_(&node), name_(std::move(name)), is_item_(is_item) {}
 
-Setting Setting::read(const std::filesystem::path& file, std::span<const std::string> overrides) {
+Setting Setting::read(const std::filesystem::path& file, std::span<const std::string> overrides,
+                      std::span<const std::string> inputs) {
   const InputFile input(file);
   const std::string_view bytes = input.bytes();
   if (bytes.size() > max_case_bytes) {
@@ -55,9 +59,14 @@ Setting Setting::read(const std::filesystem::path& file, std::span<const std::st
   document->folder = file.parent_path();
   for (const std::string& assignment : overrides) apply_override(document->root, assignment);
   Setting top(document, document->root, "", false);
-  define_names(top, document->names);
+  document->feedback_names = define_names(top, document->names);
+  if (inputs.empty()) return top;
+  document->names_without_inputs = std::exchange(document->names, {});
+  document->feedback_names = define_names(top, document->names, inputs);
   return top;
 }
+
+const std::vector<std::string>& Setting::feedback_names() const { return document_->feedback_names; }
 
 const std::string& Setting::place() const { return node_->place; }
 
@@ -177,7 +186,13 @@ Formula Setting::formula(Variables allowed) const {
   require(is_text() || is_integer() || node_->kind == Kind::real, "a number or a formula");
   Formula result = node_->real;
   std::vector<ConstantCall> calls;
-  if (is_text()) blame([&] { result = parse_formula(node_->text, document_->names, allowed, &calls); });
+  const std::optional<Names>& plain = document_->names_without_inputs;
+  const Names& names = plain && node_->key == "initial" ? *plain : document_->names;
+  if (is_text()) blame([&] { result = parse_formula(node_->text, names, allowed & ~variable::feedback, &calls); });
+  if (result.has_feedback() && (allowed & variable::feedback) == 0) {
+    fail(fmt::format("uses {}, but {} may enter only a power, flux, source, ambient, film, value, signal or scale",
+                     document_->feedback_names[feedback_slots(result).front() / 2], plain ? "an input" : "feedback"));
+  }
   for (const ConstantCall& call : calls) notice_constant_call(*this, call);
   if (!result.is_number()) document_->formulas[node_] = result;
   require(!result.is_number() || std::isfinite(result.number()), "finite");

@@ -21,8 +21,13 @@ struct TomlNode;
 /// alive. Whatever finds the value unsuitable throws InputError, starting with its place and its name.
 class Setting {
  public:
-  /// The top table of a case file, with each KEY=VALUE of `overrides` applied and its names defined.
-  static Setting read(const std::filesystem::path& file, std::span<const std::string> overrides = {});
+  /// The top table of a case file, with each KEY=VALUE of `overrides` applied and its names defined. The
+  /// constants and definitions among the `inputs` read slots of feedback instead, in that order, except in `initial`.
+  static Setting read(const std::filesystem::path& file, std::span<const std::string> overrides = {},
+                      std::span<const std::string> inputs = {});
+
+  /// The variables of feedback, in the order of their slots: the inputs, or else the probes, states and switches.
+  [[nodiscard]] const std::vector<std::string>& feedback_names() const;
 
   /// As "rail.toml:9" or "--set time.steps=64".
   [[nodiscard]] const std::string& place() const;

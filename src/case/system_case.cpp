@@ -31,7 +31,7 @@ struct SystemReader {
   Signal read_formulas(const std::vector<Setting>& entries) {
     std::vector<Formula> parts;
     for (const Setting& entry : entries) {
-      parts.push_back(entry.formula(variable::t));
+      parts.push_back(entry.formula(variable::t | variable::feedback));
       formulas.push_back({parts.back(), fmt::format("{}: {}", entry.place(), entry.name())});
     }
     return with_finite_values(make_signal(parts), [entries](Index j) {
@@ -55,10 +55,11 @@ struct SystemReader {
     for (const Setting& term : terms.items()) {
       if (term.is_table()) term.allow_keys({"matrix", "scale"});
       const auto scale_key = term.is_table() ? term.find("scale") : std::nullopt;
-      const Formula scale = scale_key ? scale_key->formula(variable::t) : Formula(1);
+      const Formula scale = scale_key ? scale_key->formula(variable::t | variable::feedback) : Formula(1);
       const double factor = (dynamics ? -1 : 1) * (scale.is_number() ? scale.number() : 1);
       const Setting file = term.is_table() ? term.at("matrix", "name the file of the matrix") : term;
       input.stiffness.push_back({files.matrix(file), factor, !scale.is_number()});
+      input.has_nonlinear_term = input.has_nonlinear_term || scale.has_feedback();
       if (!scale.is_number()) varying_scales.push_back(*scale_key);
     }
     if (input.stiffness.empty()) terms.fail("is an empty list, but must name at least one matrix");
@@ -148,6 +149,7 @@ Case read_whole_system(const Setting& root, const TimeOptions& time, MatrixReade
     if (time.tolerance) add_switches(datum, {{}, {time.start, time.end}}, problem);
   }
   for (Index i = 1; i <= problem.output.rows; ++i) result.output_names.push_back(fmt::format("y{}", i));
+  result.output_kinds.assign(result.output_names.size(), "Outputs");
   if (problem.constraint && problem.constraint->constant_is_free) {
     result.description.emplace_back("the constraint leaves a constant pressure free");
   }

@@ -46,7 +46,7 @@ std::vector<Formula> calls_in(const Formula& formula) {
     const Formula part = waiting.back();
     waiting.pop_back();
     if (!seen.insert(part).second) continue;
-    if (part.table()) calls.push_back(part);
+    if (part.table() && !part.has_feedback()) calls.push_back(part);
     waiting.insert(waiting.end(), part.operands().begin(), part.operands().end());
   }
   return calls;

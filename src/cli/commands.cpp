@@ -17,6 +17,7 @@
 #include "formats/text.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/option_names.hpp"
+#include "results/compact/model_files.hpp"
 #include "results/json_reports.hpp"
 #include "results/run_summary.hpp"
 #include "tableau/decompositions.hpp"
@@ -112,6 +113,20 @@ std::string converge_case(const Arguments& arguments, const Communicator& commun
   return text;
 }
 
+std::string reduce_and_save(const Arguments& arguments) {
+  const CaseRequest& request = arguments.request;
+  const Reduction reduction = reduce_case(request, arguments.inputs, arguments.tolerance);
+  Terminal terminal(false);
+  for (const std::string& text : reduction.notices) terminal.notice(text);
+  // A run of the same case has files of the same names.
+  const std::filesystem::path folder = request.folder.empty() ? request.result_folder() += "-model" : request.folder;
+  save_model(reduction, folder);
+  if (arguments.quiet) return "";
+  std::string text = fmt::format("{}: reduced in {}\n", printable(reduction.name), format_seconds(reduction.seconds));
+  for (const auto& [title, line] : describe_reduction(reduction)) text += entry(title, line);
+  return text + entry("results", folder.string());
+}
+
 std::string number_row(std::span<const double> values) {
   std::string text;
   for (const double value : values) text += fmt::format(" {:>24}", value);
@@ -153,6 +168,7 @@ std::string execute(const Arguments& arguments, const Communicator& communicator
   if (arguments.command == Command::check) return check_case(arguments, communicator, speaks);
   if (arguments.command == Command::spectrum) return write_spectrum(arguments.request, communicator);
   if (arguments.command == Command::converge) return converge_case(arguments, communicator);
+  if (arguments.command == Command::reduce) return reduce_and_save(arguments);
   if (arguments.command == Command::example)
     return arguments.example.empty() ? list_examples() : write_example(arguments.example, arguments.request.folder);
   const Tableau tableau = requested_tableau(arguments);

@@ -14,16 +14,16 @@
 namespace parakutta {
 namespace {
 
-std::string_view example_of(const ExampleFile& file) { return file.path.substr(0, file.path.find_first_of("/.")); }
+std::string_view example_of(const EmbeddedFile& file) { return file.path.substr(0, file.path.find_first_of("/.")); }
 
-std::filesystem::path place_in(const std::filesystem::path& folder, const ExampleFile& file) {
+std::filesystem::path place_in(const std::filesystem::path& folder, const EmbeddedFile& file) {
   return folder / std::filesystem::path(file.path).filename();
 }
 
 /// The first case file of each example.
-std::vector<ExampleFile> main_cases() {
-  std::vector<ExampleFile> cases;
-  for (const ExampleFile& file : example_files()) {
+std::vector<EmbeddedFile> main_cases() {
+  std::vector<EmbeddedFile> cases;
+  for (const EmbeddedFile& file : example_files()) {
     if (file.path.ends_with(".toml") && (cases.empty() || example_of(cases.back()) != example_of(file)))
       cases.push_back(file);
   }
@@ -40,7 +40,7 @@ bool would_be_lost(const std::filesystem::path& path, std::string_view bytes) {
 
 std::string list_examples() {
   std::string text;
-  for (const ExampleFile& file : main_cases()) {
+  for (const EmbeddedFile& file : main_cases()) {
     const std::string_view comment = file.bytes.substr(2, file.bytes.find('\n') - 2);
     text += fmt::format("{:<14} {}\n", example_of(file), comment.substr(0, comment.find_first_of(".:")));
   }
@@ -48,7 +48,7 @@ std::string list_examples() {
 }
 
 std::string write_example(std::string_view name, std::filesystem::path folder) {
-  const std::vector<ExampleFile> cases = main_cases();
+  const std::vector<EmbeddedFile> cases = main_cases();
   std::vector<std::string_view> names;
   std::ranges::transform(cases, std::back_inserter(names), example_of);
   const auto found = find_spelling(name, names);
@@ -57,8 +57,8 @@ std::string write_example(std::string_view name, std::filesystem::path folder) {
         fmt::format("{} is not an example\n  this version has {}", in_quotes(name), join_words(names, "and")));
   }
   if (folder.empty()) folder = names[*found];
-  std::vector<ExampleFile> files;
-  for (const ExampleFile& file : example_files()) {
+  std::vector<EmbeddedFile> files;
+  for (const EmbeddedFile& file : example_files()) {
     if (example_of(file) != names[*found]) continue;
     files.push_back(file);
     if (!would_be_lost(place_in(folder, file), file.bytes)) continue;
@@ -68,7 +68,7 @@ std::string write_example(std::string_view name, std::filesystem::path folder) {
   std::error_code error;
   std::filesystem::create_directories(folder, error);
   if (error) throw InputError(fmt::format("{}: cannot be a folder: {}", printable(folder.string()), error.message()));
-  for (const ExampleFile& file : files) write_file(place_in(folder, file), file.bytes);
+  for (const EmbeddedFile& file : files) write_file(place_in(folder, file), file.bytes);
   return fmt::format("Wrote {} into {}. To run it:\n  parakutta run {}\n", counted(std::ssize(files), "file"),
                      printable(folder.string()), printable(place_in(folder, cases[*found]).string()));
 }

@@ -5,15 +5,12 @@
 #include <string>
 #include <string_view>
 
+#include "base/embedded.hpp"
+
 namespace parakutta {
 
-struct ExampleFile {
-  std::string_view path;  ///< Under examples/. Its first part, without an extension, names the example.
-  std::string_view bytes;
-};
-
-/// Sorted by path. cmake/Examples.cmake generates it.
-std::span<const ExampleFile> example_files();
+/// Sorted by their paths under examples/, whose first part, without an extension, names the example.
+std::span<const EmbeddedFile> example_files();
 
 /// A line for each example, with the first sentence of its case.
 std::string list_examples();

@@ -366,6 +366,7 @@ Bounds checked_range(const Mesh& mesh, const Piece& coefficient, Sign sign, Boun
   constexpr double rounding =
       1e-12;  // One that touches zero in time, as sin(πt) does, may fall below it by this share.
   const Formula& formula = coefficient.datum.formula;
+  if (formula.has_feedback()) return {};
   const bool in_space = formula.depends_on(variable::position);
   const bool in_time = formula.depends_on(variable::t);
   const std::vector<Point> points = in_space ? quadrature_points(mesh, coefficient.block) : std::vector{Point{}};

@@ -4,6 +4,8 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <set>
+#include <unordered_set>
 #include <vector>
 
 #include "base/assert.hpp"
@@ -28,6 +30,7 @@ struct Formula::Node {
   std::vector<Formula> operands;
   double length = 0;
   std::shared_ptr<const Table> table = {};
+  bool has_feedback = false;
 };
 
 Formula::Formula(double number)
@@ -45,6 +48,7 @@ Formula::Formula(Operation operation, std::span<const Formula> operands) {
   std::array<double, 3> numbers{};
   for (std::size_t i = 0; i < operands.size(); ++i) {
     node.variables |= operands[i].variables();
+    node.has_feedback = node.has_feedback || operands[i].has_feedback();
     node.depth = std::max(node.depth, operands[i].depth() + 1);
     node.length += operands[i].length();
     node.hash = mix(node.hash, operands[i].node_->hash);
@@ -60,6 +64,7 @@ Formula::Formula(std::shared_ptr<const Table> table, const Formula& argument) {
     return;
   }
   const std::uint64_t hash = mix(std::hash<std::string>()(table->name()), argument.node_->hash);
+  const bool is_fed = table->slot() || argument.has_feedback();
   node_ = std::make_shared<Node>(Node{Operation::table,
                                       argument.variables(),
                                       argument.depth() + 1,
@@ -67,7 +72,8 @@ Formula::Formula(std::shared_ptr<const Table> table, const Formula& argument) {
                                       hash,
                                       {argument},
                                       argument.length() + 1,
-                                      std::move(table)});
+                                      std::move(table),
+                                      is_fed});
 }
 
 Formula Formula::of_variable(Variables one) {
@@ -89,6 +95,7 @@ double Formula::operator()(double t, const Point& point, double u) const {
 }
 
 Variables Formula::variables() const { return node_->variables; }
+bool Formula::has_feedback() const { return node_->has_feedback; }
 Operation Formula::operation() const { return node_->operation; }
 std::span<const Formula> Formula::operands() const { return node_->operands; }
 const std::shared_ptr<const Table>& Formula::table() const { return node_->table; }
@@ -134,13 +141,26 @@ Formula operator/(const Formula& a, const Formula& b) {
 }
 
 Formula Substitution::operator()(const Formula& formula) {
-  if (!formula.depends_on(variable_)) return formula;
+  if (!formula.depends_on(variable_) || (formula.table() && formula.table()->slot())) return formula;
   if (formula.operation() == Operation::variable) return replacement_;
   if (const auto found = done_.find(formula); found != done_.end()) return found->second;
   std::vector<Formula> operands;
   for (const Formula& operand : formula.operands()) operands.push_back((*this)(operand));
   return done_[formula] =
              formula.table() ? Formula(formula.table(), operands[0]) : Formula(formula.operation(), operands);
+}
+
+std::vector<Index> feedback_slots(const Formula& formula) {
+  std::set<Index> slots;
+  std::unordered_set<Formula, Formula::Hash> seen;
+  for (std::vector<Formula> waiting{formula}; !waiting.empty();) {
+    const Formula part = waiting.back();
+    waiting.pop_back();
+    if (!part.has_feedback() || !seen.insert(part).second) continue;
+    if (part.table() && part.table()->slot()) slots.insert(*part.table()->slot());
+    waiting.insert(waiting.end(), part.operands().begin(), part.operands().end());
+  }
+  return {slots.begin(), slots.end()};
 }
 
 Formula at_point(Formula formula, const Point& point) {

@@ -7,7 +7,9 @@
 #include <span>
 #include <unordered_map>
 #include <utility>
+#include <vector>
 
+#include "base/index.hpp"
 #include "formula/operation.hpp"
 
 namespace parakutta {
@@ -25,6 +27,8 @@ inline constexpr Variables z = 4;
 inline constexpr Variables t = 8;
 inline constexpr Variables u = 16;         ///< The field itself.
 inline constexpr Variables argument = 32;  ///< What a function is called with. No parsed formula has it.
+/// No variable: among those that a key allows, it admits calls of a `Table` of feedback.
+inline constexpr Variables feedback = Variables{1} << 63;
 inline constexpr Variables position = x | y | z;
 constexpr Variables coordinate(int direction) { return x << direction; }
 }  // namespace variable
@@ -47,6 +51,8 @@ class Formula {
 
   [[nodiscard]] Variables variables() const;
   [[nodiscard]] bool depends_on(Variables any) const { return (variables() & any) != 0; }
+  /// Whether it reads a slot of feedback. It then depends on t, in a way that is not known beforehand.
+  [[nodiscard]] bool has_feedback() const;
   [[nodiscard]] bool is_number() const { return operation() == Operation::number; }
   [[nodiscard]] bool is(double value) const { return is_number() && number() == value; }
   [[nodiscard]] double number() const;
@@ -90,6 +96,9 @@ class Substitution {
   Formula replacement_;
   std::unordered_map<Formula, Formula, Formula::Hash> done_;
 };
+
+/// The slots of feedback that it reads, ascending.
+std::vector<Index> feedback_slots(const Formula& formula);
 
 /// The formula with numbers in the place of x, y and z.
 Formula at_point(Formula formula, const Point& point);

@@ -223,7 +223,7 @@ class Finder {
     std::vector<double> times;
     if (formula.depends_on(variable::t) && result.is_complete) {
       for (const Formula& operand : formula.operands()) merge(visit(operand), times);
-      if (!formula.depends_on(variable::u)) search(formula, times);
+      if (!formula.depends_on(variable::u) && !formula.has_feedback()) search(formula, times);
       result.is_complete = result.is_complete && times.size() < most_findings && result.pulses.size() < most_findings;
     }
     return done_[formula] = std::move(times);

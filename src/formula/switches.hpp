@@ -26,7 +26,7 @@ bool has_branches(const Formula& formula);
 /// Bisects the time, and leaves out each interval in which interval arithmetic shows that nothing happens. So a switch
 /// or a pulse is found however narrow it is, as long as doubles can tell its ends apart. A smooth pulse is one of a
 /// single function, such as an exponential or a quotient, and has at least a millionth of that function's largest
-/// value. A part that depends on u is not searched, since only the run can tell when it switches.
+/// value. A part that depends on u or on feedback is not searched, since only the run can tell when it switches.
 Switches find_switches(const Formula& formula, const Domain& domain);
 
 }  // namespace parakutta

@@ -4,10 +4,18 @@
 #include <cmath>
 #include <utility>
 
+#include "problem/controller.hpp"
+
 namespace parakutta {
 namespace {
 
 constexpr Index rows_in_a_block = 256;
+
+PiecewiseLinear constant_rows(double value) {
+  PiecewiseLinear rows(1);
+  rows.add_row(0, {&value, 1});
+  return rows;
+}
 
 }  // namespace
 
@@ -26,6 +34,10 @@ Table::Table(std::string name, PiecewiseLinear rows, bool is_periodic)
   }
 }
 
+Table::Table(std::string name, Index slot, double otherwise) : Table(std::move(name), constant_rows(otherwise), false) {
+  slot_ = slot;
+}
+
 double Table::phase(double argument) const {
   const auto [first, last] = span();
   if (!is_periodic_ || (argument >= first && argument < last)) return argument;
@@ -38,6 +50,11 @@ double Table::operator()(double argument) const {
 }
 
 void Table::evaluate(std::span<const double> arguments, double* values) const {
+  if (slot_) {
+    std::ranges::transform(arguments, values,
+                           [&](double t) { return FeedbackScope::read(*slot_, t, rows_.value(0, 0)); });
+    return;
+  }
   const std::vector<double>& knots = rows_.times();
   Index next = 0;
   for (const double argument : arguments) {
@@ -48,6 +65,7 @@ void Table::evaluate(std::span<const double> arguments, double* values) const {
 }
 
 void Table::evaluate_quickly(std::span<const double> arguments, double* values) const {
+  if (slot_) return evaluate(arguments, values);
   const std::vector<double>& knots = rows_.times();
   Bounds piece{0, 0};
   double inverse_width = 0;
@@ -85,6 +103,7 @@ Bounds Table::range_in_one_period(Bounds arguments) const {
 }
 
 Bounds Table::range(Bounds arguments) const {
+  if (slot_) return {};
   const auto [first, last] = span();
   if (!(arguments.least <= arguments.most)) return range_in_one_period({});
   if (!is_periodic_) return range_in_one_period(arguments);
@@ -97,6 +116,10 @@ Bounds Table::range(Bounds arguments) const {
 
 const std::shared_ptr<const Table>& Table::slope() const {
   std::call_once(has_slope_, [&] {
+    if (slot_ && *slot_ % 2 == 0) {
+      slope_ = std::make_shared<const Table>(name_ + "'", *slot_ + 1, 0);
+      return;
+    }
     const std::vector<double>& knots = rows_.times();
     PiecewiseLinear steps(1);
     double before = 0;

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -16,6 +17,9 @@ class Table {
  public:
   /// `rows` has one signal and at least one row; if they repeat, the last argument is above the first.
   Table(std::string name, PiecewiseLinear rows, bool is_periodic);
+  /// A function of t that reads a slot of the `FeedbackScope`, and outside any scope has the value `otherwise`. Nothing
+  /// is known of its range or its corners.
+  Table(std::string name, Index slot, double otherwise);
 
   [[nodiscard]] double operator()(double argument) const;
   /// The same for many. It is fastest where neighbours lie between the same rows. The two arrays may be one.
@@ -35,6 +39,7 @@ class Table {
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const PiecewiseLinear& rows() const { return rows_; }
+  [[nodiscard]] std::optional<Index> slot() const { return slot_; }
   [[nodiscard]] bool is_periodic() const { return is_periodic_; }
   /// The first and the last argument.
   [[nodiscard]] Bounds span() const { return {corners_.front(), corners_.back()}; }
@@ -47,6 +52,7 @@ class Table {
   std::string name_;
   PiecewiseLinear rows_;
   bool is_periodic_;
+  std::optional<Index> slot_;
   bool has_jumps_ = false;
   std::vector<double> corners_;
   std::vector<Bounds> block_ranges_;  // Of the values in each block of rows.

@@ -120,7 +120,9 @@ class AdaptiveSteps final : public StepSource {
     }
     ends_.push_back(time_.end);
     if (!problem.nonlinear) ends_ = on_one_ladder(ends_);
-    enter(0, usual_length());
+    if (const double pair = ends_[0] + 2 * time_.first_step.value_or(0); time_.first_step && are_apart(pair, ends_[1]))
+      ends_.insert(ends_.begin() + 1, pair);
+    enter(0, time_.first_step.value_or(usual_length()));
   }
 
   [[nodiscard]] double usual_length() const override { return (ends_.back() - ends_.front()) / expected_steps; }
@@ -166,7 +168,8 @@ class AdaptiveSteps final : public StepSource {
     // It ends where the step could double, or where a pulse needs shorter ones. From a place where it could not, whole
     // blocks would never reach one, so a single pair comes first.
     Index last = must_force_ || next_ % 4 != 0 ? next_ + 2 : std::min((next_ + window_steps_) / 4 * 4, grid_.steps);
-    const double allowed = limits_.allowed_until(grid_.time(next_), grid_.time(last), grid_.mean_length());
+    const double allowed =
+        std::min(split_, limits_.allowed_until(grid_.time(next_), grid_.time(last), grid_.mean_length()));
     if (allowed < grid_.time(last))
       last =
           next_ + std::max<Index>(2, static_cast<Index>((allowed - grid_.time(next_)) / grid_.mean_length() / 2) * 2);
@@ -202,6 +205,12 @@ class AdaptiveSteps final : public StepSource {
     if (!is_parallel_ && (errors_fade() || (has_cheap_factors && !rejected)))
       window_steps_ = std::min(window_steps_, longest_block);
     keep_to_limits();
+    approach_split();
+  }
+
+  void end_step_at(double t) override {
+    split_ = t;
+    approach_split();
   }
 
   [[nodiscard]] Milestone position() const override { return {taken_, grid_.time(next_), grid_.mean_length(), {}}; }
@@ -210,6 +219,18 @@ class AdaptiveSteps final : public StepSource {
   /// A front passes thousands of kinks of H, each with an error of low order. A step conserves M u + H(u), so those
   /// errors only misplace heat, and die away. They need not share the tolerance.
   [[nodiscard]] bool errors_fade() const { return problem_.nonlinear && problem_.nonlinear->has_enthalpy; }
+
+  /// Once the split lies within the next pair, that pair ends there. The end of an earlier such pair is given up.
+  void approach_split() {
+    if (next_ == grid_.steps || grid_.time(next_ + 2) < split_) return;
+    const double from = grid_.time(next_);
+    const double to = std::exchange(split_, no_split);
+    if (!are_apart(from, to) || !are_apart(to, grid_.time(next_ + 2))) return;
+    const double length = grid_.steps == 2 ? std::max(wanted_length_, grid_.mean_length()) : grid_.mean_length();
+    if (grid_.end == std::exchange(last_split_, to)) ends_.erase(ends_.begin() + segment_ + 1);
+    ends_.insert(ends_.begin() + segment_ + 1, {from, to});
+    lay_grid(segment_ + 1, length);
+  }
 
   void lay_grid(Index segment, double length) {
     wanted_length_ = length;
@@ -245,7 +266,8 @@ class AdaptiveSteps final : public StepSource {
     const double end = grid_.time(std::min(next_ + 2 * factor, grid_.steps));
     const double length = factor * grid_.mean_length();
     const bool has_grown = grid_.time(next_) >= growth_.end;
-    return (length <= longest_ || has_grown) && limits_.allowed_until(grid_.time(next_), end, length) == end;
+    return length <= time_.max_step.value_or(length) && (length <= longest_ || has_grown) &&
+           limits_.allowed_until(grid_.time(next_), end, length) == end;
   }
 
   void keep_to_limits() {
@@ -361,6 +383,8 @@ class AdaptiveSteps final : public StepSource {
   StepLimits limits_;
   Growth growth_;
   double longest_ = std::numeric_limits<double>::infinity();  // While the growth lasts.
+  double split_ = no_split;
+  double last_split_ = no_split;
   Index segment_ = 0;
   TimeGrid grid_;
   Index next_ = 0;

@@ -9,9 +9,12 @@ namespace parakutta {
 
 namespace {
 
+constexpr int lengths_of_parts = 4;  // Whose factors must not displace those of the whole steps.
+
 class GivenSteps : public StepSource {
  public:
-  explicit GivenSteps(const Options& options) : grid_(given_grid(options.time)) {
+  explicit GivenSteps(const Options& options, bool may_split = false)
+      : grid_(given_grid(options.time)), may_split_(may_split) {
     double shortest = grid_.length(0);
     double longest = shortest;
     for (Index first = 0; first < grid_.steps; first = stretch_ends_.back()) {
@@ -24,32 +27,52 @@ class GivenSteps : public StepSource {
     shape_.stretches = std::ssize(stretch_ends_);
     shape_.lengths =
         static_cast<int>(std::min<double>(static_cast<double>(shape_.stretches), 2 + std::log2(longest / shortest)));
+    if (may_split) shape_.lengths += lengths_of_parts;
   }
 
   [[nodiscard]] double usual_length() const override { return grid_.mean_length(); }
   [[nodiscard]] RunShape shape() const override { return shape_; }
 
   void resume(const Milestone& milestone) override {
-    if (milestone.steps < 0 || milestone.steps > grid_.steps ||
-        std::abs(grid_.time(milestone.steps) - milestone.time) > time_rounding(milestone.time, grid_.start)) {
+    const Index step = milestone.steps;
+    const bool is_on_grid = step >= 0 && step <= grid_.steps &&
+                            std::abs(grid_.time(step) - milestone.time) <= time_rounding(milestone.time, grid_.start);
+    const bool is_inside = may_split_ && step >= 0 && step < grid_.steps && milestone.time > grid_.time(step) &&
+                           milestone.time < grid_.time(step + 1);
+    if (!is_on_grid && !is_inside) {
       throw InputError(fmt::format("the run cannot go on from step {} at t = {}, which is not one of its steps",
                                    milestone.steps, milestone.time));
     }
-    next_ = milestone.steps;
+    next_ = step;
+    if (!is_on_grid) reached_ = milestone.time;
   }
 
   [[nodiscard]] std::optional<Window> propose(const Planner& planner) const override {
     if (next_ == grid_.steps) return std::nullopt;
+    if (const double whole = grid_.time(next_ + 1); reached_ || split_ < whole) {
+      Window part{{position().time, std::min(split_, whole), 1}, {0, 1}, true, next_};
+      part.is_part = true;
+      part.is_unfinished = split_ < whole;
+      return part;
+    }
     auto end = std::ranges::upper_bound(stretch_ends_, next_);
     const Index shortest = *end == grid_.steps ? 1 : planner.shortest_stretch(grid_.steps - next_);
     const bool equal = *end - next_ >= shortest;
     while (!equal && *end != grid_.steps && *(end + 1) - *end < shortest) ++end;
-    return Window{grid_, {next_, next_ + planner.window_steps({*end - next_, equal})}, equal, next_};
+    Index whole_steps = split_ == no_split ? *end - next_ : 1;
+    while (next_ + whole_steps < *end && grid_.time(next_ + whole_steps + 1) <= split_) ++whole_steps;
+    return Window{grid_, {next_, next_ + planner.window_steps({whole_steps, equal})}, equal, next_};
   }
 
-  void advance(const Window& /*window*/, const Outcome& outcome) override { next_ = outcome.last; }
+  void advance(const Window& window, const Outcome& outcome) override {
+    next_ += window.is_unfinished ? 0 : outcome.last - window.steps.first;
+    reached_ = window.is_unfinished ? std::optional(window.end()) : std::nullopt;
+    if (position().time >= split_) split_ = no_split;
+  }
 
-  [[nodiscard]] Milestone position() const override { return {next_, grid_.time(next_), 0, {}}; }
+  void end_step_at(double t) override { split_ = t; }
+
+  [[nodiscard]] Milestone position() const override { return {next_, reached_.value_or(grid_.time(next_)), 0, {}}; }
 
  private:
   [[nodiscard]] Index end_of_stretch(Index first) const {
@@ -61,6 +84,9 @@ class GivenSteps : public StepSource {
   }
 
   TimeGrid grid_;
+  bool may_split_;
+  double split_ = no_split;
+  std::optional<double> reached_;  // Inside the next step.
   std::vector<Index> stretch_ends_;
   RunShape shape_;
   Index next_ = 0;
@@ -100,7 +126,8 @@ TimeGrid given_grid(const TimeOptions& time) {
 }
 
 std::unique_ptr<StepSource> make_steps(const Problem& problem, const Options& options) {
-  return options.time.tolerance ? make_adaptive_steps(problem, options) : std::make_unique<GivenSteps>(options);
+  return options.time.tolerance ? make_adaptive_steps(problem, options)
+                                : std::make_unique<GivenSteps>(options, !problem.events.empty());
 }
 
 }  // namespace parakutta

@@ -376,7 +376,7 @@ Start find_start(const Discretization& source, const ScaledSystem& system, const
   if (time.euler_start) {
     start.first = take_euler_start(source, time);
     std::copy(start.first.begin() + problem.mass.rows, start.first.end(), start.initial.begin() + problem.mass.rows);
-  } else if (hidden || has_algebraic_rows(system)) {
+  } else if (hidden || system.extent.massless_rows > problem.auxiliary_unknowns) {
     start.first = start.initial = problem.nonlinear
                                       ? make_consistent_by_newton(source, system, time)
                                       : Projection(source, system, time).apply(source.initial, true).value();

@@ -28,6 +28,7 @@ struct Integrator::State {
   Redundancy redundancy = {};
   Report report = {};
   std::unique_ptr<StepSource> source = {};
+  std::optional<EventControl> events = {};
   std::optional<Prepared> prepared = {};  ///< The run's copy.
   std::optional<Planner> planner = {};
   std::optional<SteadySolver> steady = {};  ///< Until the steps start.
@@ -60,6 +61,7 @@ struct Integrator::State {
   void plan_steps() {
     asked = options.time;
     source = make_steps(problem, options);
+    events.emplace(problem, options.time);
     plan_windows();
     count_steps(options.time.tolerance ? 0 : source->shape().steps);
     notices.add_unused_settings(*planner);
@@ -85,7 +87,7 @@ struct Integrator::State {
     TimeOptions& time = options.time;
     if (from.time > time.start + time.euler_start.value_or(0)) chosen.points.insert(chosen.points.begin(), from.time);
     time.points = std::move(chosen.points);
-    time.tolerance = time.absolute_tolerance = std::nullopt;
+    time.tolerance = time.absolute_tolerance = time.max_step = time.first_step = std::nullopt;
     planner.reset();
     prepared->options.solver.accuracy = options.solver.accuracy = chosen.accuracy;
     prepared.emplace(Prepared(*std::move(prepared), problem, options));
@@ -139,6 +141,11 @@ struct Integrator::State {
     run.recorder().tell([&](Observer& listener) {
       if (!start.notice.empty()) listener.notice(start.notice);
     });
+    if (!problem.events.empty() && !options.time.euler_start) {  // The first row shows a switch that changes at once.
+      events->start(run.recorder(), options.time.start, states[0]);
+      copy(states[0], states[1]);
+      start.first = system.to_problem(states[1]);
+    }
     run.recorder().deliver_start(states[0], states[1]);
     return start.first;
   }
@@ -170,7 +177,7 @@ struct Integrator::State {
       if (!state.empty()) state = system.to_problem(scaled);
       report.seconds.setup += start_seconds;
       run.complete_report(watch.seconds() - start_seconds);
-      if (asked.tolerance) count_steps(source->position().steps);
+      if (asked.tolerance || events->end()) count_steps(source->position().steps);
     };
     std::optional<ChosenSteps> chosen;
     try {
@@ -180,7 +187,7 @@ struct Integrator::State {
       }
       system.from_problem(state, scaled);
       chosen = choose_steps(run, scaled);
-      if (!chosen) run.finish(scaled);
+      if (!chosen) run.finish(scaled, *events);
       if (!system.bounds.empty()) copy(BoundsCheck(system, options).clamped(scaled), scaled);
     } catch (const NumericalError&) {
       complete();
@@ -216,7 +223,7 @@ struct Integrator::State {
     }
     // Steps that damp a growing mode settle on the state that it grows from.
     if (problem.nonlinear && !time.tolerance && !has_named_growth)
-      notices.add(notice_of_unresolved_growth(growth_at(state, time.end), time, false));
+      notices.add(notice_of_unresolved_growth(growth_at(state, source->position().time), time, false));
   }
 };
 
@@ -265,7 +272,7 @@ Index Integrator::predicted_memory() const {
   return std::max(state_->steady_memory, state_->planner ? state_->planner->memory() : 0);
 }
 
-std::vector<double> Integrator::run(const std::optional<Milestone>& from) {
+std::vector<double> Integrator::run_from(const std::optional<Milestone>& from) {
   State& self = *state_;
   const Lockstep lockstep(self.grid.space);
   if (from && std::ssize(from->state) != self.problem.state_size()) {

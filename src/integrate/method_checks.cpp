@@ -251,10 +251,12 @@ void require_damping_method(const Tableau& tableau) {
 
 void require_suitable_method(const Problem& problem, const ScaledSystem& system, const Tableau& tableau,
                              const TimeOptions& time) {
-  require_low_index(problem, system, time);
+  if (problem.auxiliary_unknowns == 0 || system.extent.massless_rows > problem.auxiliary_unknowns)
+    require_low_index(problem, system, time);
   if (tableau.l_stable) return;
   for (Index i = 0; i < system.size(); ++i) {
-    if (!system.has_mass(i) && !system.is_multiplier(i)) require_damping_method(tableau);
+    if (!system.has_mass(i) && system.origin[i] < problem.mass.rows - problem.auxiliary_unknowns)
+      require_damping_method(tableau);
   }
   if (!problem.constraint) return;
 

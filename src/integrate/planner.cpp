@@ -60,8 +60,7 @@ Planner::Planner(const Job& job, SpatialPlan spatial, const Observer& observer, 
       milestone_seconds_(observer.milestone_seconds()) {
   const RunShape& shape = job.shape;
   const auto steps = static_cast<double>(shape.steps);
-  const std::vector<double>& times = job.options.output.times;
-  const double rows = times.empty() ? 1 : static_cast<double>(times.size()) / steps;
+  const double rows = job.rows_in_a_step() * (job.reads_inside_steps ? 2 : 1);  // The polynomials are a copy.
   const double snapshots = std::min(1.0, static_cast<double>(observer.snapshot_times().size()) / steps);
   const double numbers = rows * static_cast<double>(job.system.extent.outputs) + snapshots * costs_.size + 2;
   step_bytes_ = (job.ranks == 1 ? 1 : 3) * sizeof(double) * numbers;  // Gathering makes two copies.

@@ -31,7 +31,8 @@ Options complete_options(const Problem& problem, Options options, const RankGrid
   return options;
 }
 
-Prepared::Prepared(const Problem& problem, const Options& given, const RankGrid& ranks, std::optional<Redundancy> known)
+Prepared::Prepared(const Problem& problem, const Options& given, const RankGrid& ranks, std::optional<Redundancy> known,
+                   Index expected_steps)
     : grid(ranks),
       options(complete_options(problem, given, grid)),
       tableau(make_tableau(given.time.method, given.time.stages)) {
@@ -41,6 +42,8 @@ Prepared::Prepared(const Problem& problem, const Options& given, const RankGrid&
   grid.time.together([&] {
     redundancy = known ? *std::move(known) : find_redundancy(problem);
     take_in_run(problem, [&](double length, double time) { system.emplace(problem, length, redundancy, time); });
+    shape_.steps = std::max(shape_.steps, expected_steps);
+    shape_.longest_stretch = std::max(shape_.longest_stretch, expected_steps);
     spatial = choose_spatial_solver(problem, job(), room);
     if (!spatial.order.empty()) system->reorder(spatial.order);
   });
@@ -62,7 +65,15 @@ Prepared::Prepared(Prepared shared, const Problem& problem, const Options& given
 }
 
 Job Prepared::job() const {
-  return {*system, tableau, options, shape_, *options.threads, grid.time.size(), load_rank_, reads_every_state_};
+  return {*system,
+          tableau,
+          options,
+          shape_,
+          *options.threads,
+          grid.time.size(),
+          load_rank_,
+          reads_every_state_,
+          reads_inside_steps_};
 }
 
 /// What depends on the loads, the initial state and the steps.
@@ -76,6 +87,7 @@ void Prepared::take_in_run(const Problem& problem, const std::function<void(doub
       problem.nonlinear && !time.absolute_tolerance && max_abs(as_const_panel(problem.initial), grid.space)[0] > 0;
   require_suitable_method(problem, *system, tableau, time);
   reads_every_state_ = problem.error_norms.count + problem.nonlinear_outputs.count > 0 || !system->bounds.empty();
+  reads_inside_steps_ = problem.is_read_inside_steps();
 
   const TimeStrategy* requested = requested_strategy(options.solver);
   load_rank_ = system->extent.signals;

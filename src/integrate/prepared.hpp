@@ -14,9 +14,10 @@ Options complete_options(const Problem& problem, Options options, const RankGrid
 /// factors, which the first run that needs them makes; so runs must take turns. Construction is collective.
 class Prepared {
  public:
-  /// Analyses the matrices and chooses their solver, for the steps of these options. It factorises nothing. Throws
-  /// InputError for settings that cannot be honoured.
-  Prepared(const Problem& problem, const Options& given, const RankGrid& ranks, std::optional<Redundancy> known = {});
+  /// Analyses the matrices and chooses their solver, for the steps of these options, or for so many in all runs. It
+  /// factorises nothing. Throws InputError for settings that cannot be honoured.
+  Prepared(const Problem& problem, const Options& given, const RankGrid& ranks, std::optional<Redundancy> known = {},
+           Index expected_steps = 0);
   /// The copy for a run of such a problem, with the same method. It keeps `[solver]` and the threads as they were.
   Prepared(Prepared shared, const Problem& problem, const Options& given);
 
@@ -36,6 +37,7 @@ class Prepared {
   RunShape shape_;
   Index load_rank_ = 0;
   bool reads_every_state_ = false;
+  bool reads_inside_steps_ = false;
 };
 
 }  // namespace parakutta

@@ -78,12 +78,16 @@ void Run::blame_spatial_solver(const NumericalError& error, bool has_stalled) {
     throw SpatialSolverFailed(error.what());
 }
 
-/// Delivers the steps that plain stepping has completed, and passes its error on.
+/// Delivers the steps that plain stepping has completed, and passes its error on; unless an event interrupts them, so
+/// that the run never comes to the step that has failed.
 void Run::fail_plainly(const Window& window, const NumericalError& error) {
   note_residuals();
   const auto done = static_cast<Index>(communicator_.max(static_cast<double>(recorder_.completed())));
-  if (done < window.steps.last)
-    recorder_.deliver(done - (done - window.steps.first) % std::min<Index>(window.grain, 2));
+  const Index last = done - (done - window.steps.first) % std::min<Index>(window.grain, 2);
+  if (done == window.steps.last) throw NumericalError(error.what());
+  if (!events_->accepts(recorder_, last, source_, false)) return;
+  recorder_.deliver(last);
+  events_->apply(recorder_, source_, window_start_);
   throw NumericalError(error.what());
 }
 
@@ -97,20 +101,25 @@ void Run::give_up(Window& window, const Offer& offer, const NumericalError& erro
     return;
   }
   blame_spatial_solver(error, of_whole_window);
-  if (offer.strategy == &plain_stepping()) fail_plainly(window, error);
+  if (offer.strategy == &plain_stepping()) return fail_plainly(window, error);
   note_residuals();
   if (of_whole_window) throw NumericalError(error.what());
   try {
-    solve(window, plain_stepping().offers(planner_.costs(), {window.steps.size(), window.equal}).front(), state);
+    solve(window, plain_offer(window), state);
   } catch (const NumericalError& exact_error) {
     fail_plainly(window, exact_error);
+    return copy(window_start_, state);
   }
   throw NumericalError(fmt::format("between t = {} and {}: {}", window.start(), window.end(), error.what()));
 }
 
+Offer Run::plain_offer(const Window& window) const {
+  return plain_stepping().offers(planner_.costs(), {window.steps.size(), window.equal}).front();
+}
+
 std::optional<Offer> Run::solve_or_give_up(Window& window, Panel state) {
   copy(state, window_start_);
-  const Offer offer = planner_.choose({window.steps.size(), window.equal});
+  const Offer offer = window.is_part ? plain_offer(window) : planner_.choose({window.steps.size(), window.equal});
   try {
     solve(window, offer, state);
     return offer;
@@ -163,11 +172,30 @@ void Run::judge_rounding(ConstPanel state) {
   });
 }
 
-void Run::finish(Panel state) {
+/// Returns false, with the state back at the start of the window, if an event has split one of its steps.
+bool Run::deliver(const Window& window, const Outcome& outcome, Panel state) {
+  if (!events_->accepts(recorder_, outcome.last, source_)) {
+    copy(window_start_, state);
+    return false;
+  }
+  recorder_.deliver(outcome.last, events_->end());
+  communicator_.together([&] { source_.advance(window, outcome); });
+  events_->apply(recorder_, source_, state);
+  const bool is_last = outcome.last == window.grid.steps && window.grid.end == job_.options.time.end;
+  if (is_last || events_->end()) judge_rounding(state);
+  if (outcome.last > window.steps.first) tell_milestone(state);
+  return true;
+}
+
+void Run::finish(Panel state, EventControl& events) {
   const TimeOptions& time = job_.options.time;
+  const bool is_plain = planner_.first_choice().strategy == &plain_stepping();
+  events_ = &events;
+  events.start(recorder_, source_.position().time, state);
   tell_milestone(state);
-  while (std::optional<Window> window = source_.propose(planner_)) {
-    if (planner_.choose({window->steps.size(), window->equal}).factorizes_steps)
+  for (std::optional<Window> window; !events.end() && (window = source_.propose(planner_));) {
+    window->steps.last = window->steps.first + std::min(window->steps.size(), events.longest_window(is_plain));
+    if (window->is_part || planner_.choose({window->steps.size(), window->equal}).factorizes_steps)
       fit_to_factors(cache_, *window, communicator_);
     shares_ = {(window->start() - time.start) / (time.end - time.start),
                (window->end() - time.start) / (time.end - time.start)};
@@ -183,12 +211,9 @@ void Run::finish(Panel state) {
 
     Outcome outcome = judge(*window, state);
     if (time.tolerance && job_.system.is_nonlinear()) outcome.hard_systems = take_hard_systems();
-    recorder_.deliver(outcome.last);
+    if (!deliver(*window, outcome, state) || window->is_part) continue;
     steps_by_strategy_[{offer->strategy, offer->lanes}] += outcome.last - window->steps.first;
     ++windows_;
-    communicator_.together([&] { source_.advance(*window, outcome); });
-    if (outcome.last == window->grid.steps && window->grid.end == time.end) judge_rounding(state);
-    if (outcome.last > window->steps.first) tell_milestone(state);
   }
 }
 

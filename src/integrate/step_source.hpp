@@ -1,6 +1,7 @@
 #pragma once
 
 #include <complex>
+#include <limits>
 #include <memory>
 #include <optional>
 
@@ -8,6 +9,8 @@
 #include "window/window.hpp"
 
 namespace parakutta {
+
+inline constexpr double no_split = std::numeric_limits<double>::infinity();
 
 /// What became of a window.
 struct Outcome {
@@ -29,13 +32,16 @@ class StepSource {
   /// Takes in the λ of a mode that grows as exp(λt).
   virtual void expect_growth(std::complex<double> /*rate*/) {}
 
-  /// Goes to a milestone. Throws InputError if it does not lie on these steps.
+  /// Goes to a milestone. Throws InputError if it does not lie on these steps, or inside one that an event may split.
   virtual void resume(const Milestone& milestone) = 0;
 
   /// The next window, or nothing at the end. The caller may shorten it.
   [[nodiscard]] virtual std::optional<Window> propose(const Planner& planner) const = 0;
   /// Throws NumericalError if no step is short enough.
   virtual void advance(const Window& window, const Outcome& outcome) = 0;
+
+  /// Lets a step end at this time, which lies ahead, in place of an earlier such request. A given step is split there.
+  virtual void end_step_at(double t) = 0;
 
   /// Where the run stands, without its state.
   [[nodiscard]] virtual Milestone position() const = 0;

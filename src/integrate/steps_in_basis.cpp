@@ -6,13 +6,10 @@
 
 #include "base/threads.hpp"
 #include "integrate/integrator.hpp"
+#include "integrate/modal_projection.hpp"
 #include "problem/signal_skeleton.hpp"
 #include "spatial/blas.hpp"
-#include "strategies/reduced/galerkin/galerkin.hpp"
-#include "strategies/reduced/projected_problem.hpp"
-#include "strategies/reduced/summed_problem.hpp"
 #include "strategies/table.hpp"
-#include "window/growing_modes.hpp"
 #include "window/machine.hpp"
 
 namespace parakutta {
@@ -27,9 +24,6 @@ constexpr Index steps_of_a_corner = 32;
 constexpr double pilot_share = 0.3;
 constexpr double checked_share = 2;
 
-/// However the errors of the modes add up in an unknown, they come to no more than this many tolerances.
-constexpr double most_summed_tolerances = 4;
-
 constexpr double finest_accuracy = 1e-10;
 
 Index expected_steps_of(const Problem& problem) {
@@ -41,42 +35,6 @@ double rival_seconds_of(const Problem& problem, const Planner& planner) {
   if (planner.costs().job.options.solver.strategy == Strategy::reduced) return std::numeric_limits<double>::infinity();
   const Offer plain = plain_stepping().offers(planner.costs(), {steps_of_a_run, true}).front();
   return plain.seconds * static_cast<double>(expected_steps_of(problem)) / steps_of_a_run;
-}
-
-/// Equal steps, with steps that grow from the fastest time of the system after the start and after some of the corners.
-std::vector<double> pilot_points(const Problem& problem, const ScaledSystem& system, double start, double end) {
-  constexpr Index equal_steps = 128;
-  constexpr Index most_graded_corners = 32;
-  const double longest = (end - start) / equal_steps;
-  const double shortest = std::clamp(fastest_time(system), 1e-6 * longest, longest);
-  std::vector<double> corners{start};
-  for (std::size_t k = 0; k < problem.corners.size(); k += 1 + problem.corners.size() / most_graded_corners)
-    corners.push_back(problem.corners[k]);
-  std::vector<double> points;
-  for (Index k = 1; k < equal_steps; ++k) points.push_back(start + static_cast<double>(k) * longest);
-  for (const double corner : corners) {
-    points.push_back(corner);
-    for (int k = 0; std::ldexp(shortest, 2 * k) < longest; ++k) points.push_back(corner + std::ldexp(shortest, 2 * k));
-  }
-  std::ranges::sort(points);
-  std::vector<double> apart;
-  for (const double t : points) {
-    if (t - (apart.empty() ? start : apart.back()) > shortest / 2 && end - t > shortest / 2) apart.push_back(t);
-  }
-  apart.push_back(end);
-  return apart;
-}
-
-/// The error that the tolerance allows each unknown, in the solver's units. A solution that has decayed by the end is
-/// held to its size there.
-std::vector<double> allowed_errors(const ScaledSystem& system, const TimeOptions& time, const Magnitudes& sizes,
-                                   double decay) {
-  std::vector<double> allowed(system.size());
-  for (Index i = 0; i < system.size(); ++i) {
-    allowed[i] = time.absolute_tolerance.value_or(*time.tolerance) * system.absolute_tolerance.factors[i] +
-                 *time.tolerance * decay * sizes.state[i];
-  }
-  return allowed;
 }
 
 class StepEnds final : public Observer {
@@ -91,59 +49,20 @@ class StepEnds final : public Observer {
   Stepping& stepping_;
 };
 
-/// A mode may be off by as much as moves no unknown by more than its allowed error, divided by what the sum over all
-/// modes exceeds `most_summed_tolerances`.
-std::vector<double> tolerances_of_modes(const DenseMatrix& modes, std::span<const double> allowed,
-                                        const Communicator& space) {
-  std::vector<double> reach(modes.columns(), std::numeric_limits<double>::min());
-  for (Index i = 0; i < modes.rows(); ++i) {
-    for (Index k = 0; k < modes.columns(); ++k) reach[k] = std::max(reach[k], std::abs(modes(i, k)) / allowed[i]);
-  }
-  space.max(reach);
-  double most = most_summed_tolerances;
-  for (Index i = 0; i < modes.rows(); ++i) {
-    double sum = 0;
-    for (Index k = 0; k < modes.columns(); ++k) sum += std::abs(modes(i, k)) / reach[k];
-    most = std::max(most, sum / allowed[i]);
-  }
-  most = space.max(most);
-  for (double& value : reach) value = most_summed_tolerances / (most * value);
-  return reach;
-}
-
 /// The steps of an adaptive run of the projection, in the modes of its constant K.
 std::vector<double> steps_of_projection(const Problem& problem, const Options& options, Stepping& stepping,
                                         const Galerkin& pilot, ConstPanel state, std::span<const double> allowed) {
-  const ScaledSystem& system = stepping.system;
-  const SmallSystem& small = pilot.small();
-  DenseMatrix shifted = small.stiffness.scaled(small.gamma);
-  shifted += small.mass;
-  const PencilModes pencil = pencil_modes(small.mass, shifted);
-  const DenseMatrix modes = product_of(pilot.basis().vectors(), pencil.right, stepping.threads);
-  auto basis = std::make_shared<DenseMatrix>(modes.rows(), modes.columns());
-  for (Index i = 0; i < modes.rows(); ++i)
-    combine(system.unit[i], {modes.row(i), modes.columns()}, 0, {basis->row(system.origin[i]), modes.columns()});
-
-  Problem projected = project(problem, system.to_problem(state), basis, stepping.threads);
-  projected.absolute_tolerances = tolerances_of_modes(modes, allowed, system.space());
+  ModalProjection projection(problem, stepping, pilot, state, allowed);
+  Problem& projected = projection.share();
   projected.output = {};
   projected.finish_outputs = {};
   projected.nonlinear_outputs = projected.error_norms = {};
   projected.corners.insert(projected.corners.end(), options.output.times.begin(), options.output.times.end());
 
-  Options plain{.time = options.time, .solver = {}, .output = {}, .threads = 1};
-  plain.solver.strategy = Strategy::sequential;
-  plain.solver.spatial = Spatial::direct;
-  plain.time.start = small.grid.start;
+  Options plain = ModalProjection::options_for(options);
+  plain.time.start = pilot.small().grid.start;
   plain.time.euler_start.reset();
-  plain.time.from_steady = false;
-  plain.time.tolerance = *options.time.tolerance / 100;  // The absolute tolerances hold the relative one too.
-  return solve_sum_on_root(system.space(), std::move(projected), [&](Problem& sum) {
-    for (SparseMatrix* matrix : {&sum.mass, &sum.stiffness}) {
-      if (pencil.schur.columns.rows() > 0) continue;
-      const std::vector<double> pivots = diagonal(*matrix);  // The rest is rounding.
-      (*matrix = identity_matrix(matrix->rows)).value = pivots;
-    }
+  return projection.solve([&](Problem& sum) {
     StepEnds ends(stepping);
     Integrator(sum, plain, ends, RankGrid()).run();
     return std::vector(ends.times.begin() + 1, ends.times.end());
@@ -161,9 +80,10 @@ bool favours_steps_in_basis(const Problem& problem, const Planner& planner) {
   const SolverOptions& solver = job.options.solver;
   const Index signals = (job.system.extent.signals + job.system.extent.scaled_matrices) * job.system.space().size();
   const std::optional<double>& tolerance = job.options.time.tolerance;
-  if (!tolerance || *tolerance < finest_accuracy || job.system.is_nonlinear() || galerkin_obstacle(job) ||
-      signals > most_signals || job.load_rank > largest_skeleton || solver.stage != Stage::automatic ||
-      solver.max_iterations || (solver.strategy != Strategy::automatic && solver.strategy != Strategy::reduced))
+  if (!tolerance || *tolerance < finest_accuracy || job.system.is_nonlinear() || job.reads_inside_steps ||
+      galerkin_obstacle(job) || signals > most_signals || job.load_rank > largest_skeleton ||
+      solver.stage != Stage::automatic || solver.max_iterations ||
+      (solver.strategy != Strategy::automatic && solver.strategy != Strategy::reduced))
     return false;
   if (solver.strategy == Strategy::reduced) return true;
   const Index steps = expected_steps_of(problem);
@@ -199,8 +119,9 @@ std::optional<ChosenSteps> choose_steps_in_basis(const Problem& problem, const P
       solution->refine(
           [&](const Magnitudes& sizes) {
             const double largest = space.max(std::ranges::max(sizes.state));
+            // A solution that has decayed by the end is held to its size there.
             decay = largest > 0 ? max_abs(as_const_panel(solution->end_state()), space)[0] / largest : 1;
-            allowed = allowed_errors(system, options.time, sizes, decay);
+            allowed = allowed_errors(system, options.time, sizes.state, decay);
             return ErrorBounds(system, sizes, grid.mean_length(), allowed, pass == 0 ? pilot_share : checked_share);
           },
           budget);

@@ -10,9 +10,11 @@
 #include "base/setting_error.hpp"
 #include "parakutta/mpi.hpp"
 #include "parakutta/parakutta.hpp"
+#include "parakutta/reduce.hpp"
 #include "problem/option_names.hpp"
 #include "problem/stage_signal.hpp"
 #include "problem/validate.hpp"
+#include "results/compact/model_files.hpp"
 
 namespace parakutta {
 namespace {
@@ -43,52 +45,87 @@ std::optional<SystemInput::Matrix> convert_if_present(const Matrix& matrix, std:
   return convert_matrix(matrix, std::move(name));
 }
 
-std::vector<CallersLoad> convert(const std::vector<System::Load>& loads, std::string_view list) {
+std::vector<CallersLoad> convert(const std::vector<System::Load>& loads, std::string_view list,
+                                 bool needs_signals = true) {
   std::vector<CallersLoad> terms;
   for (const System::Load& load : loads) {
     const std::string name = fmt::format("{}[{}]", list, terms.size());
-    if (!load.signal) throw InputError(fmt::format("{}.signal is empty, but must be a function", name));
+    if (needs_signals && !load.signal)
+      throw InputError(fmt::format("{}.signal is empty, but must be a function", name));
     terms.push_back(
         {name + ".signal", convert_if_present(load.matrix, name + ".matrix"), at_stage_times(std::cref(load.signal))});
   }
   return terms;
 }
 
-/// What a `System` and `SystemRows` have in common. The prefix is "system." or "rows.".
+std::vector<Event> convert(const std::vector<System::Event>& given, std::string_view list) {
+  std::vector<Event> events;
+  for (const auto& [value, direction, terminal] : given) {
+    const std::string name = fmt::format("{}[{}]", list, events.size());
+    if (!value) throw InputError(name + ".value is empty, but must be a function");
+    if (terminal < 0) throw InputError(fmt::format("{}.terminal is {}, but must not be negative", name, terminal));
+    events.push_back(
+        {.value = std::cref(value), .direction = std::clamp(direction, -1, 1), .terminal = terminal, .name = name});
+  }
+  return events;
+}
+
+/// What differs from run to run, from a `System`, `SystemRows` or `Solver::Data`. The prefix is like "system.".
 template <class Source>
-SystemRequest convert(const Source& source, const std::string& prefix, const Options& options) {
-  validate(options);
-  SystemRequest request{options};
-  SystemInput& input = request.system;
-  input.stiffness.push_back({convert_matrix(source.stiffness, prefix + "stiffness")});
-  request.loads = convert(source.loads, prefix + "loads");
-  input.mass = convert_if_present(source.mass, prefix + "mass");
-  input.output = convert_if_present(source.output, prefix + "output");
-  if (!source.initial.empty()) input.initial = {{prefix + "initial"}, source.initial};
-  input.corners = {{prefix + "corners"}, source.corners};
+void convert_data(const Source& source, const std::string& prefix, SystemRequest& request, bool needs_signals = true) {
+  request.loads = convert(source.loads, prefix + "loads", needs_signals);
+  if constexpr (requires { source.constraint_loads; })
+    request.constraint_loads = convert(source.constraint_loads, prefix + "constraint_loads", needs_signals);
+  request.events = convert(source.events, prefix + "events");
+  if (!source.initial.empty()) request.system.initial = {{prefix + "initial"}, source.initial};
+  request.system.corners = {{prefix + "corners"}, source.corners};
+}
+
+template <class Source>
+void convert_limits(const Source& source, const std::string& prefix, SystemInput& input) {
   input.lowest = {{prefix + "bounds.lowest"}, source.bounds.lowest};
   input.highest = {{prefix + "bounds.highest"}, source.bounds.highest};
   input.absolute_tolerances = {{prefix + "absolute_tolerance"}, source.absolute_tolerance};
-  return request;
 }
 
-std::optional<CallersTerm> convert_nonlinear(const System& system) {
-  CallersTerm term{"system.", std::cref(system.nonlinear), {}, convert_if_present(system.sparsity, "system.sparsity")};
-  if (!system.nonlinear) {
-    if (!system.jacobian && !term.sparsity) return std::nullopt;
-    throw InputError(fmt::format("system.{} belongs to system.nonlinear, which is empty",
-                                 system.jacobian ? "jacobian" : "sparsity"));
+template <class Source>
+std::optional<CallersTerm> convert_nonlinear(const Source& source, const std::string& prefix) {
+  CallersTerm term{prefix, std::cref(source.nonlinear), {}, convert_if_present(source.sparsity, prefix + "sparsity")};
+  if (!source.nonlinear) {
+    if (!source.jacobian && !term.sparsity) return std::nullopt;
+    throw InputError(fmt::format("{0}{1} belongs to {0}nonlinear, which is empty", prefix,
+                                 source.jacobian ? "jacobian" : "sparsity"));
   }
-  if (!system.jacobian) return term;
-  term.jacobian = [&system](double t, std::span<const double> u, std::vector<Triplet>& entries) {
-    const EigenMatrix matrix = system.jacobian(t, u);
-    if (matrix.rows() != std::ssize(u) || matrix.cols() != std::ssize(u)) {
-      throw InputError(fmt::format("system.jacobian({0}, u) is {1} × {2}, but must be {3} × {3}", t, matrix.rows(),
-                                   matrix.cols(), u.size()));
+  if (!source.jacobian) return term;
+  term.jacobian = [&source, prefix](double t, std::span<const double> u, Index columns, std::vector<Triplet>& entries) {
+    const auto matrix = source.jacobian(t, u);
+    if (matrix.rows() != std::ssize(u) || matrix.cols() != columns) {
+      throw InputError(fmt::format("{}jacobian({}, u) is {} × {}, but must be {} × {}", prefix, t, matrix.rows(),
+                                   matrix.cols(), u.size(), columns));
     }
     append_entries(matrix, entries);
   };
   return term;
+}
+
+/// The operators that a `System` and `SystemRows` have in common.
+template <class Source>
+void convert_operators(const Source& source, const std::string& prefix, SystemRequest& request) {
+  SystemInput& input = request.system;
+  const bool is_absent = source.stiffness.rows() == 0 && source.stiffness.cols() == 0;
+  if (!is_absent || source.scaled_stiffness.empty())
+    input.stiffness.push_back({convert_matrix(source.stiffness, prefix + "stiffness")});
+  for (const auto& term : source.scaled_stiffness) {
+    const std::string name = fmt::format("{}scaled_stiffness[{}]", prefix, request.scales.size());
+    if (!term.scale) throw InputError(name + ".scale is empty, but must be a function");
+    input.stiffness.push_back({convert_matrix(term.matrix, name + ".matrix"), 1, true});
+    request.scales.push_back({name + ".scale", std::nullopt, at_stage_times([&term](double t, std::span<double> value) {
+                                value[0] = term.scale(t);
+                              })});
+  }
+  input.mass = convert_if_present(source.mass, prefix + "mass");
+  input.output = convert_if_present(source.output, prefix + "output");
+  request.nonlinear = convert_nonlinear(source, prefix);
 }
 
 void require_use_for_shifted_solver(const SystemRequest& request) {
@@ -125,25 +162,34 @@ CustomSolver convert_shifted_solver(const System& system) {
   };
 }
 
+/// The request must have its initial state by now.
+void convert_system(const System& system, SystemRequest& request) {
+  convert_operators(system, "system.", request);
+  if (SystemInput::Matrix& stiffness = request.system.stiffness.front().matrix;
+      system.nonlinear && stiffness.rows == 0 && stiffness.columns == 0) {
+    const Index size = request.system.initial ? std::ssize(request.system.initial->values) : system.mass.rows();
+    if (size == 0) throw InputError("system.initial is empty, but without system.stiffness it must give the unknowns");
+    stiffness = {zero_matrix(size, size), {"system.initial"}};
+  }
+  request.system.constraint = convert_if_present(system.constraint, "system.constraint");
+  if (!system.shifted_solver) return;
+  require_use_for_shifted_solver(request);
+  request.custom_solver = convert_shifted_solver(system);
+}
+
 Result integrate_on(const Communicator& communicator, const System& system, const Options& options) {
-  const auto gather = [&] {
-    SystemRequest request = convert(system, "system.", options);
-    if (system.nonlinear && system.stiffness.rows() == 0 && system.stiffness.cols() == 0) {
-      const Index size = system.initial.empty() ? system.mass.rows() : std::ssize(system.initial);
-      if (size == 0)
-        throw InputError("system.initial is empty, but without system.stiffness it must give the unknowns");
-      request.system.stiffness.front().matrix = {zero_matrix(size, size), {"system.initial"}};
-    }
-    request.system.constraint = convert_if_present(system.constraint, "system.constraint");
-    request.constraint_loads = convert(system.constraint_loads, "system.constraint_loads");
-    request.nonlinear = convert_nonlinear(system);
-    if (system.shifted_solver) {
-      require_use_for_shifted_solver(request);
-      request.custom_solver = convert_shifted_solver(system);
-    }
+  return SystemSolver(communicator, false).integrate([&] {
+    validate(options);
+    SystemRequest request{options};
+    convert_data(system, "system.", request);
+    convert_limits(system, "system.", request.system);
+    convert_system(system, request);
     return request;
-  };
-  return run_system(gather, communicator);
+  });
+}
+
+Eigen::MatrixXd to_eigen(const DenseMatrix& matrix) {
+  return Eigen::Map<const Eigen::MatrixXd>(matrix.data(), matrix.columns(), matrix.rows()).transpose();
 }
 
 }  // namespace
@@ -155,12 +201,66 @@ Result detail::integrate(const System& system, const Options& options, int fortr
 }
 
 Result detail::integrate_rows(const SystemRows& rows, const Options& options, int fortran_handle) {
-  const auto gather = [&] {
-    SystemRequest request = convert(rows, "rows.", options);
+  return SystemSolver(Communicator::duplicate(fortran_handle), false).integrate([&] {
+    validate(options);
+    SystemRequest request{options};
+    convert_data(rows, "rows.", request);
+    convert_limits(rows, "rows.", request.system);
+    convert_operators(rows, "rows.", request);
     request.is_row_block = true;
     return request;
-  };
-  return run_system(gather, Communicator::duplicate(fortran_handle));
+  });
+}
+
+struct Solver::State {
+  System system;
+  Options options;
+  SystemSolver solver{{}, true};
+};
+
+Solver::Solver(System system, Options options) : state_(new State{std::move(system), std::move(options)}) {}
+Solver::Solver(Solver&&) noexcept = default;
+Solver& Solver::operator=(Solver&&) noexcept = default;
+Solver::~Solver() = default;
+
+Result Solver::integrate(const Data& data, const TimeOptions& time, const OutputOptions& output) {
+  return state_->solver.integrate([&] {
+    SystemRequest request{{time, state_->options.solver, output, state_->options.threads}};
+    request.options.time.method = state_->options.time.method;
+    request.options.time.stages = state_->options.time.stages;
+    validate(request.options);
+    convert_data(data, "data.", request);
+    convert_limits(state_->system, "system.", request.system);
+    if (!time.tolerance) request.system.absolute_tolerances = {};
+    if (!state_->solver.has_system()) convert_system(state_->system, request);
+    return request;
+  });
+}
+
+CompactModel::CompactModel(std::shared_ptr<const Reduction> reduction)
+    : inputs(reduction->inputs),
+      outputs(reduction->outputs),
+      error(reduction->error),
+      notices(reduction->notices),
+      reduction_(std::move(reduction)) {
+  const ModalModel::StateSpace form = reduction_->model.state_space();
+  std::tie(A, B, C, D) = std::tuple(to_eigen(form.a), to_eigen(form.b), to_eigen(form.c), to_eigen(form.d));
+  x0 = Eigen::Map<const Eigen::VectorXd>(form.initial.data(), std::ssize(form.initial));
+}
+
+Eigen::MatrixXd CompactModel::simulate(std::span<const double> t, const Eigen::MatrixXd& signals) const {
+  DenseMatrix columns(signals.cols(), signals.rows());
+  std::copy_n(signals.data(), signals.size(), columns.data());
+  return to_eigen(reduction_->model.simulate(t, columns.transpose()));
+}
+
+void CompactModel::save(const std::filesystem::path& folder) const { save_model(*reduction_, folder); }
+
+CompactModel reduce(const System& system, double tolerance, const Options& options) {
+  SystemRequest request{options};
+  convert_data(system, "system.", request, false);
+  convert_system(system, request);
+  return CompactModel(std::make_shared<const Reduction>(reduce_system(std::move(request), tolerance)));
 }
 
 }  // namespace parakutta

@@ -42,6 +42,7 @@ struct Load {
   /// B, with one row for each entry of the state. Without it the signal is the whole vector.
   std::optional<SparseMatrix> matrix;
   Signal signal;
+  bool reads_feedback = false;  ///< Set by `mark_feedback`.
 };
 
 }  // namespace parakutta

@@ -5,7 +5,8 @@
 #include <string_view>
 #include <vector>
 
-#include "base/index.hpp"
+#include "parakutta/piecewise_polynomial.hpp"
+#include "problem/event.hpp"
 
 namespace parakutta {
 
@@ -15,6 +16,7 @@ struct Milestone {
   double time = 0;
   double next_step_length = 0;  ///< Of an adaptive run; otherwise zero.
   std::vector<double> state;
+  std::vector<double> feedback = {};  ///< The slots of the problem's `Controller`, if it has one.
 };
 
 /// Receives results in the order of time, once they are checked. It is called on the root rank alone, by the thread
@@ -43,6 +45,13 @@ class Observer {
   virtual void milestone(const Milestone& /*milestone*/) {}
 
   virtual void snapshot(double /*t*/, std::span<const double> /*state*/) {}
+
+  /// It comes after the rows of its window. A run that it ends has a last row at that instant, unless `output.times` is
+  /// set.
+  virtual void event(const Occurrence& /*occurrence*/) {}
+
+  /// With `output.dense`, the outputs throughout the next steps.
+  virtual void polynomials(const PiecewisePolynomial& /*steps*/) {}
 
   /// An estimate of the share of the work that is done. It may be called thousands of times a second.
   virtual void progress(double /*fraction*/) {}

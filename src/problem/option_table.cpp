@@ -78,6 +78,8 @@ constexpr auto make_option_table() {
     {"time.stages", in_time<&TimeOptions::stages>(count), {1, max_stages}},
     {"time.euler_start", in_time<&TimeOptions::euler_start>(real), positive},
     {"time.from_steady", in_time<&TimeOptions::from_steady>(flag)},
+    {"time.max_step", in_time<&TimeOptions::max_step>(real), positive},
+    {"time.first_step", in_time<&TimeOptions::first_step>(real), positive},
 
     {.key = "solver.strategy", .member = in_solver<&SolverOptions::strategy>(choice), .choices = strategy_names,
      .reported = used<&Report::Solver::strategy>},
@@ -98,6 +100,7 @@ constexpr auto make_option_table() {
 
     {"solver.space_ranks", in_solver<&SolverOptions::space_ranks>(count), {1, 1e9}},
     {"output.times", in_output<&OutputOptions::times>(times)},
+    {"dense_output", in_output<&OutputOptions::dense>(flag)},
 
     {.key = "threads", .member = at<&Options::threads>(count), .limits = {1, max_threads},
      .may_differ_between_ranks = true},

@@ -2,16 +2,20 @@
 
 #include <complex>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
 
 #include "algebra/panel.hpp"
 #include "algebra/sparse_matrix.hpp"
+#include "problem/event.hpp"
 #include "problem/load.hpp"
 #include "problem/nonlinear_term.hpp"
 
 namespace parakutta {
+
+struct Controller;
 
 /// The ends of an interval that holds the eigenvalues of diag(M)⁻¹ M for a finite element mass matrix M.
 struct MassBounds {
@@ -60,6 +64,10 @@ struct Functionals {
   /// Overwrites `values` (count rows) for the state at one time in each lane. The width is a multiple of
   /// `lane_group`. Every thread calls a copy of its own, as with a Signal.
   std::function<void(std::span<const double> times, ConstPanel state, Panel values)> evaluate;
+  /// The gradient of one of them, for a state as in one lane. It may lack a lesser part, or be empty.
+  std::function<std::vector<double>(int k, double t, std::span<const double> state)> gradient = {};
+  /// The entries of the state that they read, ascending; or nothing if they may read all.
+  std::optional<std::vector<std::int32_t>> support = {};
 };
 
 /// What whoever poses a problem knows of it, and a solver cannot cheaply find out. Each saves work or a search.
@@ -91,7 +99,7 @@ struct StateBounds {
 /// - M, K and the two patterns share one `Halo`, whose labels are the positions in the state of the whole problem. Its
 ///   ghosts include every unknown whose row refers to an own one. There is no constraint and no custom solver.
 /// - `initial` and the loads have the own rows. Signals may differ from rank to rank, even in their count, and do not
-///   communicate. Nor does the nonlinear term, which gets states with their ghosts, and gives the own rows.
+///   communicate. The nonlinear term gets states with their ghosts, and gives the own rows. A caller's may communicate.
 /// - C has all rows and the own columns, so that the ranks' products add up.
 /// - `Functionals` get states with their ghosts. They and `finish_outputs` are collective, and give every rank the same
 ///   values or the same NumericalError.
@@ -118,6 +126,15 @@ struct Problem {
   Functionals error_norms;     ///< The observer hears their largest values over the ends of the steps.
   CustomSolver custom_solver;  ///< It may be empty.
 
+  std::vector<Event> events;
+  bool has_dense_output = false;  ///< Whether the outputs are to be accurate at all times, even without an event.
+  /// If set, the data may read its variables, and this is the open loop. Only `plan_simulation` takes such a problem.
+  std::shared_ptr<const Controller> controller;
+  /// So many last unknowns are explicit functions of the others, and consistent at the start. Nothing reads them
+  /// outside the stages, so a method need not damp their errors.
+  Index auxiliary_unknowns = 0;
+
+  [[nodiscard]] bool is_read_inside_steps() const { return has_dense_output || !events.empty(); }
   [[nodiscard]] Index state_size() const { return mass.rows + (constraint ? constraint->matrix.rows : 0); }
 };
 

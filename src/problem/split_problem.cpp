@@ -9,6 +9,7 @@
 
 #include "algebra/graph_partition.hpp"
 #include "algebra/halo.hpp"
+#include "algebra/kernels.hpp"
 #include "base/memory.hpp"
 
 namespace parakutta {
@@ -22,6 +23,7 @@ using OwnerOf = std::function<int(Index label)>;
 std::vector<SparseMatrix*> square_matrices(Problem& problem) {
   std::vector matrices{&problem.mass, &problem.stiffness};
   if (problem.varying_stiffness) matrices.push_back(&problem.varying_stiffness->pattern);
+  if (problem.nonlinear) matrices.push_back(&problem.nonlinear->pattern);
   return matrices;
 }
 
@@ -142,9 +144,33 @@ void localize(SparseMatrix& matrix, const Rows& labels, const Rows& ghosts) {
   for (int pass = 0; pass < 2; ++pass) matrix = transpose(matrix);  // This sorts each row.
 }
 
+/// For a term that takes no ghosts and no idle unknown, and whose pattern's values are the places that its entries had.
+void adapt_to_halo(NonlinearTerm& term) {
+  const Index rows = term.pattern.rows;
+  const auto without_ghosts = [rows](TrialStates at) {
+    at.state = at.state.slice(0, rows);
+    return at;
+  };
+  term.evaluate = [=, evaluate = term.evaluate](const TrialStates& at, Panel enthalpy, Panel values) {
+    fill_zero(values);
+    evaluate(without_ghosts(at), enthalpy, values.slice(0, rows));
+  };
+  term.differentiate = [=, differentiate = term.differentiate,
+                        origin = Rows(term.pattern.value.begin(), term.pattern.value.end())](
+                           const TrialStates& at, bool roughly, Panel enthalpy, Panel values) {
+    PanelStore unsorted(values.rows, values.width);
+    differentiate(without_ghosts(at), roughly, enthalpy, unsorted);
+    for (Index k = 0; k < values.rows; ++k) std::copy_n(unsorted.view().row(origin[k]), values.width, values.row(k));
+  };
+  term.explain = [=, explain = term.explain](const TrialStates& at, int lane) {
+    return explain(without_ghosts(at), lane);
+  };
+}
+
 void add_idle_unknown(Problem& part) {
   part.mass = part.stiffness = identity_matrix(1);
   if (part.varying_stiffness) part.varying_stiffness = {zero_matrix(1, 1), {}};
+  if (part.nonlinear) part.nonlinear->pattern = zero_matrix(1, 1);
   part.loads.clear();
   part.initial = {0};
   part.output.columns = 1;
@@ -156,7 +182,9 @@ void attach_halo(Problem& part, const Rows& labels, const OwnerOf& owner_of, con
   // The values of the pattern are not used otherwise, so they can tell where each entry was before.
   if (auto& varying = part.varying_stiffness)
     std::iota(varying->pattern.value.begin(), varying->pattern.value.end(), 0);
+  if (part.nonlinear) std::iota(part.nonlinear->pattern.value.begin(), part.nonlinear->pattern.value.end(), 0);
   for (SparseMatrix* matrix : square_matrices(part)) localize(*matrix, labels, ghost_labels);
+  if (part.nonlinear) adapt_to_halo(*part.nonlinear);
   if (part.varying_stiffness) {
     const Rows origin(part.varying_stiffness->pattern.value.begin(), part.varying_stiffness->pattern.value.end());
     for (Load& term : part.varying_stiffness->values) term.matrix = select_rows(*term.matrix, origin);

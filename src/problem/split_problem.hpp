@@ -6,8 +6,8 @@
 
 namespace parakutta {
 
-// From a system of matrices to one rank's part of it, as `Problem` describes that. The system is linear, and has
-// neither a constraint nor a custom solver.
+// From a system of matrices to one rank's part of it, as `Problem` describes that. The system has
+// neither a constraint nor a custom solver, and only in blocks may it have an N, which is then one without H.
 
 /// Of a whole system, which may have all of those.
 Outline outline_of(const Problem& whole);

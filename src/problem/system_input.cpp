@@ -55,7 +55,8 @@ void require_finite(const SystemInput::Vector& vector) {
   if (bad != vector.values.end()) refuse_entry(vector.label, bad - vector.values.begin(), *bad, "finite");
 }
 
-/// Checks all but the loads, and returns the count of unknowns, which is the size of the first term of K.
+/// Checks the matrices but those of the loads, and returns the count of unknowns, which is the size of the first term
+/// of K.
 Index check_matrices(const SystemInput& input) {
   const InputMatrix& first = input.stiffness.front().matrix;
   const std::string row_of_first = "row of " + first.label.name;
@@ -74,14 +75,6 @@ Index check_matrices(const SystemInput& input) {
     require_finite(**map);
   }
   if (input.constraint) require_shape(input.constraint->rows > 0, *input.constraint, "have at least one row");
-  if (input.initial) {
-    if (const Index count = std::ssize(input.initial->values); count != first.rows) {
-      throw InputError(input.initial->label.says(fmt::format("has {}, but must have {}, one for each {}",
-                                                             count_of(count, "value"), first.rows, row_of_first)));
-    }
-    require_finite(*input.initial);
-  }
-  require_finite(input.corners);
   return first.rows;
 }
 
@@ -280,6 +273,28 @@ std::string SystemInput::Label::says(std::string_view text) const {
   return fmt::format("{}{}{} {}", place, place.empty() ? "" : ": ", name, text);
 }
 
+void restate_problem(SystemInput& input, const TimeOptions& time, Problem& problem, std::vector<std::string>& notices) {
+  const Index size = problem.mass.rows;
+  if (input.initial) {
+    if (const Index count = std::ssize(input.initial->values); count != size) {
+      throw InputError(input.initial->label.says(
+          fmt::format("has {}, but must have {}, one for each row of {}", count_of(count, "value"), size,
+                      input.stiffness.empty() ? "K" : input.stiffness.front().matrix.label.name)));
+    }
+    require_finite(*input.initial);
+  }
+  require_finite(input.corners);
+  problem.initial = input.initial ? std::move(input.initial->values) : std::vector(size, input.uniform_initial);
+  if (!input.lowest.values.empty() || !input.highest.values.empty()) set_bounds(input, problem);
+  problem.absolute_tolerances.clear();
+  if (!input.absolute_tolerances.values.empty()) set_absolute_tolerances(input.absolute_tolerances, time, problem);
+  problem.corners = std::move(input.corners.values);
+  problem.loads = make_loads(input.loads, {0, size}, "unknown", time, problem, notices);
+  add_constraint_loads(input, time, problem, notices);
+  if (!std::ranges::is_sorted(problem.corners)) std::ranges::sort(problem.corners);
+  problem.corners.erase(std::unique(problem.corners.begin(), problem.corners.end()), problem.corners.end());
+}
+
 Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std::string>& notices) {
   const Index size = check_matrices(input);
   if (!input.first_row) std::ranges::move(find_triangles(input), std::back_inserter(notices));
@@ -287,10 +302,6 @@ Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std
   Problem problem;
   problem.mass = input.mass ? *std::move(input.mass)
                             : identity_rows(size, input.first_row.value_or(0), input.stiffness.front().matrix.columns);
-  problem.initial = input.initial ? std::move(input.initial->values) : std::vector(size, input.uniform_initial);
-  if (!input.lowest.values.empty() || !input.highest.values.empty()) set_bounds(input, problem);
-  if (!input.absolute_tolerances.values.empty()) set_absolute_tolerances(input.absolute_tolerances, time, problem);
-  problem.corners = std::move(input.corners.values);
   if (input.constraint) {
     const bool is_free = std::ranges::all_of(column_sums(*input.constraint), [](double sum) { return sum == 0; });
     problem.constraint = Constraint{*std::move(input.constraint), is_free, std::nullopt};
@@ -300,10 +311,7 @@ Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std
   }
   problem.outputs_are_local = input.first_row && !input.output;
   problem.output.columns = problem.state_size();
-  problem.loads = make_loads(input.loads, {0, size}, "unknown", time, problem, notices);
-  add_constraint_loads(input, time, problem, notices);
-  if (!std::ranges::is_sorted(problem.corners)) std::ranges::sort(problem.corners);
-  problem.corners.erase(std::unique(problem.corners.begin(), problem.corners.end()), problem.corners.end());
+  restate_problem(input, time, problem, notices);
 
   if (!input.has_nonlinear_term &&
       !input.first_row)  // Beside an N, no K is suspect, and a block is too little evidence.

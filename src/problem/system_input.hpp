@@ -87,4 +87,8 @@ void require_shape(bool condition, const SystemInput::Matrix& matrix, std::strin
 /// part at fault. What is legal but looks like a mistake is added to the notices. The time options must be valid.
 Problem make_problem(SystemInput input, const TimeOptions& time, std::vector<std::string>& notices);
 
+/// Gives such a problem the initial state, the loads, the corners, the bounds and the tolerances of another input,
+/// whose other matrices it does not read.
+void restate_problem(SystemInput& input, const TimeOptions& time, Problem& problem, std::vector<std::string>& notices);
+
 }  // namespace parakutta

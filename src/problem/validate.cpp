@@ -36,6 +36,17 @@ void validate_points(const TimeOptions& time, double first) {
   }
 }
 
+void validate_step_limits(const TimeOptions& time, double first) {
+  constexpr double most_steps = 1e9;
+  const double span = time.end - first;
+  if (time.max_step && *time.max_step < std::max(span / most_steps, shortest_step(first, time.end)))
+    throw SettingError("time.max_step", fmt::format("is {}, which is too short for a run of {}", *time.max_step, span));
+  if (time.first_step && (*time.first_step > span || *time.first_step < shortest_step(first, first))) {
+    throw SettingError("time.first_step", fmt::format("is {}, but must be between {:.2g} and the length of the run, {}",
+                                                      *time.first_step, shortest_step(first, first), span));
+  }
+}
+
 void validate_time(const TimeOptions& time) {
   if (is_steady(time) && time.steps == 0 && time.points.empty() && !time.tolerance && !time.euler_start) return;
   if (!std::isfinite(time.end - time.start) || time.end <= time.start) {
@@ -52,10 +63,12 @@ void validate_time(const TimeOptions& time) {
     throw SettingError(time.tolerance ? "time.tolerance" : "time.points",
                        "is set, but only one of time.steps, time.points and time.tolerance may be");
   }
-  if (time.absolute_tolerance && !time.tolerance) {
-    throw SettingError("time.absolute_tolerance", "is set, but time.tolerance is not\n  set both, or neither");
+  for (const auto& [key, value] : {std::pair("time.absolute_tolerance", time.absolute_tolerance),
+                                   {"time.max_step", time.max_step},
+                                   {"time.first_step", time.first_step}}) {
+    if (value && !time.tolerance) throw SettingError(key, "is set, but time.tolerance is not\n  set both, or neither");
   }
-  if (time.tolerance) return;
+  if (time.tolerance) return validate_step_limits(time, first);
   if (!time.points.empty()) return validate_points(time, first);
   option("time.steps").check({static_cast<double>(time.steps)});
   const double step = (time.end - first) / static_cast<double>(time.steps);

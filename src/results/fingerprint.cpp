@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "algebra/halo.hpp"
+#include "case/options.hpp"
 #include "formats/checksum.hpp"
 #include "formats/encoding.hpp"
 #include "problem/option_names.hpp"
@@ -73,7 +74,10 @@ Fingerprint take_fingerprint(const Setting& root, const Case& read) {
     if (key == "solver" || key == "time" || key == "output") continue;
     parts[key] = checksum_of(root.at(key).canonical()).crc;
   }
-  parts["time"] = checksum_of(canonical(read.options.time) + later_options(read.options, "time")).crc;
+  const auto stop = find_dotted(root, "time.stop");
+  parts["time"] =
+      checksum_of(canonical(read.options.time) + later_options(read.options, "time") + (stop ? stop->canonical() : ""))
+          .crc;
   parts["output"] = checksum_of(fmt::format("{},{}", read.snapshot_times.size(), listed(read.options.output.times)) +
                                 later_options(read.options, "output"))
                         .crc;

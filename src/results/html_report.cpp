@@ -14,8 +14,6 @@
 namespace parakutta {
 namespace {
 
-using Curve = std::vector<std::array<double, 2>>;
-
 constexpr std::string_view head = R"(<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -38,9 +36,12 @@ th { text-align: left; vertical-align: top; padding-right: 1.2rem; white-space: 
 pre { white-space: pre-wrap; border-left: 3px solid var(--bad); padding-left: 1rem; }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)); gap: 1rem 2rem; }
 figure { margin: 0; }
-svg { width: 100%; } svg text { font-size: 12px; fill: var(--soft); } circle { fill: var(--line); }
+svg { width: 100%; } svg text { font-size: 12px; fill: var(--soft); } circle { fill: currentColor; }
 .grid { stroke: var(--rule); } .frame { stroke: var(--soft); fill: none; }
-polyline { fill: none; stroke: var(--line); stroke-width: 1.5; stroke-linejoin: round; }
+polyline { fill: none; stroke: currentColor; stroke-width: 1.5; stroke-linejoin: round; }
+.mark { stroke: var(--soft); stroke-dasharray: 2 3; } .legend { margin: 0; padding: 0; list-style: none; }
+.c0 { color: var(--line); } .c1 { color: #e07b00; } .c2 { color: #2a9d55; } .c3 { color: #d64545; }
+.c4 { color: #9467bd; } .c5 { color: #17a2b8; } .c6 { color: #d45fb0; } .c7 { color: #8c8c3a; }
 .times td { white-space: nowrap; text-align: right; padding-right: 1rem; } .times td:last-child { width: 70%; }
 .bar { height: 12px; background: var(--line); } .part .bar { opacity: .45; } .part th { padding-left: 1rem; }
 )";
@@ -70,11 +71,40 @@ std::string bullets(const std::vector<std::string>& lines) {
   return items.empty() ? "" : "<ul>\n" + items + "</ul>";
 }
 
+/// A figure for the curves of each kind, or several where they outnumber the colours.
+std::string figures_by_kind(std::span<const Curve> curves, std::span<const std::string> names,
+                            std::span<const std::string> kinds, std::string_view remark, const PlotStyle& style) {
+  std::string figures;
+  std::vector<bool> is_drawn(curves.size());
+  for (std::size_t first = 0; first < curves.size(); ++first) {
+    std::vector<Curve> drawn;
+    std::string legend;
+    for (std::size_t j = first; !is_drawn[first] && j < curves.size() && drawn.size() < plot_colours; ++j) {
+      if (kinds[j] != kinds[first]) continue;
+      const auto [lowest, highest] = std::ranges::minmax(curves[j], {}, [](const auto& point) { return point[1]; });
+      legend += fmt::format("<li><b class=\"c{}\">{}</b> <small>min {:.6g}, max {:.6g}, last {:.6g}</small></li>\n",
+                            drawn.size(), escape_markup(names[j]), lowest[1], highest[1], curves[j].back()[1]);
+      drawn.push_back(curves[j]);
+      is_drawn[j] = j > first;
+    }
+    if (!drawn.empty())
+      figures += figure(kinds[first], remark, svg_plot(drawn, style) + "<ul class=\"legend\">" + legend + "</ul>");
+  }
+  return figures;
+}
+
+std::string page(std::string_view name, std::string_view subtitle, const std::string& body) {
+  return fmt::format(
+      "{0}{1}</style>\n<title>{2} – parakutta</title>\n</head>\n<body>\n<h1>{2}</h1>\n<small>{3}</small>\n{4}"
+      "<footer>parakutta {5}</footer>\n</body>\n</html>\n",
+      head, field_picture_style(), escape_markup(name), subtitle, body, version());
+}
+
 /// The curve with no more points than a plot can show, and with all its peaks.
-Curve thinned(const Curve& curve) {
+std::vector<Curve> thinned(const Curve& curve) {
   OutputHistory history(1, curve.front()[0], curve.back()[0] + (curve.size() == 1 ? 1 : 0));
   for (const auto& [x, y] : curve) history.add(x, {&y, 1});
-  return history.curve(0);
+  return {history.curve(0)};
 }
 
 std::string verdict(const RunRecord& record) {
@@ -94,26 +124,54 @@ std::string notices(const RunRecord& record) {
   return bullets(lines);
 }
 
+std::string describe_event(const EventRow& event) {
+  const std::string_view change = event.name == "stop" ? "" : event.value > 0 ? " on" : " off";
+  return fmt::format("t = {:.8g}: {}{}", event.time, event.name, change);
+}
+
+std::string events(const RunRecord& record) {
+  std::vector<std::string> lines;
+  std::ranges::transform(record.events, std::back_inserter(lines), describe_event);
+  return bullets(lines);
+}
+
 std::string outputs(const RunRecord& record) {
-  const bool steady = is_steady(record.time);
-  std::string figures;
+  std::vector<Curve> curves;
+  std::string rows;
   for (Index j = 0; j < record.history.outputs(); ++j) {
-    const Curve curve = record.history.curve(j);
-    if (curve.empty()) return "";
-    if (steady) {
-      figures += table_row(record.output_names[j], fmt::format("{:.8g}", curve.back()[1]));
-      continue;
-    }
-    const auto [lowest, highest] = std::ranges::minmax(curve, {}, [](const auto& point) { return point[1]; });
-    const std::string remark =
-        fmt::format("min {:.6g}, max {:.6g}, last {:.6g}", lowest[1], highest[1], curve.back()[1]);
-    figures += figure(record.output_names[j], remark, svg_plot(curve, {"t"}));
+    if (curves.emplace_back(record.history.curve(j)).empty()) return "";
+    rows += table_row(record.output_names[j], fmt::format("{:.8g}", curves.back().back()[1]));
   }
-  if (figures.empty()) return "<p>The case names no outputs or probes.</p>";
-  figures = steady ? "<table>" + figures + "</table>" : plots(figures);
+  if (curves.empty()) return "<p>The case names no outputs or probes.</p>";
+  PlotStyle style{"t", false, record.history.is_logarithmic(), record.time.start};
+  if (style.is_logarithmic && style.origin != 0) style.x_label = "t − start";
+  for (const EventRow& event : record.events) style.marks.emplace_back(event.time, describe_event(event));
+  const std::string_view remark = style.marks.empty() ? "" : "dashed lines mark the events";
+  std::string figures = is_steady(record.time)
+                            ? "<table>" + rows + "</table>"
+                            : plots(figures_by_kind(curves, record.output_names, record.output_kinds, remark, style));
   if (record.history.outputs() == std::ssize(record.output_names)) return figures;
   return figures + fmt::format("<p>These are the first {} of {} outputs; outputs.csv has them all.</p>",
                                record.history.outputs(), record.output_names.size());
+}
+
+std::string step_responses(const Reduction& reduction) {
+  const ModalModel& model = reduction.model;
+  const DenseMatrix responses = model.responses(reduction.times);
+  const Index inputs = std::min(model.inputs(), OutputHistory::max_outputs);
+  std::vector<Curve> curves(std::min(model.outputs(), OutputHistory::max_outputs));
+  std::string figures;
+  for (Index j = 0; j < inputs; ++j) {
+    for (Index i = 0; i < std::ssize(curves); ++i) {
+      curves[i].clear();
+      for (Index k = 0; k < responses.rows(); ++k)
+        curves[i].push_back({reduction.times[k], responses(k, i * model.causes() + j)});
+    }
+    figures += figures_by_kind(curves, reduction.outputs, reduction.output_kinds,
+                               "after a unit step of " + reduction.inputs[j], {"t", false, true});
+  }
+  const bool is_whole = inputs == model.inputs() && std::ssize(curves) == model.outputs();
+  return plots(figures) + (is_whole ? "" : "<p>These are only the first; responses.csv has them all.</p>");
 }
 
 std::string field(const RunRecord& record) {
@@ -172,17 +230,23 @@ std::string plan(const RunRecord& record) {
 }  // namespace
 
 std::string report_html(const RunRecord& record) {
-  return fmt::format(
-             "{0}{3}</style>\n<title>{1} – parakutta</title>\n</head>\n<body>\n<h1>{1}</h1>\n<small>{2}</small>\n",
-             head, escape_markup(record.name), describe_steps(record.time, record.report.steps),
-             field_picture_style()) +
-         verdict(record) + section("notices", "Notices", notices(record)) +
-         section("outputs", "Outputs", outputs(record)) + section("field", "The field", field(record)) +
-         section("energy", "The energy balance", energy(record)) +
-         section("convergence", "Convergence", convergence(record)) +
-         section("time", "Where the time went", times(record.report)) + section("plan", "The plan", plan(record)) +
-         section("input", "The input", bullets(record.description)) +
-         fmt::format("<footer>parakutta {}</footer>\n</body>\n</html>\n", version());
+  return page(
+      record.name, describe_steps(record.time, record.report.steps),
+      verdict(record) + section("notices", "Notices", notices(record)) +
+          section("outputs", "Outputs", outputs(record)) + section("events", "Events", events(record)) +
+          section("field", "The field", field(record)) + section("energy", "The energy balance", energy(record)) +
+          section("convergence", "Convergence", convergence(record)) +
+          section("time", "Where the time went", times(record.report)) + section("plan", "The plan", plan(record)) +
+          section("input", "The input", bullets(record.description)));
+}
+
+std::string report_html(const Reduction& reduction) {
+  std::string rows;
+  for (const auto& [title, line] : describe_reduction(reduction)) rows += table_row(title, line);
+  return page(reduction.name, "a compact model",
+              section("notices", "Notices", bullets(reduction.notices)) +
+                  section("model", "The model", "<table>" + rows + "</table>") +
+                  section("responses", "Step responses", step_responses(reduction)));
 }
 
 }  // namespace parakutta

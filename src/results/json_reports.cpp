@@ -83,6 +83,22 @@ std::string report_json(const RunRecord& record) {
   return dump(json);
 }
 
+std::string report_json(const Reduction& reduction) {
+  Json json;
+  json["version"] = version();
+  json["order"] = reduction.model.order();
+  json["error"] = reduction.error;
+  json["tolerance"] = reduction.tolerance;
+  json["inputs"] = reduction.inputs;
+  json["outputs"] = reduction.outputs;
+  json["unknowns"]["space"] = reduction.unknowns;
+  json["solver"]["basis"] = reduction.basis;
+  json["work"]["factorizations"] = reduction.factorizations;
+  json["seconds"]["total"] = reduction.seconds;
+  json["notices"] = reduction.notices;
+  return dump(json);
+}
+
 std::string tableau_json(const Tableau& tableau) {
   const Svd decomposition = svd(tableau);
   Json json;

@@ -22,6 +22,8 @@ namespace fs = std::filesystem;
 
 constexpr std::string_view checkpoint_name = "checkpoint.bin";
 constexpr std::string_view outputs_name = "outputs.csv";
+constexpr std::string_view events_name = "events.csv";
+constexpr std::string_view events_header = "t,name,value\n";
 constexpr std::string_view final_name = "final.mtx";
 constexpr std::string_view report_name = "report.json";
 constexpr std::string_view draft_suffix = ".partial";
@@ -73,6 +75,10 @@ bool is_present(const fs::path& file) {
   return fs::exists(file, ignored);
 }
 
+bool has_our_events(const fs::path& folder) {
+  return is_present(folder / events_name) && InputFile(folder / events_name).bytes().starts_with(events_header);
+}
+
 Checkpoint read_checkpoint(const fs::path& folder, const Fingerprint& fingerprint) {
   const fs::path file = folder / checkpoint_name;
   if (!is_present(file)) {
@@ -107,17 +113,20 @@ std::optional<fs::file_time_type> time_of_report(const fs::path& folder) {
 }
 
 ResultFolder::ResultFolder(fs::path folder, std::optional<fs::file_time_type> earlier_report,
-                           std::vector<std::string> output_names, Communicator space)
+                           std::vector<std::string> output_names, bool has_events, Communicator space)
     : folder_(std::move(folder)),
       earlier_report_(earlier_report),
       output_names_(std::move(output_names)),
+      has_events_(has_events),
       space_(std::move(space)) {}
 
 void ResultFolder::protect(const fs::path& input, std::string_view reader) {
   keeps_final_ = keeps_final_ || is_same_file(input, folder_ / final_name);
   std::error_code ignored;
   for (const auto& entry : fs::directory_iterator(folder_, ignored)) {
-    if (!is_replaced_early(entry.path().filename().string()) || !is_same_file(input, entry.path())) continue;
+    const std::string name = entry.path().filename().string();
+    if (!(is_replaced_early(name) || (has_events_ && name == events_name)) || !is_same_file(input, entry.path()))
+      continue;
     throw InputError(
         fmt::format("{} is {}, which this run would overwrite with its results\n"
                     "  choose another folder with --out, or read a copy of that file",
@@ -146,9 +155,25 @@ Checkpoint ResultFolder::resume(const Fingerprint& fingerprint, RunRecord& recor
     replay_rows(rows, checkpoint.outputs.bytes, record.history.outputs(),
                 [&](double t, std::span<const double> outputs) { record.history.add(t, outputs); });
     resumed_outputs_ = checkpoint.outputs;
+    if (has_events_) resume_events(checkpoint.milestone.time, record);
   }
   for (const double t : space_.share(checkpoint.snapshot_times, 0)) resume_snapshot(t, record);
   return checkpoint;
+}
+
+// A stop is found again when the run goes on.
+void ResultFolder::resume_events(double t, RunRecord& record) {
+  if (!has_our_events(folder_)) refuse_results(folder_ / events_name);
+  const InputFile file(folder_ / events_name);
+  std::string_view rest = file.bytes().substr(events_header.size());
+  for (; rest.find('\n') != std::string_view::npos; take_line(rest)) {
+    std::string_view line = rest.substr(0, rest.find('\n'));
+    const std::optional<double> time = parse_number(take_until(line, ","));
+    const std::string name(take_until(line, ","));
+    if (!time || *time > t || name == "stop") break;
+    record.events.push_back({*time, name, parse_number(line).value_or(0)});
+  }
+  resumed_event_bytes_ = std::ssize(file.bytes()) - std::ssize(rest);
 }
 
 void ResultFolder::resume_snapshot(double t, RunRecord& record) {
@@ -173,11 +198,20 @@ void ResultFolder::open() {
     lock();
     if (resumed_outputs_.bytes == 0) fs::remove(folder_ / checkpoint_name);
     remove_results(folder_, snapshots_.size(), keeps_final_);
+    if (!has_events_ && has_our_events(folder_)) fs::remove(folder_ / events_name);
   } catch (const fs::filesystem_error& error) {
     throw std::runtime_error(fmt::format("{}: results cannot be written there: {}\n  choose another folder with --out",
                                          folder_.string(), error.code().message()));
   }
   outputs_.emplace(folder_ / outputs_name, output_names_, resumed_outputs_);
+  if (!has_events_) return;
+  events_.emplace(folder_ / events_name, OutputFile::Mode::streamed, resumed_event_bytes_);
+  if (resumed_event_bytes_ == 0) events_->write(events_header);
+}
+
+void ResultFolder::write_event(const EventRow& event) {
+  open();
+  events_->write(fmt::format("{},{},{}\n", event.time, event.name, event.value));
 }
 
 void ResultFolder::write_row(double t, std::span<const double> outputs) {
@@ -209,6 +243,7 @@ void ResultFolder::mark(Checkpoint& checkpoint) {
   open();
   write_collection();
   checkpoint.outputs = outputs_->flush();
+  if (events_) events_->flush();
   checkpoint.snapshot_times.clear();
   for (const Snapshot& snapshot : snapshots_) checkpoint.snapshot_times.push_back(snapshot.time);
 }
@@ -219,6 +254,7 @@ void ResultFolder::write_checkpoint(const Checkpoint& checkpoint) {
   const bool is_precious = checkpoint.milestone.steps > 0;
   if (is_precious) {
     sync_to_disk(folder_ / outputs_name);
+    if (events_) sync_to_disk(folder_ / events_name);
     for (; synced_snapshots_ < checkpoint.snapshot_times.size(); ++synced_snapshots_) {
       for (const fs::path& file : snapshots_[synced_snapshots_].files) sync_to_disk(file);
     }
@@ -232,6 +268,7 @@ void ResultFolder::finish(const RunRecord& record) {
   open();
   write_collection();
   outputs_->finish();
+  if (events_) events_->finish();
   write_file(folder_ / "report.html", report_html(record));
   write_file(folder_ / report_name, report_json(record));
   if (record.report.converged) {

@@ -24,7 +24,7 @@ class ResultFolder {
  public:
   /// `earlier_report` is the `time_of_report` when the run began. It will not replace the results of a later one.
   ResultFolder(std::filesystem::path folder, std::optional<std::filesystem::file_time_type> earlier_report,
-               std::vector<std::string> output_names, Communicator space);
+               std::vector<std::string> output_names, bool has_events, Communicator space);
 
   /// Names a file that the case reads, and that a resumed run will need again. If it is `final.mtx`, by any link, that
   /// stays until the new one replaces it. If it is another result, this throws InputError, starting with `reader`.
@@ -35,6 +35,7 @@ class ResultFolder {
   Checkpoint resume(const Fingerprint& fingerprint, RunRecord& record);
 
   void write_row(double t, std::span<const double> outputs);
+  void write_event(const EventRow& event);
   void write_snapshot(const MeshFields& fields, double t, std::span<const double> state);
   void write_final(std::span<const double> state);
 
@@ -46,6 +47,10 @@ class ResultFolder {
   /// Completes the files, `report.json` last. The checkpoint of a run that has converged is removed.
   void finish(const RunRecord& record);
 
+  [[nodiscard]] std::optional<double> last_snapshot() const {
+    return snapshots_.empty() ? std::nullopt : std::optional(snapshots_.back().time);
+  }
+
   /// Whether it has been opened, but its file system has no locks.
   [[nodiscard]] bool lacks_locks() const { return lock_ && lock_->is_unsupported(); }
 
@@ -55,6 +60,7 @@ class ResultFolder {
     std::vector<std::filesystem::path> files;  ///< The first is the one to open.
   };
 
+  void resume_events(double t, RunRecord& record);
   void resume_snapshot(double t, RunRecord& record);
   void lock();
   /// Creates the folder and clears it, the first time.
@@ -65,10 +71,13 @@ class ResultFolder {
   std::optional<std::filesystem::file_time_type> earlier_report_;
   bool keeps_final_ = false;
   std::vector<std::string> output_names_;
+  bool has_events_;
   Communicator space_;
   std::optional<FolderLock> lock_;
   Checksum resumed_outputs_;
   std::optional<OutputsCsv> outputs_;
+  Index resumed_event_bytes_ = 0;
+  std::optional<OutputFile> events_;
   std::vector<Snapshot> snapshots_;
   std::size_t listed_snapshots_ = 0;
   std::size_t synced_snapshots_ = 0;

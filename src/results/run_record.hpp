@@ -13,6 +13,13 @@
 
 namespace parakutta {
 
+/// A row of `events.csv`.
+struct EventRow {
+  double time = 0;
+  std::string name;
+  double value = 0;
+};
+
 /// Everything that the reports say about a run.
 struct RunRecord {
   std::string name;
@@ -25,6 +32,8 @@ struct RunRecord {
   std::vector<std::string> reasons;
   std::vector<std::string> notices;
   std::vector<std::string> output_names;
+  std::vector<std::string> output_kinds;
+  std::vector<EventRow> events;
   OutputHistory history{0, 0, 1};
   std::optional<FieldHistory> field;  ///< On a mesh.
   std::string picture;                ///< Of that field, as `field_picture` gives it.

@@ -1,6 +1,7 @@
 #include "results/run_summary.hpp"
 
 #include <fmt/core.h>
+#include <fmt/ranges.h>
 
 #include "formats/text.hpp"
 #include "problem/option_names.hpp"
@@ -78,6 +79,20 @@ std::vector<std::string> describe_energy(const EnergyBalance& energy, const Time
   add_line("over the run:", energy.totals);
   add_line(is_steady(time) ? "per unit of time:" : "per unit of time, at the end:", energy.rates);
   return lines;
+}
+
+std::vector<std::pair<std::string, std::string>> describe_reduction(const Reduction& reduction) {
+  const auto listed = [](std::span<const std::string> names) {
+    constexpr std::size_t most = 12;
+    return printable(fmt::format("{}{}", fmt::join(names.first(std::min(names.size(), most)), ", "),
+                                 names.size() > most ? fmt::format(" and {} more", names.size() - most) : ""));
+  };
+  return {{"order", fmt::format("{}, for {}", counted(reduction.model.order(), "state"),
+                                counted(reduction.unknowns, "unknown"))},
+          {"inputs", listed(reduction.inputs) + (reduction.has_constant_input ? " (hold that at 1)" : "")},
+          {"outputs", listed(reduction.outputs)},
+          {"error", fmt::format("{:.2g} against the full matrices, for a tolerance of {}", reduction.error,
+                                reduction.tolerance)}};
 }
 
 std::string format_seconds(double seconds) {

@@ -6,6 +6,7 @@
 #include "equations/energy_balance.hpp"
 #include "parakutta/options.hpp"
 #include "parakutta/report.hpp"
+#include "problem/modal_model.hpp"
 
 namespace parakutta {
 
@@ -30,6 +31,10 @@ std::string describe_convergence(const Report& report);
 
 /// A line for the totals and one for the rates, as "over the run: source +270, stored +270, imbalance +2e-12".
 std::vector<std::string> describe_energy(const EnergyBalance& energy, const TimeOptions& time);
+
+/// Lines with their titles, such as "order" and "23 states, for 47915 unknowns".
+std::vector<std::pair<std::string, std::string>> describe_reduction(const Reduction& reduction);
+
 /// As "35 ms", "1.25 s" or "3 min 20 s".
 std::string format_seconds(double seconds);
 

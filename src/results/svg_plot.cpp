@@ -70,7 +70,7 @@ std::string circle(double x, double y, double radius) {
 
 }  // namespace
 
-std::string svg_plot(std::span<const std::array<double, 2>> points, const PlotStyle& style) {
+std::string svg_plot(std::span<const Curve> curves, const PlotStyle& style) {
   constexpr double width = 480;
   constexpr double height = 250;
   constexpr double left = 76;
@@ -80,11 +80,16 @@ std::string svg_plot(std::span<const std::array<double, 2>> points, const PlotSt
   constexpr double largest = 1e300;  // So that differences stay finite.
   std::vector<double> xs;
   std::vector<double> ys;
-  for (const auto& [x, value] : points) {
-    const double y = style.is_iteration_history ? std::log10(value) : value;
-    if (!std::isfinite(x) || !std::isfinite(y)) continue;
-    xs.push_back(std::clamp(x, -largest, largest));
-    ys.push_back(std::clamp(y, -largest, largest));
+  std::vector<std::size_t> starts{0};
+  const auto along = [&](double x) { return style.is_logarithmic ? std::log10(x - style.origin) : x; };
+  for (const Curve& curve : curves) {
+    for (const auto& [x, value] : curve) {
+      const double y = style.is_iteration_history ? std::log10(value) : value;
+      if (!std::isfinite(along(x)) || !std::isfinite(y)) continue;
+      xs.push_back(std::clamp(along(x), -largest, largest));
+      ys.push_back(std::clamp(y, -largest, largest));
+    }
+    starts.push_back(xs.size());
   }
   if (xs.empty()) return "<p>Nothing to plot.</p>";
 
@@ -95,9 +100,9 @@ std::string svg_plot(std::span<const std::array<double, 2>> points, const PlotSt
   const PlotAxis up(history ? std::floor(y_low) : y_low, history ? std::floor(y_high) + 1 : y_high, 0.04, bottom, top);
 
   std::string svg = fmt::format(R"(<svg viewBox="0 0 {} {}" role="img">)", width, height);
-  for (const auto& [value, text] : across.ticks(history ? 1 : 0)) {
+  for (const auto& [value, text] : across.ticks(history || style.is_logarithmic ? 1 : 0)) {
     svg += fmt::format(R"(<path class="grid" d="M{:.1f} {}V{}"/>)", across.pixel(value), top, bottom);
-    svg += label(across.pixel(value), bottom + 16, "middle", text);
+    svg += label(across.pixel(value), bottom + 16, "middle", style.is_logarithmic ? "1e" + text : text);
   }
   for (const auto& [value, text] : up.ticks(history ? 1 : 0)) {
     svg += fmt::format(R"(<path class="grid" d="M{} {:.1f}H{}"/>)", left, up.pixel(value), right);
@@ -106,14 +111,24 @@ std::string svg_plot(std::span<const std::array<double, 2>> points, const PlotSt
   svg += label((left + right) / 2, height - 4, "middle", style.x_label);
   svg += fmt::format(R"(<path class="frame" d="M{} {}V{}H{}"/>)", left, top, bottom, right);
 
-  std::string line;
-  for (std::size_t i = 0; i < xs.size(); ++i) {
-    const double x = across.pixel(xs[i]);
-    const double y = up.pixel(ys[i]);
-    line += fmt::format("{:.1f},{:.1f} ", x, y);
-    if ((history && xs.size() <= 100) || xs.size() == 1) svg += circle(x, y, 2.5);
+  long last_mark = -1;
+  for (const auto& [x, title] : style.marks) {
+    const double pixel = across.pixel(std::clamp(along(x), x_low, x_high));
+    if (std::exchange(last_mark, std::lround(pixel)) == std::lround(pixel)) continue;
+    svg += fmt::format(R"(<path class="mark" d="M{:.1f} {}V{}"><title>{}</title></path>)", pixel, top, bottom,
+                       escape_markup(title));
   }
-  return svg + fmt::format(R"(<polyline points="{}"/></svg>)", line);
+  for (std::size_t k = 0; k < curves.size(); ++k) {
+    const std::size_t count = starts[k + 1] - starts[k];
+    std::string line;
+    svg += fmt::format(R"(<g class="c{}">)", k % plot_colours);
+    for (std::size_t i = starts[k]; i < starts[k + 1]; ++i) {
+      line += fmt::format("{:.1f},{:.1f} ", across.pixel(xs[i]), up.pixel(ys[i]));
+      if ((history && count <= 100) || count == 1) svg += circle(across.pixel(xs[i]), up.pixel(ys[i]), 2.5);
+    }
+    svg += fmt::format(R"(<polyline points="{}"/></g>)", line);
+  }
+  return svg + "</svg>";
 }
 
 std::string spectrum_plot(std::string_view title, std::span<const std::complex<double>> eigenvalues,

@@ -107,12 +107,40 @@ PencilModes pencil_modes(const DenseMatrix& m, const DenseMatrix& p) {
             &work_size, integers.data(), &count, &info, 1, 1);
     if (info == 0) return {std::move(modes.schur), modes.left, modes.left.transpose(), product_of(modes.left, p)};
   }
-  DenseMatrix factor = p;
-  DenseMatrix inverted = DenseMatrix::identity(n);  // To LAPACK, both are their transposes.
-  dgesv_(&n, &n, factor.data(), &n, integers.data(), inverted.data(), &n, &info);
-  if (info != 0) throw NumericalError("a projected matrix is singular");
-  const SchurForm schur = schur_form(product_of(inverted, m), false);
-  return {schur, product_of(schur.vectors, inverted), schur.vectors.transpose(), schur.vectors};
+  const std::optional<DenseMatrix> inverted = solve_dense(p, DenseMatrix::identity(n));
+  if (!inverted) throw NumericalError("a projected matrix is singular");
+  const SchurForm schur = schur_form(product_of(*inverted, m), false);
+  return {schur, product_of(schur.vectors, *inverted), schur.vectors.transpose(), schur.vectors};
+}
+
+Eigensystem eigensystem(const DenseMatrix& matrix) {
+  const auto n = static_cast<int>(matrix.rows());
+  Eigensystem result{{}, DenseMatrix(n, n)};
+  if (n == 0) return result;
+  if (!std::all_of(matrix.data(), matrix.row(n), [](double value) { return std::isfinite(value); }))
+    throw NumericalError("a projected matrix has entries that are not finite");
+  const int one = 1;
+  const int work_size = 128 * n;
+  DenseMatrix columns = matrix.transpose();
+  DenseMatrix parts(2, n);
+  std::vector<double> work(work_size);
+  int info = 0;
+  dgeev_("N", "V", &n, columns.data(), &n, parts.row(0), parts.row(1), nullptr, &one, result.vectors.data(), &n,
+         work.data(), &work_size, &info, 1, 1);
+  if (info != 0) throw NumericalError("the QR algorithm did not find all eigenvalues");
+  for (int i = 0; i < n; ++i) result.values.emplace_back(parts(0, i), parts(1, i));
+  return result;
+}
+
+std::optional<DenseMatrix> solve_dense(const DenseMatrix& a, const DenseMatrix& b) {
+  const auto n = static_cast<int>(a.rows());
+  const auto count = static_cast<int>(b.columns());
+  DenseMatrix factors = a.transpose();
+  DenseMatrix columns = b.transpose();
+  std::vector<int> pivots(n);
+  int info = 0;
+  if (n > 0) dgesv_(&n, &count, factors.data(), &n, pivots.data(), columns.data(), &n, &info);
+  return info == 0 ? std::optional(columns.transpose()) : std::nullopt;
 }
 
 std::vector<Complex> dense_solve(std::vector<Complex> a, std::vector<Complex> b, Index size) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <complex>
+#include <optional>
 #include <vector>
 
 #include "algebra/dense_matrix.hpp"
@@ -32,6 +33,17 @@ struct PencilModes {
 
 /// T is diagonal if M and P are symmetric, and P is positive definite.
 PencilModes pencil_modes(const DenseMatrix& m, const DenseMatrix& p);
+
+/// The eigenvalues of a real matrix, with an eigenvector in each row of `vectors`. Of a conjugate pair, the one with
+/// the positive imaginary part comes first, and the two rows hold the real and the imaginary part of its vector.
+struct Eigensystem {
+  std::vector<std::complex<double>> values;
+  DenseMatrix vectors;
+};
+Eigensystem eigensystem(const DenseMatrix& matrix);
+
+/// A⁻¹ B, or nothing if A is singular.
+std::optional<DenseMatrix> solve_dense(const DenseMatrix& a, const DenseMatrix& b);
 
 /// A⁻¹ B
 std::vector<std::complex<double>> dense_solve(std::vector<std::complex<double>> a, std::vector<std::complex<double>> b,

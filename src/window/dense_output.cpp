@@ -43,7 +43,7 @@ DenseOutput::DenseOutput(Stepping& stepping, Recorder& recorder, int width, int 
 bool DenseOutput::has_inner_rows(Index step) const {
   if (step < 0) return false;
   const Range rows = recorder_.rows_in({step, step + 1});
-  return !rows.empty() && !recorder_.is_at_end(rows.first, step);
+  return !rows.empty() && !recorder_.is_at_end(rows.first);
 }
 
 // Steps 0, 2 and 3 of `around` end just before the start of the step, just after it, and at its end.
@@ -141,7 +141,7 @@ void DenseOutput::write_rows(const Window& window, Index step, int lane, ConstPa
   const auto known = [&](int i, Index j) { return outputs_.view().part(i, stages + 2)(j, lane); };
   const double length = window.grid.length(step);
   const Range rows = recorder_.rows_in({step, step + 1});
-  for (Index row = rows.first; row < rows.last && !recorder_.is_at_end(row, step); ++row) {
+  for (Index row = rows.first; row < rows.last && !recorder_.is_at_end(row); ++row) {
     const double theta = (recorder_.row_time(row) - window.grid.time(step)) / length;
     const std::vector<double> weights = dense_weights(tableau_, theta);
     double share_of_start = 1;

@@ -176,7 +176,7 @@ void ErrorEstimator::add_quadrature_error(ConstPanel signals) {
 
 bool ErrorEstimator::holds_rows(Index step) const {
   const Index first = step / 2 * 2;
-  return step >= 0 && !recorder_.options().output.times.empty() && !recorder_.rows_in({first, first + 2}).empty();
+  return step >= 0 && recorder_.has_inner_rows() && !recorder_.rows_in({first, first + 2}).empty();
 }
 
 bool ErrorEstimator::may_hold_a_layer(const Window& window, Index step) const {
@@ -354,7 +354,7 @@ void ErrorEstimator::compare_inside(const Window& window, const LaneSteps& steps
     if (distance > 1 && distance > least_ratio * distance_from_start(2 * length, stepper_.slopes())[0])
       error_ratios_[0] = unresolved_layer;
   }
-  if (recorder_.options().output.times.empty()) return;
+  if (!recorder_.has_inner_rows()) return;
 
   if (tableau_.c.front() == 0) take_in(distance_from_start(length, slopes));  // Its polynomial may miss a whole layer.
   for (const double theta : {0.07, 0.4, 0.8}) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "algebra/rounding.hpp"
 #include "base/stopwatch.hpp"
@@ -37,7 +38,12 @@ Recorder::Recorder(const Problem& problem, const ScaledSystem& system, const Opt
       snapshot_times_(observer.snapshot_times()),
       earlier_sizes_(system),
       window_sizes_(system),
-      row_sizes_(system.output.rows) {}
+      row_sizes_(system.output.rows) {
+  // One more than the stages, for their polynomial. None lies at the start, where an output may have jumped.
+  const int count = options.time.stages + 1;
+  for (int k = 1; k <= count && problem.is_read_inside_steps(); ++k)
+    nodes_.push_back(k == count ? 1 : (1 - std::cos(std::numbers::pi * (2 * k - 1) / (2 * count - 1))) / 2);
+}
 
 Index Recorder::count_until(std::span<const double> times, double t) const {
   if (t == options_.time.end) return std::ssize(times);
@@ -51,13 +57,25 @@ void Recorder::tell(const std::function<void(Observer&)>& message) {
   });
 }
 
-void Recorder::deliver_row(double t, std::span<const double> outputs, std::span<const double> nonlinear) {
-  cover_rows(as_const_panel(outputs), 1, row_sizes_);
-  if (!problem_.finish_outputs && nonlinear.empty()) return observer_.row(t, outputs);
-  row_.assign(outputs.begin(), outputs.end());
+std::span<const double> Recorder::finished(Index row) {
+  const std::span<const double> nonlinear = nonlinear_outputs(row);
+  if (!problem_.finish_outputs && nonlinear.empty()) return outputs(row);
+  row_.assign(outputs(row).begin(), outputs(row).end());
   row_.insert(row_.end(), nonlinear.begin(), nonlinear.end());
-  if (problem_.finish_outputs) problem_.finish_outputs(t, row_);
-  observer_.row(t, row_);
+  if (problem_.finish_outputs) problem_.finish_outputs(row_time(row), row_);
+  return row_;
+}
+
+std::vector<double> Recorder::outputs_of(double t, ConstPanel state) const {
+  std::vector<double> row(system_.output.rows + problem_.nonlinear_outputs.count);
+  system_.observe(state, {row.data(), system_.output.rows});
+  if (FunctionalQueue queue(system_, problem_.nonlinear_outputs, 1); queue.is_used()) {
+    queue.push(state, std::array{t});
+    queue.send(0, std::span(row).subspan(system_.output.rows));
+    queue.flush();
+  }
+  if (problem_.finish_outputs) problem_.finish_outputs(t, row);
+  return row;
 }
 
 void Recorder::deliver_start(ConstPanel initial, ConstPanel first) {
@@ -69,27 +87,40 @@ void Recorder::deliver_start(ConstPanel initial, ConstPanel first) {
   }
   tell([&](Observer& observer) {
     std::vector<double> outputs(system_.output.rows);
-    std::vector<double> nonlinear(problem_.nonlinear_outputs.count);
-    FunctionalQueue queue(system_, problem_.nonlinear_outputs, 1);
     PanelStore state(system_.size(), 1);
     for (const double t : times) {
       const double share = t >= start + length ? 1 : t <= start ? 0 : (t - start) / length;
       combine(1 - share, initial, 0, state);
       combine(share, first, 1, state);
       system_.observe(state, as_panel(outputs));
-      if (queue.is_used()) {
-        queue.push(state, std::array{t});
-        queue.send(0, nonlinear);
-        queue.flush();
-      }
-      deliver_row(t, outputs, nonlinear);
+      cover_rows(as_const_panel(outputs), 1, row_sizes_);
+      observer.row(t, outputs_of(t, state));
     }
     if (count_until(snapshot_times_, start + length) > 0) observer.snapshot(start + length, system_.to_problem(first));
   });
 }
 
+void Recorder::list_rows(const Window& window) {
+  const std::vector<double>& times = options_.output.times;
+  Index asked = count_until(times, window.start());
+  rows_.clear();
+  first_rows_.assign(1, times.empty() ? window.steps_before : asked);
+  for (Index step = window.steps.first; step < window.steps.last; ++step) {
+    const Index first = std::ssize(rows_);
+    const double end = window.grid.time(step + 1);
+    for (std::size_t k = 0; k + 1 < nodes_.size(); ++k)
+      rows_.push_back({std::lerp(window.grid.time(step), end, nodes_[k]), false, false, true});
+    for (const Index last = count_until(times, end); asked < last; ++asked)
+      rows_.push_back({times[asked], times[asked] >= end - slack(end)});
+    if (times.empty() || !nodes_.empty()) rows_.push_back({end, true, times.empty() && !window.is_unfinished, true});
+    first_rows_.push_back(first_rows_.back() + std::ssize(rows_) - first);
+  }
+}
+
 void Recorder::open(const Window& window, Range local) {
   window_ = &window;
+  list_rows(window);
+  is_gathered_ = false;
   local_ = local;
   local_rows_ = rows_in(local);
   snapshot_steps_.clear();
@@ -111,23 +142,7 @@ void Recorder::open(const Window& window, Range local) {
   completed_ = window.steps.first;
   window_sizes_ = Magnitudes(system_);
   step_errors_.clear();
-  if (!options_.output.times.empty()) std::ranges::fill(outputs_, 0);
-}
-
-Range Recorder::rows_in(Range steps) const {
-  const std::vector<double>& times = options_.output.times;
-  if (times.empty()) return steps;
-  return {count_until(times, window_->grid.time(steps.first)), count_until(times, window_->grid.time(steps.last))};
-}
-
-double Recorder::row_time(Index row) const {
-  return options_.output.times.empty() ? window_->grid.time(row + 1) : options_.output.times[row];
-}
-
-bool Recorder::is_at_end(Index row, Index step) const {
-  if (options_.output.times.empty()) return true;
-  const double end = window_->grid.time(step + 1);
-  return options_.output.times[row] >= end - slack(end);
+  if (has_inner_rows()) std::ranges::fill(outputs_, 0);
 }
 
 std::span<double> Recorder::outputs(Index row) { return item(outputs_, row - local_rows_.first, system_.output.rows); }
@@ -203,29 +218,53 @@ void Recorder::note_violation(Index step, std::string text) {
   if (!violation_ || step < violation_->first) violation_.emplace(step, std::move(text));
 }
 
-void Recorder::deliver(Index last) {
-  if (system_.bounds.empty()) return deliver_steps(last);
+void Recorder::deliver(Index last, std::optional<double> end) {
+  if (system_.bounds.empty()) return deliver_steps(last, end);
   const Index first = window_->steps.first;
   const auto offset = static_cast<double>((violation_ ? std::min(violation_->first, last) : last) - first);
   const Index kept = first + static_cast<Index>(communicator_.min(offset));
-  deliver_steps(kept);
+  deliver_steps(kept, kept == last ? end : std::nullopt);
   if (kept < last)
     throw NumericalError(first_text(communicator_, violation_ && violation_->first == kept ? violation_->second : ""));
 }
 
-void Recorder::deliver_steps(Index last) {
+// The root's own steps come first, so its positions still hold.
+void Recorder::gather() {
+  if (std::exchange(is_gathered_, true) || communicator_.size() == 1) return;
+  outputs_ = communicator_.gather(outputs_);
+  if (problem_.nonlinear_outputs.count > 0) nonlinear_outputs_ = communicator_.gather(nonlinear_outputs_);
+  if (problem_.error_norms.count > 0) error_norms_ = communicator_.gather(error_norms_);
+  if (!snapshot_steps_.empty()) snapshots_ = communicator_.gather(snapshots_);
+}
+
+PiecewisePolynomial Recorder::polynomials(Index last) {
+  gather();
+  PiecewisePolynomial result{{window_->start()}, nodes_, 0, {}};
+  tell([&](Observer& /*observer*/) {
+    const Range rows = rows_in({window_->steps.first, last});
+    for (Index row = rows.first; row < rows.last; ++row) {
+      if (!rows_[row - rows.first].is_node) continue;
+      const std::span<const double> values = finished(row);
+      result.outputs = values.size();
+      result.values.insert(result.values.end(), values.begin(), values.end());
+      if (is_at_end(row)) result.times.push_back(row_time(row));
+    }
+  });
+  return result;
+}
+
+void Recorder::deliver_steps(Index last, std::optional<double> end) {
   const Range steps{window_->steps.first, last};
   if (last == window_->steps.last) earlier_sizes_.cover(window_sizes_);
-  if (communicator_.size() > 1) {
-    outputs_ = communicator_.gather(outputs_);
-    if (problem_.nonlinear_outputs.count > 0) nonlinear_outputs_ = communicator_.gather(nonlinear_outputs_);
-    if (problem_.error_norms.count > 0) error_norms_ = communicator_.gather(error_norms_);
-    if (!snapshot_steps_.empty()) snapshots_ = communicator_.gather(snapshots_);
-  }
-  tell([&](Observer& observer) {  // The root's own steps come first, so its positions still hold.
+  gather();
+  tell([&](Observer& observer) {
     const Range rows = rows_in(steps);
-    for (Index row = rows.first; row < rows.last; ++row)
-      deliver_row(row_time(row), outputs(row), nonlinear_outputs(row));
+    for (Index row = rows.first; row < rows.last; ++row) {
+      const bool is_cut_off = end && (options_.output.times.empty() ? row + 1 == rows.last : row_time(row) > *end);
+      if (!rows_[row - rows.first].is_delivered || is_cut_off) continue;
+      cover_rows(as_const_panel(outputs(row)), 1, row_sizes_);
+      observer.row(row_time(row), finished(row));
+    }
     for (const Index step : snapshot_steps_) {
       if (step < last) observer.snapshot(window_->grid.time(step + 1), system_.to_problem(as_panel(snapshot(step))));
     }

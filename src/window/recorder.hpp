@@ -33,11 +33,16 @@ class Recorder {
   /// Makes room for the results of these steps of a window, which must live until they are delivered.
   void open(const Window& window, Range local);
 
-  /// The rows of output that fall in these steps: one for each, or those of `output.times`.
-  [[nodiscard]] Range rows_in(Range steps) const;
-  [[nodiscard]] double row_time(Index row) const;
-  /// Whether a row of this step lies at its end, rather than inside it.
-  [[nodiscard]] bool is_at_end(Index row, Index step) const;
+  /// The rows of output that fall in these steps: one for each, or those of `output.times`. Where the problem is read
+  /// inside its steps, the nodes of their polynomials are rows too.
+  [[nodiscard]] Range rows_in(Range steps) const {
+    return {first_rows_[steps.first - window_->steps.first], first_rows_[steps.last - window_->steps.first]};
+  }
+  [[nodiscard]] double row_time(Index row) const { return rows_[row - first_rows_.front()].time; }
+  /// Whether a row lies at the end of its step, rather than inside it. Those inside come first.
+  [[nodiscard]] bool is_at_end(Index row) const { return rows_[row - first_rows_.front()].is_at_end; }
+  /// Whether any row may lie inside a step.
+  [[nodiscard]] bool has_inner_rows() const { return !options_.output.times.empty() || !nodes_.empty(); }
 
   /// C u, and the problem's nonlinear outputs.
   [[nodiscard]] std::span<double> outputs(Index row);
@@ -68,13 +73,19 @@ class Recorder {
   /// The state after this step has left its bounds. It keeps the earliest.
   void note_violation(Index step, std::string text);
 
+  /// The reported outputs of the window's steps before `last`, on the root. Collective.
+  [[nodiscard]] PiecewisePolynomial polynomials(Index last);
+  /// Those of any state. It communicates in space alone.
+  [[nodiscard]] std::vector<double> outputs_of(double t, ConstPanel state) const;
+
   /// Delivers the steps of the window before `last`, which must be the same on every rank. At one that has left its
-  /// bounds it stops, and throws NumericalError.
-  void deliver(Index last);
+  /// bounds it stops, and throws NumericalError. If an event ends the run in the last step, the rows stop before `end`.
+  void deliver(Index last, std::optional<double> end = {});
   /// Tells the observer something, and throws on every rank if it throws.
   void tell(const std::function<void(Observer&)>& message);
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
+  [[nodiscard]] const ScaledSystem& system() const { return system_; }
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const Communicator& communicator() const { return communicator_; }
   [[nodiscard]] double seconds() const { return seconds_; }
@@ -82,8 +93,17 @@ class Recorder {
  private:
   [[nodiscard]] double slack(double t) const { return time_rounding(t, options_.time.start); }
   [[nodiscard]] Index count_until(std::span<const double> times, double t) const;
-  void deliver_steps(Index last);
-  void deliver_row(double t, std::span<const double> outputs, std::span<const double> nonlinear);
+  void list_rows(const Window& window);
+  void gather();
+  void deliver_steps(Index last, std::optional<double> end);
+  [[nodiscard]] std::span<const double> finished(Index row);
+
+  struct Row {
+    double time = 0;
+    bool is_at_end = true;
+    bool is_delivered = true;
+    bool is_node = false;
+  };
 
   const Problem& problem_;
   const ScaledSystem& system_;
@@ -91,11 +111,15 @@ class Recorder {
   Observer& observer_;
   const Communicator& communicator_;
   std::vector<double> snapshot_times_;
+  std::vector<double> nodes_;  // Of the polynomials, as shares of a step. Empty if none are needed.
   double seconds_ = 0;
 
   const Window* window_ = nullptr;
   Range local_;
   Range local_rows_;
+  std::vector<Row> rows_;          // Of the whole window.
+  std::vector<Index> first_rows_;  // For each of its steps, and for the one after.
+  bool is_gathered_ = false;
   std::vector<Index> snapshot_steps_;  // Of the whole window.
   Index first_local_snapshot_ = 0;
   std::vector<double> outputs_;

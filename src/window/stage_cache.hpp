@@ -1,5 +1,6 @@
 #pragma once
 
+#include <any>
 #include <list>
 #include <memory>
 
@@ -24,6 +25,8 @@ struct FactorStore {
   std::unique_ptr<SpatialSolver> solver;
   Shelf steps;
   Shelf resolvents;
+  bool serves_many_runs = false;
+  std::any basis;  ///< If so, what the strategy `reduced` keeps for them.
 };
 
 /// A run's access to factors: it keeps those of the step lengths that were used last, so that they are made once and
@@ -57,6 +60,7 @@ class StageCache {
   [[nodiscard]] SharedStages longest() const;
   [[nodiscard]] const ScaledSystem& system() const { return system_; }
   [[nodiscard]] const SpatialPlan& plan() const { return plan_; }
+  [[nodiscard]] FactorStore& store() { return *store_; }
   [[nodiscard]] int capacity() const { return limits_.systems; }
 
   /// Freezes the K of the run's system at this time, and drops all factors.

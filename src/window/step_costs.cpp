@@ -120,7 +120,7 @@ double StepCosts::newton_bytes(int lanes) const {
 }
 
 int StepCosts::monitor_steppers() const {
-  return job.options.time.tolerance ? 2 : job.options.output.times.empty() ? 0 : 1;
+  return job.options.time.tolerance ? 2 : job.options.output.times.empty() && !job.reads_inside_steps ? 0 : 1;
 }
 
 }  // namespace parakutta

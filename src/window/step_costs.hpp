@@ -25,7 +25,14 @@ struct Job {
   int ranks = 1;  ///< Those that share time.
   /// How many of the load's signals are linearly independent over the run, as far as that has been looked into.
   Index load_rank = system.extent.signals;
-  bool reads_every_state = false;  ///< Whether something that is not linear in the state is measured after each step.
+  bool reads_every_state = false;   ///< Whether something that is not linear in the state is measured after each step.
+  bool reads_inside_steps = false;  ///< Whether the outputs of every step are wanted as polynomials.
+
+  /// The mean count of rows of output in a step.
+  [[nodiscard]] double rows_in_a_step() const {
+    const double asked = static_cast<double>(options.output.times.size()) / static_cast<double>(shape.steps);
+    return asked + (reads_inside_steps ? tableau.stages() + 1 : options.output.times.empty() ? 1 : 0);
+  }
 };
 
 /// A model of the time and the memory of the operations that strategies are made of, from the rates in `machine.hpp`.

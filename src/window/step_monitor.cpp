@@ -18,7 +18,7 @@ StepMonitor::StepMonitor(Stepping& stepping, Recorder& recorder, int width, int 
       nonlinear_outputs_(system_, recorder.problem().nonlinear_outputs, width),
       error_norms_(system_, recorder.problem().error_norms, width) {
   const Options& options = recorder.options();
-  if (!options.output.times.empty() || options.time.tolerance) dense_output_.emplace(stepping, recorder, width, thread);
+  if (recorder.has_inner_rows() || options.time.tolerance) dense_output_.emplace(stepping, recorder, width, thread);
   if (!system_.bounds.empty()) bounds_.emplace(system_, options);
   if (options.time.tolerance) estimator_.emplace(stepping, recorder, width, thread);
 }
@@ -66,7 +66,7 @@ void StepMonitor::record(const Window& window, const LaneSteps& steps, ConstPane
     if (step < 0) continue;
     const Range rows = recorder_.rows_in({step, step + 1});
     for (Index row = rows.first; row < rows.last; ++row) {
-      if (recorder_.is_at_end(row, step)) copy_lane(outputs_, lane, as_panel(recorder_.outputs(row)), 0);
+      if (recorder_.is_at_end(row)) copy_lane(outputs_, lane, as_panel(recorder_.outputs(row)), 0);
     }
     if (const auto snapshot = recorder_.snapshot(step); !snapshot.empty())
       copy_lane(state, lane, as_panel(snapshot), 0);
@@ -85,7 +85,7 @@ void StepMonitor::queue_functionals(const Window& window, const LaneSteps& steps
   for (int lane = 0; lane < count_steps(steps) && nonlinear_outputs_.is_used(); ++lane) {
     const Range rows = recorder_.rows_in({steps[lane], steps[lane] + 1});
     for (Index row = rows.first; row < rows.last; ++row) {
-      if (!recorder_.is_at_end(row, steps[lane])) continue;
+      if (!recorder_.is_at_end(row)) continue;
       if (!std::exchange(is_queued, true)) nonlinear_outputs_.push(state, times);
       nonlinear_outputs_.send(lane, recorder_.nonlinear_outputs(row));
     }

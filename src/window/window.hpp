@@ -37,6 +37,9 @@ struct Window {
   bool is_shortest = false;
   Growth growth = {};        ///< Of the errors of adaptive steps.
   bool errors_fade = false;  ///< Whether each block of adaptive steps may have the whole tolerance to itself.
+  /// Whether it is one part of a given step that an event has split; and whether the rest of that step follows.
+  bool is_part = false;
+  bool is_unfinished = false;
   /// Filled in by `attach_factors`, on the ranks that work.
   std::vector<SharedStages> systems = {};
   SharedStages doubled = {};  ///< For steps of twice the length, where errors are estimated.

@@ -240,9 +240,8 @@ def test_the_pictures_are_those_of_one_rank(parakutta, write, box, cells):
     case = write("case.toml", prescribed(box, cells, "0.93*x*y + 0.71*z"))
     ours, theirs = Picture(split(parakutta, case, 4)), Picture(parakutta.run(case))
     assert ours.times == theirs.times and len(ours.times) == 5
-    assert re.findall("<figcaption>.*?</figcaption>", ours.html) == re.findall(
-        "<figcaption>.*?</figcaption>", theirs.html
-    )
+    texts = "<figcaption>.*?</figcaption>|<li><b class=.*?</li>"
+    assert re.findall(texts, ours.html) == re.findall(texts, theirs.html)
     for view, expected in zip(ours.frames[-1], theirs.frames[-1], strict=True):
         np.testing.assert_allclose(view, expected, rtol=0, atol=1.01 * ours.band)
         assert np.mean(np.abs(view - expected) > ours.band / 2) < 1e-3

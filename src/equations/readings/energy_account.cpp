@@ -69,6 +69,7 @@ class TimeIntegral {
 NodalLoad load_at(const Mesh& mesh, const NodalLoad& load, double t) {
   NodalLoad result{load.products, {}};
   for (const NodalLoad::Rest& rest : load.rests) {
+    if (rest.density.datum.formula.has_feedback()) throw InputError("the load at the end is not known yet");
     std::vector<double> moments(mesh.size());
     add_moments(mesh, rest.density.with(Substitution(variable::t, t)(rest.density.datum.formula)), mesh.degree,
                 moments);
@@ -149,7 +150,7 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts, double mi
       reading.looks_back = true;
       readings.push_back(std::move(reading));
     }
-  } catch (const InputError&) {  // Data that are not finite at the end have no rates. The run judges them.
+  } catch (const InputError&) {  // Data that are not known or not finite at the end have no rates. The run judges them.
     rate_names_.clear();
   }
   rates_.emplace(std::move(readings), parts.dirichlet, domain_.time.least, heat.from_steady);
@@ -159,7 +160,8 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts, double mi
   keep_owned(mesh, ones);
   capacities_ = left_product(ones, parts.system.mass);
   if (!heat.from_steady) first_enthalpy_ = enthalpy(domain_.time.least, parts.model.problem.initial) + missing_heat;
-  knows_powers_ = std::ranges::none_of(heat.supply, depends_on_u);
+  knows_powers_ = std::ranges::none_of(
+      heat.supply, [](const Piece& piece) { return depends_on_u(piece) || piece.datum.formula.has_feedback(); });
   if (!knows_powers_) return;
   std::array<std::pair<std::string, Reading>, 2> supplies{
       {{"source", source_power(mesh, heat, parts.system.load, domain_)}, {"flux", {}}}};
@@ -188,14 +190,14 @@ double EnergyAccount::enthalpy(double t, std::span<const double> state) const {
   return numbering_->space().sum(std::inner_product(capacities_.begin(), capacities_.end(), values.begin(), nonlinear));
 }
 
-EnergyBalance::Terms EnergyAccount::totals(std::span<const double> last) const {
+EnergyBalance::Terms EnergyAccount::totals(double t, std::span<const double> last) const {
   if (!first_enthalpy_ || !std::isfinite(*first_enthalpy_)) return {};
-  const double stored = enthalpy(domain_.time.most, last) - *first_enthalpy_;
+  const double stored = enthalpy(t, last) - *first_enthalpy_;
   if (!knows_powers_) return {{"stored", stored}};
   EnergyBalance::Terms terms;
   double supplied = 0;
   for (const auto& [name, power] : powers_) {
-    const std::optional<double> heat = TimeIntegral(power).over(domain_);
+    const std::optional<double> heat = TimeIntegral(power).over({domain_.position, {domain_.time.least, t}});
     if (!heat) return {{"stored", stored}};
     supplied += terms.emplace_back(name, *heat).second;
   }
@@ -205,7 +207,8 @@ EnergyBalance::Terms EnergyAccount::totals(std::span<const double> last) const {
   return terms;
 }
 
-EnergyBalance EnergyAccount::balance(std::span<const double> last) const {
+EnergyBalance EnergyAccount::balance(double t, std::span<const double> last) const {
+  if (t < domain_.time.most) return {{}, totals(t, last)};
   std::vector<double> values(rates_->output.rows);
   multiply(rates_->output, as_const_panel(last), as_panel(values));
   numbering_->space().sum(values);
@@ -218,7 +221,7 @@ EnergyBalance EnergyAccount::balance(std::span<const double> last) const {
     for (Index k = 0; k < others.count; ++k) values.push_back(results.view()(k, 0));
   }
   rates_->finish_outputs(domain_.time.most, values);
-  EnergyBalance result{{}, totals(last)};
+  EnergyBalance result{{}, totals(t, last)};
   double all_but_value = 0;
   double value = 0;
   for (std::size_t k = 0; k < values.size(); ++k) {

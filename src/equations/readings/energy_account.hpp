@@ -17,11 +17,12 @@ class EnergyAccount {
   /// Any state may be shown. A run from a steady state has its totals only if that one was.
   void watch_state(double t, std::span<const double> state);
 
-  [[nodiscard]] EnergyBalance balance(std::span<const double> last) const;
+  /// A run that has stopped before its end has no rates.
+  [[nodiscard]] EnergyBalance balance(double t, std::span<const double> last) const;
 
  private:
   [[nodiscard]] double enthalpy(double t, std::span<const double> state) const;
-  [[nodiscard]] EnergyBalance::Terms totals(std::span<const double> last) const;
+  [[nodiscard]] EnergyBalance::Terms totals(double t, std::span<const double> last) const;
 
   Domain domain_;
   std::shared_ptr<const Numbering> numbering_;

@@ -30,6 +30,13 @@ class SumEvaluator {
     return std::inner_product(values_.begin(), values_.end(), sum_->weights.begin(), 0.0);
   }
 
+  /// With respect to u at each point.
+  [[nodiscard]] std::vector<double> gradient(double t, std::vector<double> u) const {
+    PointEvaluator(derivative(sum_->integrand, variable::u))(t, sum_->points, u, u.data());
+    std::ranges::transform(u, sum_->weights, u.begin(), std::multiplies());
+    return u;
+  }
+
  private:
   std::shared_ptr<const Reading::Sum> sum_;
   PointEvaluator integrand_;
@@ -64,6 +71,27 @@ struct NonlinearTerms {
       }
     }
   }
+
+  /// This rank's share, with respect to the nodal values. It lacks that of the functionals. Collective.
+  [[nodiscard]] std::vector<double> gradient(double t, ConstPanel nodal, const Communicator& space) const {
+    std::vector<double> result(nodal.rows);
+    const auto add = [&](const SparseMatrix& field, const auto& weights_of) {
+      std::vector<double> u(field.rows);
+      multiply(field, nodal, as_panel(u));
+      std::ranges::transform(result, left_product(weights_of(std::move(u)), field), result.begin(), std::plus());
+    };
+    for (const SumEvaluator& sum : sums) add(sum.field(), [&](auto u) { return sum.gradient(t, std::move(u)); });
+    if (!extreme) return result;
+    add(extreme->field, [&](std::vector<double> u) {
+      double largest = -std::numeric_limits<double>::infinity();
+      for (double& value : u) largest = std::max(largest, value *= extreme->is_largest ? 1 : -1);
+      largest = space.max(largest);
+      const double count = space.sum(static_cast<double>(std::ranges::count(u, largest)));
+      for (double& value : u) value = value == largest ? 1 / count : 0;
+      return u;
+    });
+    return result;
+  }
 };
 
 /// From each rank's share of the terms to their values.
@@ -80,24 +108,59 @@ void combine_shares(std::span<const NonlinearTerms> terms, const Communicator& s
     values.data[k] = terms[k / values.width].extreme ? sign(k) * extremes[extreme++] : sums[sum++];
 }
 
+/// Their `gradient` and their `support`.
+Functionals gradients_of(const std::vector<NonlinearTerms>& terms, const Dirichlet& dirichlet) {
+  const std::shared_ptr<const Numbering> numbering = dirichlet.numbering();
+  const auto for_state = [numbering](std::span<const double> nodal) {
+    const std::vector<NodeWeight> weights = sparse_weights(nodal);
+    return on_state(matrix_of({&weights, 1}, numbering->values()), *numbering);
+  };
+  Functionals result;
+  result.gradient = [=, extend = dirichlet.extension()](int k, double t, std::span<const double> state) {
+    PanelStore states(std::ssize(state), lane_group);
+    PanelStore lanes(numbering->values(), lane_group);
+    PanelStore nodal(numbering->values(), 1);
+    copy_lane(as_const_panel(state), 0, states, 0);
+    Extension{extend}(std::vector<double>(lane_group, t), states, lanes);
+    copy_lane(lanes, 0, nodal, 0);
+    std::vector<double> gradient =
+        left_product(std::array{1.0}, for_state(terms[k].gradient(t, nodal, numbering->space())));
+    gradient.resize(state.size());
+    return gradient;
+  };
+  std::vector<double> is_read(numbering->values());
+  for (const NonlinearTerms& reading : terms) {
+    if (!reading.functionals.empty()) return result;
+    for (const SumEvaluator& sum : reading.sums) {
+      for (const Index j : sum.field().column) is_read[j] = 1;
+    }
+    for (Index k = 0; reading.extreme && k < reading.extreme->field.entries(); ++k)
+      is_read[reading.extreme->field.column[k]] = 1;
+  }
+  result.support = for_state(is_read).column;
+  return result;
+}
+
 Functionals nonlinear_functionals(std::vector<NonlinearTerms> terms, const Dirichlet& dirichlet, double start) {
   if (terms.empty()) return {};
   const int count = static_cast<int>(terms.size());
   const bool any_looks_back = std::ranges::any_of(terms, &NonlinearTerms::looks_back);
-  return {count, [terms = std::move(terms), extend = dirichlet.extension(), numbering = dirichlet.numbering(), start,
-                  any_looks_back, nodal = ScratchPanel(),
-                  scratch = ScratchPanel()](std::span<const double> times, ConstPanel state, Panel values) mutable {
-            for (int back = 0; back <= (any_looks_back ? 1 : 0); ++back) {
-              LaneValues when{};
-              std::ranges::transform(times, when.begin(),
-                                     [&](double t) { return back == 1 ? just_before(t, start) : t; });
-              extend(std::span(when).first(times.size()), state, nodal.shaped(numbering->values(), state.width));
-              for (Index k = 0; k < values.rows; ++k) {
-                if (terms[k].looks_back == (back == 1)) terms[k].evaluate(when, nodal.view(), scratch, values.row(k));
-              }
-            }
-            combine_shares(terms, numbering->space(), values);
-          }};
+  Functionals result = gradients_of(terms, dirichlet);
+  result.count = count;
+  result.evaluate = [terms = std::move(terms), extend = dirichlet.extension(), numbering = dirichlet.numbering(), start,
+                     any_looks_back, nodal = ScratchPanel(),
+                     scratch = ScratchPanel()](std::span<const double> times, ConstPanel state, Panel values) mutable {
+    for (int back = 0; back <= (any_looks_back ? 1 : 0); ++back) {
+      LaneValues when{};
+      std::ranges::transform(times, when.begin(), [&](double t) { return back == 1 ? just_before(t, start) : t; });
+      extend(std::span(when).first(times.size()), state, nodal.shaped(numbering->values(), state.width));
+      for (Index k = 0; k < values.rows; ++k) {
+        if (terms[k].looks_back == (back == 1)) terms[k].evaluate(when, nodal.view(), scratch, values.row(k));
+      }
+    }
+    combine_shares(terms, numbering->space(), values);
+  };
+  return result;
 }
 
 /// How one reading follows from the rows of C u and the nonlinear outputs.

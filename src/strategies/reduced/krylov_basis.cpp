@@ -8,6 +8,7 @@
 
 #include "base/threads.hpp"
 #include "strategies/reduced/gram_factor.hpp"
+#include "strategies/reduced/reduced_model.hpp"
 #include "window/strategy.hpp"
 
 namespace parakutta {
@@ -49,9 +50,9 @@ Index projected_outputs(const ScaledSystem& system) {
 
 KrylovBasis::KrylovBasis(const ScaledSystem& system, const InnerProduct& product, Resolvent& resolvent,
                          const DenseMatrix& vectors, int threads)
-    : system_(system),
+    : system_(&system),
       product_(product),
-      resolvent_(resolvent),
+      resolvent_(&resolvent),
       threads_(static_cast<int>(std::clamp<Index>(system.size() / rows_for_a_thread, 1, threads))),
       inputs_(vectors.rows()),
       work_(new_panel(resolvent.width())) {
@@ -73,7 +74,7 @@ KrylovBasis::KrylovBasis(const ScaledSystem& system, const InnerProduct& product
 void KrylovBasis::for_row_blocks(int threads, const std::function<void(Range, Index)>& body) const {
   const Index length = work_.width == 1 ? lane_group * cached_rows : cached_rows;
   parallel_for(threads, threads, [&](Index part, int) {
-    const Range rows = Range{0, system_.size()}.piece(part, threads);
+    const Range rows = Range{0, system_->size()}.piece(part, threads);
     for (Index first = rows.first; first < rows.last; first += length)
       body({first, std::min(rows.last, first + length)}, part);
   });
@@ -85,12 +86,12 @@ Panel KrylovBasis::new_panel(int width) {
     spare_.erase(spare);
     return panel;
   }
-  const Index size = round_up(system_.size() * width, lane_group);
+  const Index size = round_up(system_->size() * width, lane_group);
   if (slabs_.empty() || used_ + size > slabs_.back().size()) {
     slabs_.emplace_back(panels_in_a_slab * size);
     used_ = 0;
   }
-  return {slabs_.back().data() + std::exchange(used_, used_ + size), system_.size(), width};
+  return {slabs_.back().data() + std::exchange(used_, used_ + size), system_->size(), width};
 }
 
 // Lanes that `from` lacks become zero.
@@ -131,7 +132,7 @@ std::vector<DenseMatrix> KrylovBasis::inner_products(Index first) {
   for (Index part = 1; part < threads_; ++part) {
     for (Index k = 0; k < std::ssize(others); ++k) sums[0][k] += sums[part][k];
   }
-  if (system_.is_split()) sum_over_ranks(system_.space(), sums[0]);
+  if (system_->is_split()) sum_over_ranks(system_->space(), sums[0]);
   return std::move(sums[0]);
 }
 
@@ -171,16 +172,16 @@ bool KrylovBasis::orthogonalize(Decomposition& parts, std::span<const double> ne
 void KrylovBasis::take_in(Index count, Index first_block, bool is_input) {
   const Panel work = work_;
   sources_.push_back(keep_work(std::ssize(relation_), count));
-  PanelStore outputs(projected_outputs(system_), work.width);
-  multiply(system_.output, {0, outputs.view().rows}, work, outputs);
-  system_.sum_outputs(outputs);
+  PanelStore outputs(projected_outputs(*system_), work.width);
+  multiply(system_->output, {0, outputs.view().rows}, work, outputs);
+  system_->sum_outputs(outputs);
   for (const Index row : unseen_rows_) std::fill_n(work.row(row), work.width, 0.0);
 
   // An input may have any size, whereas S V is measured against V.
   Decomposition parts{first_block, {}, DenseMatrix::identity(work.width)};
   std::vector<double> negligible(count, dependent);
   if (is_input) {
-    LaneValues sizes = max_abs(work, system_.space());
+    LaneValues sizes = max_abs(work, system_->space());
     for (int j = 0; j < work.width; ++j) {
       parts.rest(j, j) = sizes[j];
       sizes[j] = sizes[j] > 0 ? 1 / sizes[j] : 0;
@@ -211,11 +212,11 @@ void KrylovBasis::take_in(Index count, Index first_block, bool is_input) {
 
 void KrylovBasis::grow() {
   copy_lanes(vectors_[next_].values, work_);
-  resolvent_.apply(work_);
+  resolvent_->apply(work_);
 
   // In Lanczos's process, S V lies in no earlier block than those whose own images lie in V.
   Index first = 0;
-  if (product_.is_self_adjoint && size() * system_.total_size() > cheap_numbers) {
+  if (product_.is_self_adjoint && size() * system_->total_size() > cheap_numbers) {
     for (; first < next_ && vectors_[first].reach <= next_; ++first) {
       if (vectors_[first].values.data != nullptr) spare_.push_back(std::exchange(vectors_[first].values, {}));
     }
@@ -231,8 +232,13 @@ DenseMatrix KrylovBasis::relation() const {
   return columns.transpose();
 }
 
+const SchurForm& KrylovBasis::schur() const {
+  if (std::ssize(schur_.diagonal) != size()) schur_ = schur_of_relation(relation(), size(), product_.is_self_adjoint);
+  return schur_;
+}
+
 DenseMatrix KrylovBasis::outputs() const {
-  DenseMatrix columns(std::ssize(outputs_), projected_outputs(system_));
+  DenseMatrix columns(std::ssize(outputs_), projected_outputs(*system_));
   for (Index j = 0; j < columns.rows(); ++j) std::ranges::copy(outputs_[j], columns.row(j));
   return columns.transpose();
 }
@@ -254,7 +260,7 @@ void KrylovBasis::lift(const DenseMatrix& weights, Panel result, int threads) co
 }
 
 std::vector<double> KrylovBasis::pending_sum(std::span<const double> amounts) const {
-  std::vector<double> result(system_.size());
+  std::vector<double> result(system_->size());
   for (const Block& block : std::span(vectors_).subspan(next_)) {
     const ConstPanel values = block.values;
     const auto of_block = amounts.subspan(block.columns.first - size(), block.columns.size());

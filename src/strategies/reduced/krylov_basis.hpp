@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "stage/dense_eigenvalues.hpp"
 #include "strategies/reduced/resolvent.hpp"
 
 namespace parakutta {
@@ -29,6 +30,15 @@ class KrylovBasis {
   /// turns out to be indefinite.
   KrylovBasis(const ScaledSystem& system, const InnerProduct& product, Resolvent& resolvent, const DenseMatrix& vectors,
               int threads);
+
+  /// Goes on with another run's copy of the system, and its resolvent of the same shift and width.
+  void rebind(const ScaledSystem& system, Resolvent& resolvent) {
+    std::tie(system_, resolvent_) = std::pair(&system, &resolvent);
+  }
+  [[nodiscard]] int width() const { return work_.width; }
+
+  /// The Schur form of the square part of H. It is kept until the basis grows.
+  [[nodiscard]] const SchurForm& schur() const;
 
   /// Applies S to the oldest pending panel.
   void grow();
@@ -80,9 +90,9 @@ class KrylovBasis {
   bool orthogonalize(Decomposition& parts, std::span<const double> negligible);
   void for_row_blocks(int threads, const std::function<void(Range rows, Index part)>& body) const;
 
-  const ScaledSystem& system_;
+  const ScaledSystem* system_;
   const InnerProduct& product_;
-  Resolvent& resolvent_;
+  Resolvent* resolvent_;
   int threads_;
   Index inputs_;
   std::vector<Index> unseen_rows_;
@@ -96,6 +106,7 @@ class KrylovBasis {
   Index used_ = 0;  // Of the last slab.
   std::vector<Panel> spare_;  // Those of V that are no longer needed.
   Panel work_;
+  mutable SchurForm schur_;
 };
 
 }  // namespace parakutta

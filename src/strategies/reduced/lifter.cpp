@@ -14,7 +14,7 @@ bool Lifter::needs_all_states(const Job& job) {
 // Whether the monitor needs the state before this step, and its stage system.
 bool Lifter::looks_before(Index step) const {
   const Range rows = parts_.recorder.rows_in({step, step + 1});
-  return parts_.costs.job.options.time.tolerance || (!rows.empty() && !parts_.recorder.is_at_end(rows.first, step));
+  return parts_.costs.job.options.time.tolerance || (!rows.empty() && !parts_.recorder.is_at_end(rows.first));
 }
 
 // One block in each lane.

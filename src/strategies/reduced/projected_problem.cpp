@@ -59,8 +59,8 @@ void project_varying_stiffness(const VaryingStiffness& varying, const AffineSpac
       std::copy_n(space.congruence(parts[j]).data(), size * size, matrices.row(j));
       space.restrict_force(parts[j], forces.row(j));
     }
-    result.varying_stiffness->values.push_back({as_sparse(matrices.transpose()), term.signal});
-    result.loads.push_back({as_sparse(forces.transpose()), term.signal});
+    result.varying_stiffness->values.push_back({as_sparse(matrices.transpose()), term.signal, term.reads_feedback});
+    result.loads.push_back({as_sparse(forces.transpose()), term.signal, term.reads_feedback});
   }
 }
 
@@ -96,6 +96,38 @@ NonlinearTerm project_nonlinear_term(const NonlinearTerm& full, const AffineSpac
     return explain ? explain(with_state(at, space.lift(at.state)), lane) : std::string();
   };
   return term;
+}
+
+/// Only the entries of the state that they read are lifted.
+Functionals project_functionals(const Functionals& full, const AffineSpace& space, const Communicator& ranks) {
+  if (full.count == 0) return {};
+  std::function<PanelStore(ConstPanel)> lift = [space](ConstPanel y) { return space.lift(y); };
+  if (full.support) {
+    auto rows = std::make_shared<DenseMatrix>(std::ssize(*full.support), space.size());
+    for (Index k = 0; k < rows->rows(); ++k)
+      std::copy_n(space.basis->row((*full.support)[k]), space.size(), rows->row(k));
+    lift = [space, rows, &support = *full.support](ConstPanel y) {
+      const DenseMatrix changes = product_of(*rows, y);
+      PanelStore states(space.basis->rows(), y.width);
+      for (Index k = 0; k < changes.rows(); ++k) {
+        for (int lane = 0; lane < y.width; ++lane)
+          states.view()(support[k], lane) = (*space.start)[support[k]] + changes(k, lane);
+      }
+      return states;
+    };
+  }
+  Functionals result{full.count, [lift, evaluate = full.evaluate](std::span<const double> times, ConstPanel y,
+                                                                  Panel values) { evaluate(times, lift(y), values); }};
+  if (!full.gradient) return result;
+  result.gradient = [lift, space, ranks, &full](int k, double t, std::span<const double> y) {
+    const PanelStore state = lift(as_const_panel(y));
+    const std::vector<double> gradient = full.gradient(k, t, {state.view().data, state.view().row(state.view().rows)});
+    std::vector<double> projected(space.size());
+    multiply_dense(DenseView(*space.basis).transpose(), as_const_panel(gradient), as_panel(projected));
+    ranks.sum(projected);
+    return projected;
+  };
+  return result;
 }
 
 }  // namespace
@@ -139,33 +171,29 @@ Problem project(const Problem& problem, const std::vector<double>& start,
   result.properties.is_diffusive_field = false;
   result.corners = problem.corners;
   result.pulses = problem.pulses;
+  result.controller = problem.controller;
   result.initial.resize(space.size());
 
   DenseMatrix force(space.size(), 1);
   space.restrict_force(problem.stiffness, force.data());
   result.loads = {{as_sparse(force), [](const StepBatch&, Panel ones) { std::fill_n(ones.data, ones.size(), 1.0); }}};
   for (const Load& load : problem.loads)
-    result.loads.push_back(
-        {as_sparse((load.matrix ? space.image(transpose(*load.matrix)) : *basis).transpose()), load.signal});
+    result.loads.push_back({as_sparse((load.matrix ? space.image(transpose(*load.matrix)) : *basis).transpose()),
+                            load.signal, load.reads_feedback});
   if (problem.varying_stiffness) project_varying_stiffness(*problem.varying_stiffness, space, result);
   if (problem.nonlinear) result.nonlinear = project_nonlinear_term(*problem.nonlinear, space, result.mass);
-  if (problem.mass.halo) return result;
+  if (problem.outputs_are_local) return result;
 
   result.output = as_sparse(space.image(problem.output));
   std::vector<double> offsets(problem.output.rows);
   if (!offsets.empty()) multiply(problem.output, as_const_panel(start), as_panel(offsets));
+  space_of(problem.mass).sum(offsets);
   result.finish_outputs = [offsets, &problem](double t, std::vector<double>& outputs) {
     std::ranges::transform(offsets, outputs, outputs.begin(), std::plus());
     if (problem.finish_outputs) problem.finish_outputs(t, outputs);
   };
-  const auto of_lifted_states = [&](const Functionals& full) {
-    return Functionals{full.count,
-                       [space, evaluate = full.evaluate](std::span<const double> times, ConstPanel y, Panel values) {
-                         evaluate(times, space.lift(y), values);
-                       }};
-  };
-  result.nonlinear_outputs = of_lifted_states(problem.nonlinear_outputs);
-  result.error_norms = of_lifted_states(problem.error_norms);
+  result.nonlinear_outputs = project_functionals(problem.nonlinear_outputs, space, space_of(problem.mass));
+  result.error_norms = project_functionals(problem.error_norms, space, space_of(problem.mass));
   return result;
 }
 

@@ -22,7 +22,7 @@ std::vector<SparseMatrix> scaled_matrices(SparseMatrix pattern, const Load& term
 /// bounds and the absolute tolerances of u say nothing of y, and are left out.
 ///
 /// The columns of V must be independent. The problem must have no constraint, and must outlive it. Where space is split
-/// it must be linear, and the result is this rank's share of a sum, without outputs: see `solve_sum_on_root`.
+/// it must be linear, and the result is this rank's share of a sum: see `solve_sum_on_root`.
 Problem project(const Problem& problem, const std::vector<double>& start,
                 const std::shared_ptr<const DenseMatrix>& basis, int threads = 1);
 

@@ -46,7 +46,8 @@ DenseMatrix jittered(DenseMatrix relation) {
 }  // namespace
 
 Projection::Projection(const RunParts& parts, SharedStages euler, const Inputs& inputs, ConstPanel start,
-                       const InnerProduct& product, const Requirements& required, Budget& budget)
+                       const InnerProduct& product, const Requirements& required, Budget& budget,
+                       std::unique_ptr<KrylovBasis> earlier)
     : parts_(parts),
       system_(parts.stepping.system),
       inputs_(inputs),
@@ -56,31 +57,34 @@ Projection::Projection(const RunParts& parts, SharedStages euler, const Inputs& 
       budget_(budget),
       costs_(parts.costs, inputs.steps.size(), std::max<Index>(1, inputs.count()), product.is_self_adjoint),
       euler_(std::move(euler)),
-      resolvent_(parts.stepping, euler_, required.settings, costs_.width()),
-      basis_(system_, product, resolvent_, inputs.vectors, parts.stepping.threads),
+      resolvent_(parts.stepping, euler_, required.settings, earlier ? earlier->width() : costs_.width()),
+      basis_(earlier
+                 ? std::move(earlier)
+                 : std::make_unique<KrylovBasis>(system_, product, resolvent_, inputs.vectors, parts.stepping.threads)),
       start_outputs_(system_.output.rows),
       changes_(system_.size(), lane_group),
       sizes_(system_) {
+  basis_->rebind(system_, resolvent_);
   system_.observe(start, as_panel(start_outputs_));
   budget.spent += costs_.setup_seconds();
-  grow_to(first_degree * static_cast<double>(basis_.pending()));
+  grow_to(first_degree * static_cast<double>(basis_->pending()));
   for (take_trial(); !is_settled_ && !has_stalled(); take_trial()) grow_to(next_size());
 }
 
 void Projection::grow_to(double size) {
-  const auto before = static_cast<double>(basis_.size());
+  const auto before = static_cast<double>(basis_->size());
   const double share_done =
       records_.empty() ? 0 : std::log(records_.back().error) / std::log(required_.tolerances.relative);
-  while (static_cast<double>(basis_.size()) < size && basis_.pending() > 0) {
-    basis_.grow();
+  while (static_cast<double>(basis_->size()) < size && basis_->pending() > 0) {
+    basis_->grow();
     parts_.stepping.progress(std::clamp(share_done, 0.0, 1.0) / 2);
   }
-  budget_.spent += costs_.growth_seconds(before, static_cast<double>(basis_.size()));
+  budget_.spent += costs_.growth_seconds(before, static_cast<double>(basis_->size()));
 }
 
 void Projection::measure_sizes() {
   fill_zero(changes_);
-  basis_.lift(trial_->states, changes_, parts_.stepping.threads);
+  basis_->lift(trial_->states, changes_, parts_.stepping.threads);
   sizes_ = Magnitudes(system_);
   for (Index i = 0; i < system_.size(); ++i) {
     const auto [least, most] = std::ranges::minmax(std::span(changes_.view().row(i), lane_group));
@@ -95,7 +99,7 @@ void Projection::measure_sizes() {
   }
   // An output is as large as its rows, which may lie inside the steps. Before it has any, the steps stand in for them.
   const Recorder& recorder = parts_.recorder;
-  const bool at_steps = recorder.options().output.times.empty() || recorder.rows_in(inputs_.steps).empty();
+  const bool at_steps = !recorder.has_inner_rows() || recorder.rows_in(inputs_.steps).empty();
   const bool has_other_rows = recorder.rows_in(inputs_.steps).empty() && recorder.rows_in(inputs_.steps).first > 0;
   for (Index k = 0, step = inputs_.steps.first; step < inputs_.steps.last; ++k, ++step) {
     const Range rows = at_steps ? Range{0, 1} : recorder.rows_in({step, step + 1});
@@ -125,7 +129,7 @@ std::vector<double> Projection::moves_since(const Trial& earlier) const {
   }
   PanelStore differences(system_.size(), lane_group);
   PanelStore sampled(system_.output.rows, lane_group);
-  basis_.lift(weights, differences, parts_.stepping.threads);
+  basis_->lift(weights, differences, parts_.stepping.threads);
   system_.observe(differences, sampled);
   cover_rows(sampled, static_cast<int>(trial_->ends.size()), moves);
   return moves;
@@ -135,9 +139,9 @@ std::vector<double> Projection::moves_since(const Trial& earlier) const {
 // the earlier trial than that one's bound allowed. Where unknowns are weighed by their sizes, errors do grow, on their
 // way from large unknowns to small ones. There an output's whole move counts as an error of the unknowns that it reads.
 double Projection::estimate_errors(const ErrorBounds& bounds, const std::optional<Trial>& earlier) {
-  errors_ = basis_.pending_sum(trial_->amounts);
-  for (const Index i : basis_.unseen_rows())
-    errors_[i] = basis_.pending() > 0 ? trial_->slope_amount * basis_.newest_source(i) : 0;
+  errors_ = basis_->pending_sum(trial_->amounts);
+  for (const Index i : basis_->unseen_rows())
+    errors_[i] = basis_->pending() > 0 ? trial_->slope_amount * basis_->newest_source(i) : 0;
   if (!earlier || !std::isfinite(earlier->relative_error)) return bounds.judge(errors_).error_ratio;
   const std::vector<double> moves = moves_since(*earlier);
   const SparseMatrix& output = system_.output;
@@ -159,7 +163,7 @@ double Projection::estimate_errors(const ErrorBounds& bounds, const std::optiona
 // both.
 double Projection::check_residual(const ErrorBounds& bounds) {
   constexpr double rough_enough = 1e-2;
-  PanelStore shown = true_residual(*trial_, basis_, inputs_, parts_.stepping, changes_);
+  PanelStore shown = true_residual(*trial_, *basis_, inputs_, parts_.stepping, changes_);
   std::optional<Resolvent> wide;
   const bool serves = resolvent_.width() == lane_group && !resolvent_.iterates();
   Resolvent& resolvent = serves ? resolvent_ : wide.emplace(parts_.stepping, euler_, required_.settings, lane_group);
@@ -177,7 +181,7 @@ double Projection::check_residual(const ErrorBounds& bounds) {
     massless_weights[lane] = resolvent.gamma() / inputs_.grid.length(stretch);
   }
   combine(weights, shown, 0, shown);
-  for (const Index i : basis_.unseen_rows())
+  for (const Index i : basis_->unseen_rows())
     combine(massless_weights, shown.view().slice(i, 1), 0, shown.view().slice(i, 1));
   if (!std::isfinite(residuals_.back())) errors_.assign(errors_.size(), residuals_.back());
   cover_rows(shown, lane_group, errors_);
@@ -187,15 +191,20 @@ double Projection::check_residual(const ErrorBounds& bounds) {
 
 void Projection::take_trial() {
   std::optional<Trial> earlier = std::move(trial_);
-  if (basis_.pending() == 0 &&
-      required_.watches_outputs())  // No larger basis can show what rounding does to the outputs.
-    earlier.emplace(basis_, jittered(basis_.relation()), inputs_, parts_.stepping, product_, resolvent_.gamma(),
-                    required_.growth);
-  trial_.emplace(basis_, basis_.relation(), inputs_, parts_.stepping, product_, resolvent_.gamma(), required_.growth);
+  const auto trial_of = [&](const DenseMatrix& relation, SchurForm schur) {
+    return Trial(*basis_, relation, std::move(schur), inputs_, parts_.stepping, product_, resolvent_.gamma(),
+                 required_.growth);
+  };
+  // No larger basis can show what rounding does to the outputs.
+  if (basis_->pending() == 0 && required_.watches_outputs()) {
+    const DenseMatrix relation = jittered(basis_->relation());
+    earlier.emplace(trial_of(relation, schur_of_relation(relation, basis_->size(), product_.is_self_adjoint)));
+  }
+  trial_.emplace(trial_of(basis_->relation(), basis_->schur()));
   // Ranks on different processors may round differently, and must still decide alike.
   trial_->relative_error = system_.space().max(trial_->relative_error);
-  Record& record =
-      records_.emplace_back(Record{static_cast<double>(basis_.size()), trial_->relative_error, trial_->relative_error});
+  Record& record = records_.emplace_back(
+      Record{static_cast<double>(basis_->size()), trial_->relative_error, trial_->relative_error});
   budget_.spent += costs_.trial_seconds(record.size);
   residuals_.push_back(record.error);
   if (!std::isfinite(record.error)) return errors_.assign(system_.size(), record.error);
@@ -231,7 +240,7 @@ bool Projection::has_stalled() const {
   const auto is_hardly_worse = [&](const Record& other) {
     return other.size < 0.85 * last.size && other.error < 3 * last.error;
   };
-  return basis_.pending() == 0 || last.error < least_error * growth ||
+  return basis_->pending() == 0 || last.error < least_error * growth ||
          (last.error < rounding_plateau * growth && std::ranges::any_of(records_, is_hardly_worse));
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "strategies/reduced/reduced_costs.hpp"
@@ -27,11 +28,14 @@ struct Requirements {
 class Projection {
  public:
   /// `euler` is the backward Euler step of length γ. What it is given must outlive it. The recorder must be open. It
-  /// throws NotConverged if the budget or `solver.max_iterations` runs out.
+  /// throws NotConverged if the budget or `solver.max_iterations` runs out. It may go on with an earlier basis for the
+  /// same inputs.
   Projection(const RunParts& parts, SharedStages euler, const Inputs& inputs, ConstPanel start,
-             const InnerProduct& product, const Requirements& required, Budget& budget);
+             const InnerProduct& product, const Requirements& required, Budget& budget,
+             std::unique_ptr<KrylovBasis> earlier = nullptr);
 
-  [[nodiscard]] const KrylovBasis& basis() const { return basis_; }
+  [[nodiscard]] const KrylovBasis& basis() const { return *basis_; }
+  [[nodiscard]] std::unique_ptr<KrylovBasis> release_basis() { return std::move(basis_); }
   [[nodiscard]] const Trial& trial() const { return *trial_; }
 
   /// C x₀, which the trial's outputs lack.
@@ -76,7 +80,7 @@ class Projection {
   ReducedCosts costs_;
   SharedStages euler_;
   Resolvent resolvent_;
-  KrylovBasis basis_;
+  std::unique_ptr<KrylovBasis> basis_;
   std::vector<double> start_outputs_;
   std::optional<Trial> trial_;
   PanelStore changes_;  // δ for the trial's states.

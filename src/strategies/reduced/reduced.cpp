@@ -7,6 +7,7 @@
 #include "base/threads.hpp"
 #include "problem/equilibrate.hpp"
 #include "spatial/blas.hpp"
+#include "strategies/reduced/kept_basis.hpp"
 #include "strategies/reduced/lifter.hpp"
 #include "window/growing_modes.hpp"
 
@@ -43,20 +44,6 @@ InnerProduct weighted_product(std::span<const double> weights) {
   return product;
 }
 
-/// In that of M, the projection of a system that dissipates energy does so too, and is stable.
-InnerProduct natural_product(const ScaledSystem& system, bool is_exact) {
-  InnerProduct product{system.mass, true, system.symmetric && is_exact};
-  if (!system.symmetric) {
-    std::vector<double> factors(system.size());
-    std::ranges::transform(system.unit, system.row_scale, factors.begin(), std::divides());
-    scale(product.weight, factors, {});
-  }
-  const std::vector<double> pivots = diagonal(product.weight);
-  bool is_positive = system.symmetric || is_symmetric(product.weight);
-  for (Index i = 0; i < system.size(); ++i) is_positive = is_positive && (pivots[i] > 0 || !system.has_mass(i));
-  return system.space().all(is_positive) ? product : weighted_product(std::vector<double>(system.size(), 1));
-}
-
 /// Each unknown counts by the error that it may have, so that a tiny one is resolved as well as a large one.
 InnerProduct product_for(const ErrorBounds& bounds, const ScaledSystem& system) {
   constexpr double widest_ratio = 1e100;
@@ -67,13 +54,23 @@ InnerProduct product_for(const ErrorBounds& bounds, const ScaledSystem& system) 
   return weighted_product(weights);
 }
 
+/// The one in the store if that serves many runs, and otherwise one for this run.
+std::shared_ptr<KeptBasis> kept_basis(const RunParts& parts) {
+  FactorStore& store = parts.cache.store();
+  if (store.basis.has_value()) return std::any_cast<std::shared_ptr<KeptBasis>>(store.basis);
+  auto kept = std::make_shared<KeptBasis>(natural_product(parts.stepping.system, parts.costs.spatial.exact));
+  if (store.serves_many_runs) store.basis = kept;
+  return kept;
+}
+
 class Reduced final : public WindowSolver {
  public:
   explicit Reduced(const RunParts& parts)
       : parts_(parts),
         system_(parts.stepping.system),
         options_(parts.costs.job.options),
-        natural_(natural_product(system_, parts.costs.spatial.exact)),
+        kept_(kept_basis(parts)),
+        natural_(kept_->product),
         lifter_(parts_),
         start_(system_.size(), 1),
         deferred_(system_.size()) {}
@@ -83,7 +80,9 @@ class Reduced final : public WindowSolver {
   void solve(Window& window, Panel state) override {
     const SerialBlas serial;
     if (options_.time.tolerance) growth_rate_ = window.growth.rate;  // Adaptive steps have looked for it already.
-    if (!growth_rate_ && is_plainly_stable(parts_.recorder.problem())) growth_rate_ = 0;
+    if (!growth_rate_ &&
+        (options_.time.end - options_.time.start <= kept_->stable_span || is_plainly_stable(parts_.recorder.problem())))
+      growth_rate_ = 0;
     copy(state, start_);
     std::optional<InnerProduct> weighted;
     StageSettings settings = parts_.stepping.settings;
@@ -130,6 +129,7 @@ class Reduced final : public WindowSolver {
       if (task == 1 && is_dissipative(system_, system_.stiffness, options_.time.end - options_.time.start))
         growth_rate_ = 0;
     });
+    if (wants_proof && growth_rate_) kept_->stable_span = options_.time.end - options_.time.start;
     return resolvent;
   }
 
@@ -149,10 +149,13 @@ class Reduced final : public WindowSolver {
 
   void solve_piece(Window& window, Range steps, Range local, const InnerProduct& product, Requirements& required,
                    Panel state, Attempt& result) {
-    const Inputs inputs = gather_inputs(parts_.stepping, window.grid, steps, system_.stiffness, state);
-    const SharedStages resolvent = prepare_resolvent(shift_for(inputs, parts_.stepping.tableau));
+    Inputs inputs = gather_inputs(parts_.stepping, window.grid, steps, system_.stiffness, state);
+    const double gamma = shift_for(inputs, parts_.stepping.tableau);
+    const bool may_keep = required.is_natural && parts_.cache.store().serves_many_runs;
+    std::unique_ptr<KrylovBasis> earlier = may_keep ? kept_->take_for(inputs, gamma) : nullptr;
+    const SharedStages resolvent = prepare_resolvent(earlier ? kept_->gamma() : gamma);
     required.growth = find_growth();
-    const Projection projection(parts_, resolvent, inputs, state, product, required, budget_);
+    Projection projection(parts_, resolvent, inputs, state, product, required, budget_, std::move(earlier));
     if (!std::isfinite(projection.trial().relative_error)) {
       throw NumericalError("the projection of the strategy reduced is unstable\n  set solver.strategy to auto");
     }
@@ -165,6 +168,7 @@ class Reduced final : public WindowSolver {
     if (result.residuals.empty() || projection.residuals().back() > result.residuals.back())
       result.residuals = projection.residuals();
     result.basis = std::max(result.basis, projection.basis().size() + inputs.count());
+    if (may_keep) kept_->keep(projection.release_basis(), std::move(inputs.vectors), resolvent->step_length());
   }
 
   Attempt try_window(Window& window, const InnerProduct& product, const StageSettings& settings, Panel state) {
@@ -241,7 +245,8 @@ class Reduced final : public WindowSolver {
   RunParts parts_;
   const ScaledSystem& system_;
   const Options& options_;
-  InnerProduct natural_;
+  std::shared_ptr<KeptBasis> kept_;
+  const InnerProduct& natural_;
   Lifter lifter_;
   PanelStore start_;
   Budget budget_;
@@ -250,6 +255,19 @@ class Reduced final : public WindowSolver {
 };
 
 }  // namespace
+
+InnerProduct natural_product(const ScaledSystem& system, bool is_exact) {
+  InnerProduct product{system.mass, true, system.symmetric && is_exact};
+  if (!system.symmetric) {
+    std::vector<double> factors(system.size());
+    std::ranges::transform(system.unit, system.row_scale, factors.begin(), std::divides());
+    scale(product.weight, factors, {});
+  }
+  const std::vector<double> pivots = diagonal(product.weight);
+  bool is_positive = system.symmetric || is_symmetric(product.weight);
+  for (Index i = 0; i < system.size(); ++i) is_positive = is_positive && (pivots[i] > 0 || !system.has_mass(i));
+  return system.space().all(is_positive) ? product : weighted_product(std::vector<double>(system.size(), 1));
+}
 
 double share_of_the_run(const Window& window, const TimeOptions& time) {
   constexpr double least_share = 0.01;

@@ -22,15 +22,19 @@ DenseMatrix part_of(const DenseMatrix& matrix, Range rows, Range columns) {
 
 }  // namespace
 
-ReducedModel::ReducedModel(const DenseMatrix& relation, Index size, bool symmetric, double gamma,
-                           const Tableau& tableau)
+SchurForm schur_of_relation(const DenseMatrix& relation, Index size, bool symmetric) {
+  return schur_form(part_of(relation, {0, size}, {relation.columns() - size, relation.columns()}), symmetric);
+}
+
+ReducedModel::ReducedModel(const DenseMatrix& relation, SchurForm schur, double gamma, const Tableau& tableau)
     : tableau_(tableau),
       gamma_(gamma),
-      inputs_(relation.columns() - size),
+      inputs_(relation.columns() - std::ssize(schur.diagonal)),
       a_(diagonalize(tableau)),
       end_weights_(tableau.stages()),
-      schur_(schur_form(part_of(relation, {0, size}, {inputs_, inputs_ + size}), symmetric)),
-      turn_(DenseMatrix::identity(inputs_ + size)) {
+      schur_(std::move(schur)),
+      turn_(DenseMatrix::identity(relation.columns())) {
+  const Index size = std::ssize(schur_.diagonal);
   const DenseMatrix inverted = inverse(tableau);
   for (int j = 0; j < tableau.stages() && !tableau.l_stable; ++j) {
     for (int i = 0; i < tableau.stages(); ++i) end_weights_[j] += tableau.b[i] * inverted(i, j);

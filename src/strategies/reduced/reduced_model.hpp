@@ -8,6 +8,9 @@
 
 namespace parakutta {
 
+/// Of the H in the relation [R, H] of a `KrylovBasis` of this size.
+SchurForm schur_of_relation(const DenseMatrix& relation, Index size, bool symmetric);
+
 /// The Runge–Kutta method on a Krylov space. Times (M + γK)⁻¹, the equation for the change δ of the state reads
 /// δ = b σ + S (δ − γδ'). With [b, S V] = V [R, H] + pending vectors, its projection is
 ///
@@ -25,8 +28,8 @@ class ReducedModel {
     std::vector<double> sizes;  ///< ‖y‖₁ at the ends.
   };
 
-  /// `relation` is that of a `KrylovBasis` of this size. The tableau must outlive it.
-  ReducedModel(const DenseMatrix& relation, Index size, bool symmetric, double gamma, const Tableau& tableau);
+  /// `relation` is that of a `KrylovBasis`, and `schur` the form of its H. The tableau must outlive it.
+  ReducedModel(const DenseMatrix& relation, SchurForm schur, double gamma, const Tableau& tableau);
 
   /// Takes the steps from δ = 0, until the visitor returns false.
   void run(const Inputs& inputs, const std::function<bool(const Steps&)>& visit) const;

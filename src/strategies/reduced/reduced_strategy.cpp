@@ -91,7 +91,8 @@ class ReducedStrategy final : public TimeStrategy {
 
     // Rows inside steps and the error estimate of adaptive steps each take a full step on lanes.
     const double share = steps / static_cast<double>(std::max(window.steps, job.shape.steps));
-    const double rows = std::min(steps, share * static_cast<double>(job.options.output.times.size()));
+    const double rows =
+        job.reads_inside_steps ? steps : std::min(steps, share * static_cast<double>(job.options.output.times.size()));
     const double full_steps = rows + (job.options.time.tolerance ? steps / 2 : 0);
     const double states = Lifter::needs_all_states(job) ? steps + rows : 2 * rows;
     const double recording = model.lift_seconds(size, states) +

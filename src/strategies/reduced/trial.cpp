@@ -73,10 +73,10 @@ class ResidualBound {
 
 }  // namespace
 
-Trial::Trial(const KrylovBasis& basis, const DenseMatrix& relation, const Inputs& inputs, const Stepping& stepping,
-             const InnerProduct& product, double gamma, Growth growth)
+Trial::Trial(const KrylovBasis& basis, const DenseMatrix& relation, SchurForm schur, const Inputs& inputs,
+             const Stepping& stepping, const InnerProduct& product, double gamma, Growth growth)
     : size(basis.size()),
-      model(relation, size, product.is_self_adjoint, gamma, stepping.tableau),
+      model(relation, std::move(schur), gamma, stepping.tableau),
       ends(stretch_ends(inputs.steps)),
       states(lane_group, inputs.count() + size),
       integrals(lane_group, inputs.count() + size) {

@@ -17,9 +17,9 @@ struct Trial {
   /// The steps are cut into this many stretches, of very different lengths. With the largest state they fill a panel.
   static constexpr Index stretches = lane_group - 1;
 
-  /// `relation` is that of the basis. Throws NumericalError if it is not finite.
-  Trial(const KrylovBasis& basis, const DenseMatrix& relation, const Inputs& inputs, const Stepping& stepping,
-        const InnerProduct& product, double gamma, Growth growth);
+  /// `relation` is that of the basis, or near it, and `schur` its form.
+  Trial(const KrylovBasis& basis, const DenseMatrix& relation, SchurForm schur, const Inputs& inputs,
+        const Stepping& stepping, const InnerProduct& product, double gamma, Growth growth);
 
   Index size;
   ReducedModel model;

@@ -91,6 +91,36 @@ Galerkin::Galerkin(Stepping& stepping, const StepCosts& costs, const TimeGrid& g
   project();
 }
 
+void Galerkin::seed() {
+  constexpr int powers = 2;
+  const SparseMatrix columns = transpose(system_.load);
+  const Index count = inputs_.count() + system_.extent.signals;
+  PanelStore panel(system_.size(), mixtures_of_a_shift);
+  for (Index first = 0; first < count; first += mixtures_of_a_shift) {
+    PanelStore forces(system_.size(), mixtures_of_a_shift);
+    for (int lane = 0; lane < mixtures_of_a_shift; ++lane) {
+      const Index j = first + lane - inputs_.count();
+      for (Index i = 0; j < 0 && i < system_.size(); ++i)
+        forces.view()(i, lane) = inputs_.vectors(first + lane, i) / weights_[i];
+      if (j < 0 || j >= columns.rows) continue;
+      for (Index k = columns.row_start[j]; k < columns.row_start[j + 1]; ++k)
+        forces.view()(columns.column[k], lane) = columns.value[k];
+    }
+    for (Resolvent& resolvent : resolvents_) {
+      copy(forces, panel);
+      for (int power = 0; power < powers; ++power) {
+        power == 0 ? resolvent.solve(panel) : resolvent.apply(panel);
+        LaneValues factors = max_abs(panel, system_.space());
+        for (double& factor : factors) factor = std::isnormal(factor) ? 1 / factor : 0;
+        combine(factors, panel, 0, panel);
+        PanelStore candidates = panel;
+        basis_.enlarge(candidates, mixtures_of_a_shift);
+      }
+    }
+  }
+  project();
+}
+
 void Galerkin::add_term(SparseMatrix matrix) {
   scale(matrix, weights_, {});
   std::optional<SparseMatrix> transposed;

@@ -29,6 +29,10 @@ class Galerkin {
   Galerkin(Stepping& stepping, const StepCosts& costs, const TimeGrid& grid, Range steps, ConstPanel start,
            const DenseBasis* earlier = nullptr);
 
+  /// Adds a few Krylov vectors for each shift and each column of the load, whatever its signal, and for the forces of
+  /// the start. So the basis is roughly right for signals that are not known yet.
+  void seed();
+
   /// Takes rounds until the errors are within the bounds. Throws NotConverged if that would overrun the budget or
   /// `solver.max_iterations`, or if the rounds no longer gain.
   void refine(const BoundsFor& bounds_for, Budget& budget);

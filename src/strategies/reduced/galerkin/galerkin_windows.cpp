@@ -115,11 +115,11 @@ class GalerkinWindows final : public WindowSolver {
     std::vector<Index> chosen;
     for (Index step = local.first; step < local.last; ++step) {
       const Range rows = recorder_.rows_in({step, step + 1});
-      if (!rows.empty() && !recorder_.is_at_end(rows.first, step))
+      if (!rows.empty() && !recorder_.is_at_end(rows.first))
         record_inside(window, step, solution, monitor ? *monitor : monitor.emplace(parts_.stepping, recorder_, 1, 0));
       if (needs_states || !recorder_.snapshot(step).empty()) chosen.push_back(step);
       for (Index row = rows.first; row < rows.last; ++row) {
-        if (!recorder_.is_at_end(row, step)) continue;
+        if (!recorder_.is_at_end(row)) continue;
         std::copy_n(solution.outputs().row(step - window.steps.first), solution.outputs().columns(),
                     recorder_.outputs(row).begin());
       }

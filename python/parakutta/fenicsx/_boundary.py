@@ -1,0 +1,86 @@
+"""Prescribed values, as a sum of vectors that are scaled in time, and a rest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.algorithms import expand_derivatives
+
+from .._errors import InputError
+from .._result import Array
+from . import _forms as forms
+
+
+@dataclass(frozen=True)
+class MovingValues:
+    value: Any
+    dofs: Any
+    space: Any
+
+
+def dirichletbc(value: Any, dofs: Any, V: Any) -> MovingValues:
+    """Like DOLFINx's, but the value is a UFL expression, which may hold the time. V is u's space, or a subspace."""
+    value = ufl.as_ufl(value)
+    if value.ufl_shape != tuple(V.value_shape):
+        raise InputError(f"the value of a dirichletbc has the shape {value.ufl_shape}, but V has {V.value_shape}")
+    if np.ndim(dofs) == 2:  # Those of a subspace, beside those of its collapsed space.
+        return MovingValues(value, np.asarray(dofs[0]), V)
+    block = V.dofmap.bs
+    return MovingValues(value, (block * np.asarray(dofs)[:, None] + np.arange(block)).ravel(), V)
+
+
+class Boundary:
+    """Later conditions override earlier ones. All vectors are of own rows, and zero in those that are free."""
+
+    def __init__(self, bcs: list[Any], u: Any, t: Any, size: int) -> None:
+        self._scratch, self._size = fem.Function(u.function_space), size
+        self.is_fixed = np.zeros(size, dtype=bool)
+        self.parts: list[tuple[Any, Array]] = []
+        self._others: list[tuple[Any, Any, Any]] = []
+        for bc in reversed(bcs):
+            is_new = np.zeros(self._scratch.x.array.size, dtype=bool)
+            is_new[bc.dofs if isinstance(bc, MovingValues) else bc.dof_indices()[0]] = True
+            is_new = is_new[:size] & ~self.is_fixed
+            self.is_fixed |= is_new
+            if isinstance(bc, MovingValues):
+                self._add_expression(bc, is_new, u, t)
+            else:
+                self._add_dolfinx(bc, is_new, t)
+
+    @property
+    def has_rest(self) -> bool:
+        return bool(self._others)
+
+    def rest(self) -> Array:
+        """At the time that t holds. It does not communicate."""
+        return sum((self._interpolated(*other) for other in self._others), np.zeros(self._size))
+
+    def _add_dolfinx(self, bc: Any, is_new: Any, t: Any) -> None:
+        """Its value is fixed, unless it is the constant t itself."""
+        if t is not None and bc.g is t._cpp_object:
+            self.parts.append((t, is_new.astype(np.float64)))
+            return
+        bc.set(self._scratch.x.array)
+        self.parts.append((forms.ONE, np.where(is_new, self._scratch.x.array[: self._size], 0)))
+
+    def _add_expression(self, bc: MovingValues, is_new: Any, u: Any, t: Any) -> None:
+        if forms.depends(bc.value, u):
+            raise InputError("the value of a dirichletbc depends on u\n  state such a condition in F")
+        target = self._scratch
+        for component in bc.space.component():
+            target = target.sub(component)
+
+        def compiled(value: Any) -> Any:
+            return fem.Expression(value, bc.space.element.interpolation_points, comm=bc.space.mesh.comm)
+
+        try:
+            for factor, part in forms.separate(expand_derivatives(bc.value), t).items():
+                self.parts.append((factor, self._interpolated(target, compiled(part), is_new)))
+        except forms.NotSeparableError:
+            self._others.append((target, compiled(bc.value), is_new))
+
+    def _interpolated(self, target: Any, expression: Any, is_new: Any) -> Array:
+        target.interpolate(expression)
+        return np.where(is_new, self._scratch.x.array[: self._size], 0)

@@ -1,0 +1,1 @@
+parakutta_layer(compact USES integrate)
