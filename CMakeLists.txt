@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(parakutta VERSION 0.2.0 LANGUAGES C CXX
+project(parakutta VERSION 0.3.0 LANGUAGES C CXX
         DESCRIPTION "Implicit Runge-Kutta integration of large stiff systems, in parallel across time steps")
 
 option(PARAKUTTA_TESTS "Build the tests" OFF)

@@ -1,7 +1,7 @@
 """The Brusselator of brusselator.hpp from Python: SIDE DIFFUSION TOLERANCE METHOD, and a line of JSON comes out.
 
-The method is a count of stages for parakutta, or the name of one of SciPy's. With the arguments STRATEGY THREADS, it
-takes equal steps on a radiating rod instead.
+The method is a count of stages for parakutta, "solve_ivp" for its stand-in, or the name of one of SciPy's. With the
+arguments STRATEGY THREADS, it takes equal steps on a radiating rod instead.
 """
 
 import json
@@ -74,11 +74,11 @@ def main() -> None:
             jacobian=reaction_jacobian,
         ).final
     else:
-        state = scipy.integrate.solve_ivp(
+        state = (parakutta if method == "solve_ivp" else scipy.integrate).solve_ivp(
             lambda t, u: -(stiffness @ u) - reaction(t, u),
             (0, END),
             u0,
-            method,
+            method.replace("solve_ivp", "Radau"),
             [END],
             rtol=tolerance,
             atol=tolerance,

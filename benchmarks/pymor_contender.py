@@ -23,6 +23,7 @@ from pymor.core.defaults import set_defaults
 from pymor.core.logger import set_log_levels
 from pymor.models.iosys import LTIModel
 from pymor.reductors.basic import LTIPGReductor
+from pymor.reductors.bt import BTReductor
 
 Reals = NDArray[np.float64]
 
@@ -100,8 +101,45 @@ def run(task: dict[str, Any]) -> dict[str, Any]:
     return {"seconds": time.perf_counter() - start, "vectors": len(basis), "error": error(rows, task)}
 
 
+def step_responses(model: Any, times: Reals) -> Reals:
+    """By time, output and input."""
+    a, b, c, _, e = model.to_matrices()
+    if e is not None:
+        a, b = np.linalg.solve(e, a), np.linalg.solve(e, b)
+    rates, vectors = scipy.linalg.eig(a)
+    with np.errstate(all="ignore"):
+        shapes = np.expm1(times[:, None] * rates) / rates
+        return np.asarray((((c @ vectors) * shapes[:, None, :]) @ np.linalg.solve(vectors, b)).real)
+
+
+def compact(task: dict[str, Any]) -> dict[str, Any]:
+    """Balanced truncation of the projection. Without `blocks`, it looks for the fewest that meet the tolerance."""
+    matrices, times = read_matrices(task["folder"]), np.array(task["times"])
+    start = time.perf_counter()
+    model = full_model(matrices)
+    for blocks, basis in enumerate(growing_basis(model, task["shifts"]), 1):
+        is_last = blocks == task.get("blocks") or len(basis) >= task["most_vectors"]
+        if not is_last and ("blocks" in task or len(basis) < task["order"]):
+            continue
+        small = LTIPGReductor(model, basis, basis, E_biorthonormal=True).reduce()
+        if not Path(task["reference"]).exists():
+            np.save(task["reference"], step_responses(small, times))
+            return {}
+        reductor, reference = BTReductor(small), np.load(task["reference"])
+        sizes = np.abs(reference).max(axis=0)
+        for order in range(task["order"], min(len(basis), 3 * task["order"] // 2) + 1):
+            truncated = reductor.reduce(order)
+            seconds = time.perf_counter() - start
+            found = np.max(np.abs(step_responses(truncated, times) - reference) / np.maximum(sizes, sizes.max(axis=0) / 100))
+            if found <= task["tolerance"]:
+                return {"seconds": seconds, "order": order, "error": float(found), "blocks": blocks}
+        if is_last:
+            break
+    return {}
+
+
 if __name__ == "__main__":
     set_log_levels({"pymor": "ERROR"})
     request = json.loads(sys.argv[1])
     set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": request.get("ordering", "COLAMD")})
-    print(json.dumps(run(request) if "blocks" in request else tune(request)))
+    print(json.dumps((compact if "order" in request else run if "blocks" in request else tune)(request)))

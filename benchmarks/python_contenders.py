@@ -1,7 +1,8 @@
 """One run for python_package.py, in the environment that has the package. It prints a line of JSON.
 
 python_contenders.py rail FOLDER
-python_contenders.py plate exact|parakutta|Radau|BDF TOLERANCE
+python_contenders.py plate exact|parakutta|solve_ivp|Radau|BDF TOLERANCE
+python_contenders.py robertson solve_ivp|Radau TOLERANCE
 """
 
 import json
@@ -60,11 +61,11 @@ def plate(contender: str, tolerance: str) -> dict[str, Any]:
         result = parakutta.integrate(None, K, end=end, tolerance=float(tolerance), load=load, times=[end], threads=2)
         final, steps = result.final, result.report["steps"]
     else:
-        solution = solve_ivp(
+        solution = (parakutta.solve_ivp if contender == "solve_ivp" else solve_ivp)(
             lambda t, u: b * np.sin(omega * t) ** 4 - K @ u,
             (0, end),
             np.zeros(n * n),
-            method=contender,
+            method=contender.replace("solve_ivp", "Radau"),
             jac=-K,
             rtol=float(tolerance),
             atol=float(tolerance),
@@ -73,5 +74,18 @@ def plate(contender: str, tolerance: str) -> dict[str, Any]:
     return {"seconds": time.perf_counter() - start, "steps": steps, "outputs": final.tolist()}
 
 
+def robertson(contender: str, tolerance: str) -> dict[str, Any]:
+    from scipy.integrate import solve_ivp
+
+    def rates(_t: float, y: Any) -> list[float]:
+        slow, fast = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
+        return [-slow, slow - fast, fast]
+
+    start = time.perf_counter()
+    solve = parakutta.solve_ivp if contender == "solve_ivp" else solve_ivp
+    solution = solve(rates, (0, 1e5), [1, 0, 0], "Radau", rtol=float(tolerance), atol=1e-4 * float(tolerance))
+    return {"seconds": time.perf_counter() - start, "steps": len(solution.t) - 1, "outputs": solution.y[:, -1].tolist()}
+
+
 if __name__ == "__main__":
-    print(json.dumps(rail(*sys.argv[2:]) if sys.argv[1] == "rail" else plate(*sys.argv[2:])))
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

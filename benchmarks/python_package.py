@@ -75,17 +75,24 @@ def overhead() -> None:
     )
 
 
+def ladder(contender: str, exponents: list[float], problem: str = "plate") -> Ladder:
+    return Ladder(
+        lambda tolerance, cap: Sample(**contend(problem, contender, tolerance, timeout=cap + 2)),
+        [10.0**-exponent for exponent in exponents],
+    )
+
+
+def robertson() -> None:
+    """Robertson's three species until t = 1e5: parakutta.solve_ivp, and SciPy's Radau."""
+    ladders = {name: ladder(name, [1, 2, 3, 4, 5, 6, 7, 8, 9], "robertson") for name in ("solve_ivp", "Radau")}
+    climb(ladders, contend("robertson", "Radau", 1e-13)["outputs"], cap=20)
+
+
 def solve_ivp() -> None:
-    """Heat on 64 × 64 points, with adaptive steps: parakutta.integrate on two threads, and SciPy's solve_ivp."""
-
-    def ladder(contender: str, exponents: list[float]) -> Ladder:
-        return Ladder(
-            lambda tolerance, cap: Sample(**contend("plate", contender, tolerance, timeout=cap + 2)),
-            [10.0**-exponent for exponent in exponents],
-        )
-
+    """Heat on 64 × 64 points, with adaptive steps: parakutta on two threads, and SciPy's solve_ivp."""
     ladders = {
         "parakutta, adaptive": ladder("parakutta", [1, 2, 3, 4.5, 6, 7.5, 9]),
+        "parakutta.solve_ivp": ladder("solve_ivp", [1, 2, 3, 4.5, 6, 7.5, 9]),
         "SciPy Radau": ladder("Radau", [2, 3.5, 5, 6.5, 8, 9.5]),
         "SciPy BDF": ladder("BDF", [4, 6, 8, 10, 12]),
     }
@@ -94,4 +101,4 @@ def solve_ivp() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(overhead, solve_ivp)
+    harness.main(overhead, solve_ivp, robertson)

@@ -86,6 +86,54 @@ def compare(name: str) -> None:
     harness.table(["contender", "settings", "vectors", "error", "seconds", "parakutta's gain"], rows)
 
 
+def compare_models(name: str, tolerance: float = 1e-3) -> None:
+    """pyMOR takes balanced truncation of a Krylov basis, to our order or the least above it that is as good. The
+    reference is its own projection on a large basis."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def ours() -> Reduction:
+            harness.execute(harness.COMMAND, "reduce", problems.case(name), "--tolerance", tolerance, "--out", folder)
+            report = json.loads(Path(folder, "report.json").read_text())
+            return Reduction(report["seconds"]["reduce"], report["order"], report["error"])
+
+        def theirs(tuned: dict[str, Any], threads: int) -> Reduction:
+            found = ask_pymor(tuned, threads)
+            return Reduction(found["seconds"], found["order"], found["error"])
+
+        order = ours().vectors
+        responses = np.array(harness.read_rows(Path(folder, "responses.csv")))
+        times = responses[:, 0]
+        task = {"folder": str(problems.matrices(name)), "reference": f"{folder}/reference.npy", "order": order}
+        task |= {"times": times.tolist(), "tolerance": tolerance, "most_vectors": MOST_VECTORS // 2}
+        spread = np.geomspace(times[0], times[-1], 9).tolist()
+        ask_pymor({**task, "shifts": spread[1:-1], "blocks": 70, "most_vectors": MOST_VECTORS, "ordering": "MMD_AT_PLUS_A"})
+        reference = np.load(task["reference"])
+        sizes = np.abs(reference).max(axis=0)
+        misses = np.abs(responses[:, 1:].reshape(reference.shape) - reference)
+        contenders: dict[str, Callable[[], Reduction]] = {"parakutta": ours}
+        for shifts in (spread[3:4], spread[4:5], spread[5:6], spread[3:7:3], spread[2:7:2]):
+            found = ask_pymor({**task, "shifts": shifts, "ordering": "MMD_AT_PLUS_A"})
+            for ordering, threads in ORDERINGS_AND_THREADS[1:] if found else ():
+                tuned = {**task, "shifts": shifts, "blocks": found["blocks"], "order": found["order"], "ordering": ordering}
+                words = f"pyMOR, γ = {', '.join(f'{shift:.2g}' for shift in shifts)}; {ordering}; threads = {threads}"
+                contenders[words] = functools.partial(theirs, tuned, threads)
+        best = harness.race(contenders, repeats=1)
+    own = best["parakutta"]
+    own.error = float(np.max(misses / np.maximum(sizes, sizes.max(axis=0) / 100)))
+    rows = [[words, run.vectors, f"{run.error:.1e}", run.seconds, run.seconds / own.seconds] for words, run in best.items()]
+    harness.table(["contender", "order", "error", "seconds", "parakutta's gain"], rows)
+
+
+def rail_model() -> None:
+    """A compact model of rail-large."""
+    compare_models("rail-large")
+
+
+def anemometer_model() -> None:
+    """A compact model of the anemometer."""
+    compare_models("anemometer")
+
+
 def rail() -> None:
     """rail-large: symmetric, with seven signals."""
     compare("rail-large")
@@ -97,4 +145,4 @@ def anemometer() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(rail, anemometer)
+    harness.main(rail, anemometer, rail_model, anemometer_model)

@@ -34,12 +34,13 @@ struct PiecewisePolynomial {
     return product;
   }
 
-  /// The polynomial of one step, at any time.
+  /// The polynomial of one step, at any time. An output that is constant in the step is exact.
   [[nodiscard]] std::vector<double> in_step(std::size_t step, double t) const {
-    std::vector<double> result(outputs);
-    for (std::size_t node = 0; node < nodes.size(); ++node) {
+    const std::span<const double> last = at_node(step, nodes.size() - 1);
+    std::vector<double> result(last.begin(), last.end());
+    for (std::size_t node = 0; node + 1 < nodes.size(); ++node) {
       const double factor = weight(node, (t - times[step]) / (times[step + 1] - times[step]));
-      for (std::size_t j = 0; j < outputs; ++j) result[j] += factor * at_node(step, node)[j];
+      for (std::size_t j = 0; j < outputs; ++j) result[j] += factor * (at_node(step, node)[j] - last[j]);
     }
     return result;
   }

@@ -15,7 +15,7 @@ from ._ivp_system import IvpSystem
 from ._result import Array, DenseOutput, Result
 
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
-LEAST_RTOL = 100 * np.finfo(float).eps
+LEAST_RTOL = 1e-13
 OF_INTEGRATE = {"bounds", "corners", "comm"} | _core.options.keys() - {"start", "end", "times", "steps", "points"}
 
 
@@ -70,7 +70,7 @@ def solve_ivp(
         given["corners"] = np.sort(system.sense * arguments.vector("corners", given["corners"]))
     if start == end or system.initial.size == 0:
         return scipy_result(system, standstill(system, given, end, times), None, times)
-    given |= system.arguments(jac_sparsity, lband, uband)
+    given |= system.for_integrate(jac_sparsity, lband, uband)
     try:
         return scipy_result(system, run_until(system.sense * end, times, given), None, times)
     except NumericalError as error:

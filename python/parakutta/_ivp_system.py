@@ -43,7 +43,7 @@ class IvpSystem:
         self._fun, self._vectorized, self._mass, self._jac = fun, vectorized, mass, jac
         self._parts = 2 if self.dtype.kind == "c" else 1
 
-    def arguments(self, sparsity: MatrixLike | None, lband: int | None, uband: int | None) -> dict[str, Any]:
+    def for_integrate(self, sparsity: MatrixLike | None, lband: int | None, uband: int | None) -> dict[str, Any]:
         """Those of `integrate` that describe the system."""
         band = None if lband is None and uband is None else (lband or 0, uband or 0)
         given = {"M": None if self._mass is None else self._real("mass", self._mass), "K": None, "u0": self.initial}

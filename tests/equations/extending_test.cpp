@@ -54,7 +54,8 @@ TEST(Extending, AKindOfBoundaryGetsItsResidualJacobianAndBalance) {
   EXPECT_EQ(residual.view()(0, 0), 5 * 8);
   EXPECT_EQ(residual.view()(1, 0), 0);
   EXPECT_EQ(jacobian.view()(0, 0), 5 * 3 * 4);
-  EXPECT_EQ(model.energy->balance(std::vector<double>(5, 102)).rates.front(), std::pair(std::string("boiling"), -40.0));
+  EXPECT_EQ(model.energy->balance(1, std::vector<double>(5, 102)).rates.front(),
+            std::pair(std::string("boiling"), -40.0));
 }
 
 TEST(Extending, AKindOfProbeBecomesARowOfTheOutputMatrix) {

@@ -27,7 +27,7 @@ struct BareBasis {
   }
 
   [[nodiscard]] Trial trial() const {
-    return {basis, basis.relation(), inputs, run.stepping, product, resolvent.gamma(), {}};
+    return {basis, basis.relation(), basis.schur(), inputs, run.stepping, product, resolvent.gamma(), {}};
   }
 
   [[nodiscard]] PanelStore changes(const Trial& taken) const {

@@ -56,7 +56,8 @@ void EventControl::apply(Recorder& recorder, StepSource& source, Panel state) {
   const double t = source.position().time;
   recorder.tell([&](Observer& observer) {
     if (recorder.options().output.dense && steps_.steps() > 0) observer.polynomials(steps_);
-    if (end_ && recorder.options().output.times.empty() && *end_ > steps_.times.end()[-2])
+    if (end_ && recorder.options().output.times.empty() &&
+        !std::binary_search(steps_.times.begin(), steps_.times.end() - 1, *end_))
       observer.row(*end_, occurrences_.back().outputs);
     for (Occurrence& occurrence : occurrences_) act_on(std::move(occurrence), recorder, observer, t, state);
   });

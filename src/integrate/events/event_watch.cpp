@@ -31,25 +31,26 @@ std::optional<Occurrence> EventWatch::start_from(double t, std::vector<double> o
   return std::nullopt;
 }
 
-std::optional<double> EventWatch::split_for(double root, double start, double end, bool has_state) {
+std::optional<double> EventWatch::split_for(double root, double start, double end, std::optional<double> state_time) {
   constexpr double growth = 4;
   if (margin_ == 0 || root > horizon_) {
     margin_ = least_margin(end, end - start);
     horizon_ = end;
   }
-  if (end - root <= margin_ && has_state) {
+  if (state_time && *state_time - root <= margin_) {
     margin_ = 0;
     return std::nullopt;
   }
   margin_ *= growth;
-  return end - root <= margin_ ? end : root + margin_ / 2;
+  return end - root <= margin_ && end - start > margin_ ? end : root + margin_ / 2;
 }
 
 EventWatch::Findings EventWatch::scan(const PiecewisePolynomial& steps, bool has_last_state) {
   Findings findings;
   std::vector<double> values = values_;
   std::vector<Index> counts = counts_;
-  for (std::size_t step = 0; step < steps.steps(); ++step) {
+  bool is_interrupted = false;
+  for (std::size_t step = 0; step < steps.steps() && !is_interrupted; ++step) {
     std::vector<std::pair<double, Index>> found;
     for (Index k = 0; k < std::ssize(events_); ++k) {
       for (const double t : find_occurrences(events_[k], steps, step, values[k], is_at_start_ && step == 0))
@@ -59,8 +60,9 @@ EventWatch::Findings EventWatch::scan(const PiecewisePolynomial& steps, bool has
     for (const auto& [t, k] : found) {
       findings.occurrences.push_back({k, t, steps.in_step(step, t), ++counts[k] == events_[k].terminal});
       if (!interrupts(findings.occurrences.back())) continue;
-      const bool has_state = has_last_state && step + 1 == steps.steps();
-      if (const auto split = split_for(t, steps.times[step], steps.times[step + 1], has_state)) return {{}, split};
+      const std::optional<double> state_time = has_last_state ? std::optional(steps.times.back()) : std::nullopt;
+      if (const auto split = split_for(t, steps.times[step], steps.times[step + 1], state_time)) return {{}, split};
+      is_interrupted = true;
       break;
     }
   }

@@ -40,7 +40,8 @@ class EventWatch {
   static double least_margin(double t, double length);
 
  private:
-  [[nodiscard]] std::optional<double> split_for(double root, double start, double end, bool has_state);
+  [[nodiscard]] std::optional<double> split_for(double root, double start, double end,
+                                                std::optional<double> state_time);
 
   const std::vector<Event>& events_;
   double span_;
