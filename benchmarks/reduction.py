@@ -94,7 +94,7 @@ def compare_models(name: str, tolerance: float = 1e-3) -> None:
         def ours() -> Reduction:
             harness.execute(harness.COMMAND, "reduce", problems.case(name), "--tolerance", tolerance, "--out", folder)
             report = json.loads(Path(folder, "report.json").read_text())
-            return Reduction(report["seconds"]["reduce"], report["order"], report["error"])
+            return Reduction(report["seconds"]["total"] - report["seconds"]["read"], report["order"], report["error"])
 
         def theirs(tuned: dict[str, Any], threads: int) -> Reduction:
             found = ask_pymor(tuned, threads)

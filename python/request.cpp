@@ -50,9 +50,10 @@ std::optional<SystemInput::Matrix> read_optional_matrix(nb::handle source) {
   return read_matrix(source);
 }
 
-/// The usual answer of a signal, a list or tuple of floats, needs no array.
+/// The usual answers of a signal, a float or a list or tuple of those, need no array.
 bool copy_floats(nb::handle answer, std::span<double> values) {
   PyObject* const sequence = answer.ptr();
+  if (values.size() == 1 && PyFloat_Check(sequence)) return values[0] = PyFloat_AsDouble(sequence), true;
   const bool is_list = PyList_CheckExact(sequence);
   if ((!is_list && !PyTuple_CheckExact(sequence)) || Py_SIZE(sequence) != std::ssize(values)) return false;
   for (Index j = 0; j < std::ssize(values); ++j) {
@@ -65,9 +66,13 @@ bool copy_floats(nb::handle answer, std::span<double> values) {
 
 /// Handles are copied from thread to thread without the GIL, which objects could not be.
 Signal read_signal(nb::handle term) {
-  const auto evaluate = [term, function = nb::handle(term.attr("signal"))](double t, std::span<double> values) {
+  constexpr std::size_t longest_list = 64;
+  const nb::handle array_type = nb::module_::import_("numpy").attr("ndarray");
+  const auto evaluate = [term, array_type, to_list = nb::handle(array_type.attr("tolist")),
+                         function = nb::handle(term.attr("signal"))](double t, std::span<double> values) {
     const nb::object answer = function(t);
-    if (copy_floats(answer, values)) return;
+    const bool is_short_array = values.size() <= longest_list && answer.type().is(array_type);
+    if (copy_floats(is_short_array ? to_list(answer) : answer, values)) return;
     const auto array = nb::cast<Array<double>>(term.attr("checked")(answer, t, values.size()));
     std::copy_n(array.data(), values.size(), values.begin());
   };

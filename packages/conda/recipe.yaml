@@ -16,7 +16,7 @@ build:
       CCACHE_COMPILERCHECK: content
     content: |
       # conda's flags would lower the optimisation.
-      export CXXFLAGS="-isystem $PREFIX/include" CPPFLAGS=
+      export CXXFLAGS="-isystem $PREFIX/include" CPPFLAGS= CMAKE_GENERATOR=Ninja
       $PYTHON -m pip install --no-deps --no-build-isolation --verbose . \
         --config-settings=build-dir=build --config-settings=wheel.py-api=cp312
       # The library, from the same objects.

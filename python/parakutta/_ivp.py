@@ -16,6 +16,7 @@ from ._result import Array, DenseOutput, Result
 
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 LEAST_RTOL = 1e-13
+CHECKED_ROWS = 64
 OF_INTEGRATE = {"bounds", "corners", "comm"} | _core.options.keys() - {"start", "end", "times", "steps", "points"}
 
 
@@ -72,7 +73,8 @@ def solve_ivp(
         return scipy_result(system, standstill(system, given, end, times), None, times)
     given |= system.for_integrate(jac_sparsity, lband, uband)
     try:
-        return scipy_result(system, run_until(system.sense * end, times, given), None, times)
+        last = system.sense * end
+        return scipy_result(system, run_linear(system, last, times, given) or run_until(last, times, given), None, times)
     except NumericalError as error:
         result = error.result or standstill(system, given | {"dense_output": False}, start, times)
         return scipy_result(system, result, str(error), times)
@@ -109,6 +111,23 @@ def standstill(system: IvpSystem, given: dict[str, Any], end: float, times: Arra
     sol = DenseOutput(ends, np.ones(1), system.initial) if given["dense_output"] else None
     rows = np.tile(system.initial, (t.size, 1))
     return Result(t=t, y=rows, final=system.initial, report={}, notices=[], t_events=nothing, y_events=nothing, sol=sol)
+
+
+def run_linear(system: IvpSystem, end: float, times: Array | None, given: dict[str, Any]) -> Result | None:
+    """Far faster, where a constant Jacobian proves exact: along the solution, and beyond each unknown's extremes."""
+    linear = system.as_linear(given) if np.isfinite(end) else None
+    if linear is None:
+        return None
+    if times is not None:
+        times = np.union1d(times, np.linspace(given["start"], end, CHECKED_ROWS))
+    try:
+        result = run_until(end, times, linear)
+    except NumericalError:
+        return None
+    rows = np.unique(np.linspace(0, result.t.size - 1, CHECKED_ROWS).astype(int))
+    lowest, highest = result.y.min(axis=0), result.y.max(axis=0)
+    beyond = [(result.t[k], u) for k in rows[::8] for u in (2 * lowest - highest, 2 * highest - lowest)]
+    return result if system.agrees(linear, [(result.t[k], result.y[k]) for k in rows] + beyond) else None
 
 
 def run_until(end: float, times: Array | None, given: dict[str, Any]) -> Result:

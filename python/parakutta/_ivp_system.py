@@ -61,6 +61,33 @@ class IvpSystem:
             return given | {"sparsity": scipy.sparse.kron(places, np.ones((self._parts, self._parts)))}
         return given | {"sparsity": self._found_pattern() if self.initial.size > LARGEST_DENSE else None}
 
+    def as_linear(self, given: dict[str, Any]) -> dict[str, Any] | None:
+        """With K and a load in place of N, if the Jacobian is said to be constant and the system is not small."""
+        if self._jac is None or callable(self._jac) or self.initial.size <= LARGEST_DENSE or "bounds" in given:
+            return None
+
+        def load(t: float) -> Array:
+            return -self._nonlinear(t, np.zeros_like(self.initial))
+
+        stiffness = scipy.sparse.csr_matrix(given["jacobian"](0, self.initial))
+        linear = given | {"K": stiffness, "load": load, "nonlinear": None, "jacobian": None}
+        near = self.initial + np.random.default_rng(0).uniform(0, 1e-3, self.initial.size) * (abs(self.initial) + 1)
+        return linear if self.agrees(linear, [(given["start"], near)]) else None
+
+    def agrees(self, linear: dict[str, Any], states: list[tuple[float, Array]]) -> bool:
+        """Whether fun is that linear one but for rounding, at these times and states."""
+        sizes = abs(linear["K"])
+        try:
+            with np.errstate(all="ignore"):
+                for t, u in states:
+                    load = linear["load"](t)
+                    miss = self._nonlinear(t, u.copy()) + load - linear["K"] @ u
+                    if not np.all(abs(miss) <= 1e-14 * (sizes @ abs(u) + abs(load)) + 1e-300):
+                        return False
+        except (ArithmeticError, ValueError):  # The state may be one that the solution never takes.
+            return False
+        return True
+
     def absolute_tolerance(self, atol: ArrayLike) -> float | Array:
         values = arguments.real_array("atol", atol, "a number, or one for each component")
         if values.shape not in ((), (self._size,)) or not np.all(values >= 0):
@@ -77,8 +104,10 @@ class IvpSystem:
 
     def _nonlinear(self, t: float, u: Array) -> Array:
         self.calls += 1
-        y = u.view(self.dtype)
+        y = u if self._parts == 1 else u.view(self.dtype)
         rate = np.asarray(self._fun(self.sense * t, y[:, None] if self._vectorized else y, *self._args))
+        if rate.dtype is u.dtype and rate.shape == u.shape:
+            return -rate if self.sense > 0 else rate
         if rate.dtype.kind == "c" and self._parts == 1:
             raise InputError("fun gives complex values, so y0 must be complex too")
         if rate.shape != y.shape:

@@ -9,10 +9,18 @@ namespace parakutta {
 
 void add_magnitudes(const SparseMatrix& a, ConstPanel x, Panel y, double factor) {
   const WithGhosts whole(a, x);
+  const ConstPanel values = whole.view();
   for (Index i = 0; i < a.rows; ++i) {
     double* sum = y.row(i);
+    if (x.width == 1) {
+      double alone = 0;
+      for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k)
+        alone += std::abs(a.value[k] * values.data[a.column[k]]);
+      *sum += factor * alone;
+      continue;
+    }
     for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k) {
-      const double* row = whole.view().row(a.column[k]);
+      const double* row = values.row(a.column[k]);
       for (int lane = 0; lane < x.width; ++lane) sum[lane] += factor * std::abs(a.value[k] * row[lane]);
     }
   }

@@ -202,7 +202,7 @@ Reduction reduce_case(const CaseRequest& request, const std::vector<std::string>
   with_places(root, [&] {
     const Plant plant = inputs.empty() ? plant_of_system(problem, result) : plant_with_inputs(problem, result);
     problem.loads.clear();
-    result.seconds = watch.seconds();
+    result.seconds = result.reading_seconds = watch.seconds();
     reduce(plant, options, poll, result);
   });
   return result;

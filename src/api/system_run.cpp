@@ -15,7 +15,7 @@
 #include "base/stopwatch.hpp"
 #include "base/threads.hpp"
 #include "integrate/grid_choice.hpp"
-#include "integrate/prepared.hpp"
+#include "integrate/ongoing_steps.hpp"
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/split_problem.hpp"
@@ -111,6 +111,7 @@ struct SystemSolver::Posed {
   bool outputs_state = false;
   std::optional<Prepared> prepared;
   std::vector<double> prepared_tolerances;
+  std::optional<OngoingSteps> ongoing;
 
   /// Collective. It takes the system out of the request. The ranks' options must agree, with `threads` set.
   Posed(SystemRequest& request, const Communicator& ranks) : grid(ranks), outputs_state(!request.system.output) {
@@ -247,7 +248,8 @@ Result SystemSolver::integrate(const std::function<SystemRequest()>& gather, con
                      {"the events", digest_of(request.events)}});
   std::vector<std::string> notices;
   Options& options = request.options;
-  options.threads = choose_threads(options.threads, ranks_, &notices);
+  options.threads = choose_threads(has_system() ? threads_ : options.threads, ranks_, &notices);
+  threads_ = options.threads;
   if (request.is_row_block && request.nonlinear && ranks_.size() > 1 && options.threads > 1 &&
       options.solver.strategy == Strategy::all_at_once) {
     options.threads = 1;
@@ -263,12 +265,16 @@ Result SystemSolver::integrate(const std::function<SystemRequest()>& gather, con
   posed.watch(request);
   const double reading = watch.seconds();
 
+  if (posed.ongoing && posed.doubts.empty()) {
+    if (std::optional<Result> taken = posed.ongoing->take(options)) return *std::move(taken);
+  }
+  posed.ongoing.reset();
   Result result;
   result.notices = posed.doubts;
   result.notices.insert(result.notices.end(), notices.begin(), notices.end());
   Collector collector(result, posed.problem.output.rows, std::ssize(posed.problem.events), ranks_, poll);
   posed.grid.all.together([&] { collector.require_room(rows_asked_for(options)); });
-  const std::unique_ptr<Simulation> simulation = plan(options, collector);
+  std::unique_ptr<Simulation> simulation = plan(options, collector);
   const auto complete = [&] {
     if (!posed.jacobian_notice.empty()) result.notices.push_back(posed.jacobian_notice);
     collector.share(posed.grid.time);
@@ -291,6 +297,9 @@ Result SystemSolver::integrate(const std::function<SystemRequest()>& gather, con
   complete();
   // The steps end a hair after a terminal event.
   if (result.stopped && posed.outputs_state && options.output.times.empty()) result.final = result.y.back();
+  simulation.reset();
+  if (posed.prepared && OngoingSteps::can_follow(*posed.prepared, posed.problem, options, result))
+    posed.ongoing.emplace(*posed.prepared, posed.problem, options, result.report);
   return result;
 }
 

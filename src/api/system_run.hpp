@@ -66,6 +66,7 @@ class SystemSolver {
 
   Communicator ranks_;
   bool many_runs_;
+  std::optional<int> threads_;
   std::unique_ptr<Posed> posed_;
 };
 

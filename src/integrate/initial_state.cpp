@@ -364,10 +364,10 @@ std::vector<double> take_euler_start(const Discretization& source, const TimeOpt
 
 }  // namespace
 
-Start find_start(const Discretization& source, const ScaledSystem& system, const TimeOptions& time) {
+Start find_start(const Discretization& source, const ScaledSystem& system, const TimeOptions& time,
+                 bool has_hidden_equations) {
   const Problem& problem = source.problem;
-  const bool hidden = has_hidden_algebraic_equations(problem, source.spatial.exact);
-  if (hidden) require_damping_method(make_tableau(time.method, time.stages));
+  if (has_hidden_equations) require_damping_method(make_tableau(time.method, time.stages));
 
   Start start{{source.initial.begin(), source.initial.end()}, {}, {}};
   start.initial.resize(system.size());
@@ -376,7 +376,7 @@ Start find_start(const Discretization& source, const ScaledSystem& system, const
   if (time.euler_start) {
     start.first = take_euler_start(source, time);
     std::copy(start.first.begin() + problem.mass.rows, start.first.end(), start.initial.begin() + problem.mass.rows);
-  } else if (hidden || system.extent.massless_rows > problem.auxiliary_unknowns) {
+  } else if (has_hidden_equations || system.extent.massless_rows > problem.auxiliary_unknowns) {
     start.first = start.initial = problem.nonlinear
                                       ? make_consistent_by_newton(source, system, time)
                                       : Projection(source, system, time).apply(source.initial, true).value();

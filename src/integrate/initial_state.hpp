@@ -17,7 +17,8 @@ struct Start {
 /// Takes the Euler start if there is one. Otherwise it makes the initial state satisfy the algebraic equations, with
 /// the least change in the norm of M, and finds the p that keeps the acceleration within the constraint.
 /// Throws InputError where that cannot be done, or where the method needs an M that is not singular.
-Start find_start(const Discretization& source, const ScaledSystem& system, const TimeOptions& time);
+Start find_start(const Discretization& source, const ScaledSystem& system, const TimeOptions& time,
+                 bool has_hidden_equations);
 
 /// Clamps a state that was found before the steps. Throws NumericalError if it lies beyond the bounds.
 void require_within_bounds(const ScaledSystem& system, const Options& options, Panel state, std::string_view what);

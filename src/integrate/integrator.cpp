@@ -122,7 +122,8 @@ struct Integrator::State {
     Start start;
     try {
       communicator.together([&] {
-        if (communicator.is_root()) start = find_start(side_run(initial, counts), system, options.time);
+        if (communicator.is_root())
+          start = find_start(side_run(initial, counts), system, options.time, prepared->has_hidden_equations(problem));
       });
     } catch (const NumericalError& error) {
       run.blame_spatial_solver(error);

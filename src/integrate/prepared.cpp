@@ -76,6 +76,12 @@ Job Prepared::job() const {
           reads_inside_steps_};
 }
 
+bool Prepared::has_hidden_equations(const Problem& problem) const {
+  std::optional<bool>& known = *has_hidden_equations_;
+  if (!known) known = has_hidden_algebraic_equations(problem, spatial.exact);
+  return *known;
+}
+
 /// What depends on the loads, the initial state and the steps.
 void Prepared::take_in_run(const Problem& problem, const std::function<void(double length, double time)>& set_system) {
   constexpr Index least_steps = 256;  // A shorter run cannot spare samples of its load, nor gain from a low rank.

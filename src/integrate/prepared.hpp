@@ -22,6 +22,8 @@ class Prepared {
   Prepared(Prepared shared, const Problem& problem, const Options& given);
 
   [[nodiscard]] Job job() const;
+  /// As `has_hidden_algebraic_equations`, which only the first call among all copies asks.
+  [[nodiscard]] bool has_hidden_equations(const Problem& problem) const;
 
   RankGrid grid;
   Options options;
@@ -34,6 +36,7 @@ class Prepared {
  private:
   void take_in_run(const Problem& problem, const std::function<void(double length, double time)>& set_system);
 
+  std::shared_ptr<std::optional<bool>> has_hidden_equations_ = std::make_shared<std::optional<bool>>();
   RunShape shape_;
   Index load_rank_ = 0;
   bool reads_every_state_ = false;

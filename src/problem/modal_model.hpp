@@ -71,6 +71,7 @@ struct Reduction {
   Index basis = 0;
   Index factorizations = 0;
   double seconds = 0;
+  double reading_seconds = 0;  ///< Of those, to read and assemble a case.
   std::vector<std::string> notices;
 };
 

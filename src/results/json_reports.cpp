@@ -94,6 +94,7 @@ std::string report_json(const Reduction& reduction) {
   json["unknowns"]["space"] = reduction.unknowns;
   json["solver"]["basis"] = reduction.basis;
   json["work"]["factorizations"] = reduction.factorizations;
+  json["seconds"]["read"] = reduction.reading_seconds;
   json["seconds"]["total"] = reduction.seconds;
   json["notices"] = reduction.notices;
   return dump(json);

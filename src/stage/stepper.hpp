@@ -10,6 +10,9 @@ namespace parakutta {
 /// The residual that rounding leaves in an equilibrated system, relative to the solution.
 inline constexpr double rounding_floor = 4e-15;
 
+/// In plain stepping, a direct step has its residual recomputed this often, and at both ends of the run.
+inline constexpr Index check_interval = 256;
+
 struct StageSettings {
   int restart = 1;  ///< The length of a GMRES cycle.
   GmresLimits limits;

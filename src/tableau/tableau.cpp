@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
+#include <mutex>
 
 #include "base/assert.hpp"
 #include "base/setting_error.hpp"
@@ -53,18 +55,11 @@ constexpr auto families = std::to_array<TableauFamily>({
     {Method::lobatto_iiic, 2, 2, true, quadrature_nodes<2>, lobatto_iiic_entry},
 });
 
-}  // namespace
-
-Tableau make_tableau(Method method, int stages) {
-  const TableauFamily& family = *std::ranges::find(families, method, &TableauFamily::method);
-  if (stages < family.fewest_stages || stages > max_stages) {
-    throw SettingError("time.stages", fmt::format("is {}, but this method has {} to {} stages", stages,
-                                                  family.fewest_stages, max_stages));
-  }
+Tableau compute_tableau(const TableauFamily& family, int stages) {
   const Nodes c = family.nodes(stages);
   PARAKUTTA_ASSERT(std::ssize(c) == stages);
 
-  Tableau tableau{method, 2 * stages - family.order_deficit, family.stiffly_accurate, {stages, stages}, {}, {}};
+  Tableau tableau{family.method, 2 * stages - family.order_deficit, family.stiffly_accurate, {stages, stages}, {}, {}};
   for (int i = 0; i < stages; ++i) {
     tableau.c.push_back(static_cast<double>(c[i]));
     for (int j = 0; j < stages; ++j) tableau.a(i, j) = static_cast<double>(family.entry(c, i, j));
@@ -74,6 +69,21 @@ Tableau make_tableau(Method method, int stages) {
                                                 : static_cast<double>(lagrange_integral(c, j, 1)));
   }
   return tableau;
+}
+
+}  // namespace
+
+Tableau make_tableau(Method method, int stages) {
+  const TableauFamily& family = *std::ranges::find(families, method, &TableauFamily::method);
+  if (stages < family.fewest_stages || stages > max_stages) {
+    throw SettingError("time.stages", fmt::format("is {}, but this method has {} to {} stages", stages,
+                                                  family.fewest_stages, max_stages));
+  }
+  static std::mutex turn;
+  static std::map<std::pair<Method, int>, Tableau> known;  // Each takes as long as a step of a large system.
+  const std::lock_guard lock(turn);
+  const auto found = known.find({method, stages});
+  return found != known.end() ? found->second : known[{method, stages}] = compute_tableau(family, stages);
 }
 
 }  // namespace parakutta

@@ -52,3 +52,20 @@ def test_the_cylinder_has_the_drag_of_the_benchmark(parakutta, examples):
         examples / "cylinder/cylinder.toml", {"output.fields": 0, "time.end": 4.2, "time.steps": 42}, threads=1
     )
     assert 20 * run.column("force.x").max() == approx(2.9509, rel=0.01)
+
+
+def test_every_example_that_the_command_lists_is_written_whole(parakutta, examples):
+    names = [line.split()[0] for line in parakutta("example").stdout.split("\n\n")[0].splitlines()]
+    assert {"cooler", "module", "casting"} <= set(names)
+    for name in names:
+        parakutta("example", name)
+        sources = list((examples / name).glob("*")) or [examples / f"{name}.toml"]
+        written = {path.name: path.read_bytes() for path in (parakutta.folder / name).iterdir()}
+        assert written == {path.name: path.read_bytes() for path in sources}
+
+
+def test_an_example_does_not_overwrite_changes(parakutta, write):
+    changed = write("cooler/cooler.toml", "mine")
+    parakutta("example", "cooler", status=2).assert_says("cooler.toml", "--out")
+    parakutta("example", "boiler", status=2).assert_says("boiler", "cooler")
+    assert [path.read_text() for path in changed.parent.iterdir()] == ["mine"]

@@ -10,9 +10,6 @@ namespace parakutta {
 
 namespace {
 
-/// A direct step has its residual recomputed this often, and at both ends of the run.
-constexpr Index check_interval = 256;
-
 /// How much of the state is searched for values that are not finite, on average in each step; and how seldom at least.
 constexpr Index unknowns_scanned_in_a_step = 2000;
 constexpr Index longest_scan_interval = 16;
