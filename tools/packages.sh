@@ -11,7 +11,7 @@ test_packages=(libgtest-dev python3-pytest python3-scipy python3-matplotlib pyth
 test_packages+=(python3-vtk9) # It reads the snapshots as ParaView does.
 test_packages+=(ngspice)      # It runs the netlists of compact models.
 test_packages+=(meshio-tools python3-h5py python3-netcdf4) # For the conversions that messages give.
-test_packages+=(python3-dev python3-pip python3-venv git dpkg-dev file man-db) # For the tests of the packages.
+test_packages+=(python3-dev python3-pip python3-venv git dpkg-dev file man-db bubblewrap) # For the tests of the packages.
 benchmark_packages=(
   libbenchmark-dev petsc-dev libsundials-dev pkg-config python3-scipy python3-matplotlib python3-dev python3-venv gmsh
   calculix-ccx

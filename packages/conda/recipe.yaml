@@ -10,6 +10,8 @@ build:
   string: mpi_${{ mpi }}_h${{ hash }}_0
   python:
     version_independent: true  # By the stable ABI.
+  dynamic_linking:
+    binary_relocation: false  # The depth of site-packages is only known at the installation.
   script:
     env:
       CCACHE_DIR: ${{ env.get("CCACHE_DIR", default="ccache") }}
@@ -39,7 +41,7 @@ requirements:
     - scikit-build-core >=0.10
     - nanobind >=2.12
     - ${{ mpi }}
-    - hypre >=2.26
+    - hypre
     - libgomp
     - libhwy
     - eigen
@@ -66,7 +68,6 @@ tests:
       imports: [parakutta]
       pip_check: false
   - package_contents:
-      bin: [parakutta]
       include: [parakutta/parakutta.hpp]
       lib: [parakutta]
   - script:

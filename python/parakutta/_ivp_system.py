@@ -80,8 +80,8 @@ class IvpSystem:
         try:
             with np.errstate(all="ignore"):
                 for t, u in states:
-                    load = linear["load"](t)
-                    miss = self._nonlinear(t, u.copy()) + load - linear["K"] @ u
+                    load = linear["load"](float(t))
+                    miss = self._nonlinear(float(t), u.copy()) + load - linear["K"] @ u
                     if not np.all(abs(miss) <= 1e-14 * (sizes @ abs(u) + abs(load)) + 1e-300):
                         return False
         except (ArithmeticError, ValueError):  # The state may be one that the solution never takes.

@@ -28,6 +28,9 @@ class DenseOutput:
         times = np.atleast_1d(np.asarray(t, dtype=np.float64))
         sense = 1 if self.ts[-1] >= self.ts[0] else -1
         step = np.searchsorted(sense * self.ts[1:-1], sense * times)
+        # Beyond the end, a sliver that an event has split off would only magnify rounding.
+        lengths = abs(np.diff(self.ts[-6:]))[::-1]
+        step[sense * times > sense * self.ts[-1]] -= np.argmax(lengths > lengths.max() / 1.5)
         result = self._values[step, 0] * self._weight(0, step, times)
         for node in range(1, self._nodes.size):
             result += self._values[step, node] * self._weight(node, step, times)

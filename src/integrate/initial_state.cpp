@@ -334,8 +334,13 @@ std::vector<double> make_consistent_by_newton(const Discretization& source, cons
                                      system.space()};
   const NewtonOutcome outcome =
       solve_by_newton(equations, {Damping::line_search, most_iterations, most_iterations}, x, g);
+  // A state at rest has no size of its own that the rounding in its multipliers could be set against.
+  const auto is_at_rest = [&] {
+    const double reach = settled * reach_of_load(system, time);
+    return system.largest_in_units(x) <= 1e3 * reach && system.largest_in_units(g) <= 1e-3 * reach;
+  };
   if (outcome.status == NewtonOutcome::converged ||
-      (outcome.status == NewtonOutcome::stalled && norm.is_noise_of_largest()))
+      (outcome.status == NewtonOutcome::stalled && (norm.is_noise_of_largest() || is_at_rest())))
     return system.to_problem(x);
   throw NumericalError(
       "Newton's method found no state near the initial one that satisfies the algebraic equations\n"

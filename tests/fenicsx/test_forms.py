@@ -76,12 +76,14 @@ def test_conditions_of_dolfinx_and_outputs_that_are_not_linear():
 
 
 @pytest.mark.parametrize("steps", [{"steps": 64}, {"tolerance": 1e-7}])
-def test_stokes_flow_starts_up_in_a_channel(steps):
+@pytest.mark.parametrize("has_inertia", [False, True])
+def test_flow_starts_up_in_a_channel(steps, has_inertia):
     s = Square((2, 2), (1,))
     (u, p), (v, q), t, x = ufl.split(s.u), ufl.split(s.v), s.t, s.x
     exact = ufl.sin(t) * ufl.as_vector([x[1] * (1 - x[1]), 0])
     force = ufl.as_vector([ufl.cos(t) * x[1] * (1 - x[1]), 0])
     F = (inner(Dt(u) - force, v) + inner(grad(u), grad(v)) - p * div(v) - q * div(u)) * dx
+    F += inner(grad(u) * u, v) * dx if has_inertia else 0
     velocities = s.space.sub(0)
     dofs = s.dofs((velocities, velocities.collapse()[0]), lambda x: (x[0] < 1e-9) | (x[1] * (1 - x[1]) < 1e-9))
     result = integrate(F, s.u, bcs=[dirichletbc(exact, dofs, velocities)], t=t, end=1, output=[p * dx], **steps)

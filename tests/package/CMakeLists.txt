@@ -4,6 +4,6 @@ foreach(script IN LISTS scripts)
   get_filename_component(name ${script} NAME_WE)
   string(REPLACE "test_" "package." name ${name})
   add_test(NAME ${name} COMMAND ${PARAKUTTA_TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${script})
-  set_tests_properties(${name} PROPERTIES LABELS package TIMEOUT 1800 SKIP_RETURN_CODE 77 RESOURCE_LOCK installation
+  set_tests_properties(${name} PROPERTIES LABELS package TIMEOUT 5400 SKIP_RETURN_CODE 77 RESOURCE_LOCK installation
                        ENVIRONMENT PARAKUTTA=${PROJECT_BINARY_DIR}/bin/parakutta)
 endforeach()

@@ -38,10 +38,10 @@ def test_nothing_points_into_the_checkout(prefix):
 def test_the_library_exports_only_its_api(prefix):
     symbols = call("nm", "--dynamic", "--defined-only", "--demangle", *prefix.glob("lib*/libparakutta.so"))
     names = set(re.findall(r"^\S+ \S (?:typeinfo (?:name )?for )?([^(\n]+)", symbols, re.MULTILINE))
-    assert names == {
-        f"parakutta::{name}"
-        for name in ["integrate", "detail::integrate", "detail::integrate_rows", "InputError", "NumericalError"]
-    }
+    api = ["integrate", "detail::integrate", "detail::integrate_rows", "InputError", "NumericalError", "reduce"]
+    api += [f"Solver::{member}" for member in ["Solver", "~Solver", "operator=", "integrate"]]
+    api += [f"CompactModel::{member}" for member in ["simulate", "save"]]
+    assert names == {f"parakutta::{name}" for name in api}
 
 
 def test_the_heated_rod_reaches_its_steady_state(prefix, tmp_path):
@@ -84,6 +84,10 @@ def test_the_names_of_bounds_work(prefix, tmp_path):
 
 def test_the_name_of_the_accuracy_works(prefix, tmp_path):
     call(build_caller(SOURCE / "tests/compatibility/accuracy", prefix, tmp_path) / "accuracy", timeout=120)
+
+
+def test_the_names_of_events_and_models_work(prefix, tmp_path):
+    call(build_caller(SOURCE / "tests/compatibility/control", prefix, tmp_path) / "control", cwd=tmp_path, timeout=120)
 
 
 def test_the_manual_page_names_every_command_and_flag(prefix, program):

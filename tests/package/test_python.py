@@ -7,7 +7,7 @@ import manual
 import pytest
 from building import BUILD, SOURCE, call, folder_beside_build, new_environment, pip_flags
 
-FOR_TESTS = ["pytest", "mpi4py", "scikit-fem", "matplotlib"]
+FOR_TESTS = ["pytest", "mpi4py", "scikit-fem", "matplotlib", "control", "fmpy"]
 
 
 @pytest.fixture(scope="module", params=["wheel", "git"])
@@ -47,6 +47,7 @@ def test_version_0_1_still_works(programs, tmp_path):
     call(programs / "python", script.parent / "nonlinear/nonlinear.py", cwd=tmp_path, timeout=120)
     call(programs / "python", script.parent / "bounds/bounds.py", cwd=tmp_path, timeout=120)
     call(programs / "python", script.parent / "accuracy/accuracy.py", cwd=tmp_path, timeout=120)
+    call(programs / "python", script.parent / "control/control.py", cwd=tmp_path, timeout=120)
     call(
         "mpirun",
         "-n",

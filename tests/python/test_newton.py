@@ -254,3 +254,18 @@ def test_adaptive_steps_call_a_term_about_as_often_as_radau_does_for_the_same_er
         None, None, [1, 0, 0], end=1e5, tolerance=1e-7, absolute_tolerance=1e-11, nonlinear=ours
     )
     assert abs(result.final / exact - 1).max() < abs(theirs / exact - 1).max() and ours.count < 3.5 * calls
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_moving_constraint_without_a_reaction_starts_from_rest(seed):
+    random = np.random.default_rng(seed)
+    constraint, w = random.normal(size=(2, 5)), random.normal(size=5)
+    result = parakutta.integrate(
+        np.diag([1] * 5 + [0, 0]),
+        np.block([[np.zeros((5, 5)), constraint.T], [constraint, np.zeros((2, 2))]]),
+        end=1,
+        steps=64,
+        load=lambda t: np.r_[w * np.cos(t) + (w * np.sin(t)) ** 2, constraint @ w * np.sin(t)],
+        nonlinear=lambda t, u: np.r_[u[:5] ** 2, 0, 0],
+    )
+    assert_allclose(result.final[:5], w * np.sin(1), atol=1e-9)

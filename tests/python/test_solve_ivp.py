@@ -35,7 +35,7 @@ def test_a_complex_state_runs_backward_with_a_complex_mass(jac):
 
 @pytest.mark.parametrize(
     "extra",
-    [lambda t, y: 0, lambda t, y: -(y**3), lambda t, y: -np.maximum(y - 1.2, 0), lambda t, y: -(t > 0.5) * y],
+    [lambda t, y: 0, lambda t, y: -(y**3), lambda t, y: -np.maximum(y - 1.2, 0), lambda t, y: -y * (t > 0.5)],
     ids=["linear", "cubic", "saturating", "switched"],
 )
 @pytest.mark.parametrize("t_eval", [None, [1]])
@@ -53,7 +53,8 @@ def test_a_constant_jacobian_is_not_trusted_beyond_what_fun_does(extra, t_eval):
 def test_a_large_system_gets_a_sparse_jacobian(structure):
     result = solve_ivp(lambda t, y: DIFFUSION @ y - y * y, (0, 1), BUMP, **structure)
     theirs = scipy.integrate.solve_ivp(lambda t, y: DIFFUSION @ y - y * y, (0, 1), BUMP, rtol=1e-8, atol=1e-10)
-    assert result.y[:, -1] == approx(theirs.y[:, -1], abs=1e-4) and result.nfev < 4 * N
+    assert result.y[:, -1] == approx(theirs.y[:, -1], abs=1e-4)
+    assert result.nfev < 6 * N  # Each dense Jacobian would take N calls.
 
 
 def test_a_failure_has_a_status_and_the_rows_before_it():

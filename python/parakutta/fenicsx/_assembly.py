@@ -17,7 +17,7 @@ class OwnRows:
         self._block = dofmap.index_map_bs
         self.size = dofmap.index_map.size_local * self._block
         self.shape = (self.size, dofmap.index_map.size_global * self._block)
-        self._first = dofmap.index_map.local_range[0] * self._block
+        self.own = slice(*(self._block * place for place in dofmap.index_map.local_range))
 
     def state(self) -> Array:
         return np.array(self.u.x.array[: self.size])
@@ -48,4 +48,4 @@ class OwnRows:
 
     def identity(self, is_kept: Any) -> MatrixLike:
         rows = np.flatnonzero(is_kept)
-        return scipy.sparse.coo_matrix((np.ones(rows.size), (rows, rows + self._first)), shape=self.shape)
+        return scipy.sparse.coo_matrix((np.ones(rows.size), (rows, rows + self.own.start)), shape=self.shape)

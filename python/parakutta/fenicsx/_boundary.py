@@ -73,7 +73,9 @@ class Boundary:
             target = target.sub(component)
 
         def compiled(value: Any) -> Any:
-            return fem.Expression(value, bc.space.element.interpolation_points, comm=bc.space.mesh.comm)
+            if not ufl.domain.extract_domains(value):  # An Expression needs a mesh.
+                value = value + fem.Constant(bc.space.mesh, np.zeros(value.ufl_shape))
+            return fem.Expression(value, bc.space.element.interpolation_points)
 
         try:
             for factor, part in forms.separate(expand_derivatives(bc.value), t).items():

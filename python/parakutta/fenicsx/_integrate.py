@@ -11,6 +11,7 @@ from .._result import Array
 from . import _forms as forms
 from ._assembly import OwnRows
 from ._boundary import Boundary
+from ._gathered import integrate_on_root
 
 
 def integrate(
@@ -42,10 +43,15 @@ def integrate(
     is_read_later = output is not None and matrix is None
     if is_read_later and (options.get("events") is not None or options.get("dense_output")):
         raise InputError("events and dense_output need outputs that are linear in u, and do not hold t")
-    ranks = {"comm": comm, "own_rows": True} if comm.size > 1 else {}
-    M = rows.matrix(fem.form(mass), ~boundary.is_fixed)
+    system |= {"M": rows.matrix(fem.form(mass), ~boundary.is_fixed), "u0": initial, "output": matrix}
+    options = {"start": before} | options
     try:
-        result = integrate_matrices(M, u0=initial, output=matrix, **system, **ranks, **({"start": before} | options))
+        if comm.size == 1:
+            result = integrate_matrices(**system, **options)
+        elif comm.allreduce(lacks_a_diagonal(system, options["start"], rows)):
+            result = integrate_on_root(comm, rows.own, system, options)
+        else:
+            result = integrate_matrices(**system, **options, comm=comm, own_rows=True)
     except BaseException:
         u.x.array[: rows.size], t.value = initial, before
         raise
@@ -54,6 +60,14 @@ def integrate(
     rows.set_state(result.final)
     t.value = max(times[-1] for times in result.t_events or () if times.size) if result.stopped else options["end"]
     return result
+
+
+def lacks_a_diagonal(system: dict[str, Any], start: float, rows: OwnRows) -> bool:
+    """The solvers of split space divide by it."""
+    terms = [system["M"], *(term[0] if isinstance(term, tuple) else term for term in system["K"])]
+    if "jacobian" in system:
+        terms.append(system["jacobian"](start, system["u0"]))
+    return not np.all(sum(abs(term.tocsr()[:, rows.own].diagonal()) for term in terms))
 
 
 def separated_load(parts: list[tuple[Any, Array]], t: Any) -> list[Any]:
@@ -116,7 +130,7 @@ def nonlinear_system(rest: Any, t: Any, rows: OwnRows, boundary: Boundary) -> di
         return rows.matrix(compiled, is_free, storage) if compiled else 0 * rows.identity(is_free)
 
     load = boundary_load(boundary, t, [])
-    return {"K": rows.identity(boundary.is_fixed), "load": load, "nonlinear": nonlinear, "jacobian": jacobian}
+    return {"K": [rows.identity(boundary.is_fixed)], "load": load, "nonlinear": nonlinear, "jacobian": jacobian}
 
 
 def output_matrix(output: Sequence[Any], t: Any, rows: OwnRows) -> Array | None:
