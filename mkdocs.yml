@@ -24,16 +24,19 @@ nav:
       - upgrading.md
   - Guides:
       - electronics.md
+      - power-module.md
       - fire-and-casting.md
       - flow.md
       - exporting-matrices.md
       - python.md
       - nonlinear.md
+      - fenicsx.md
   - Reference:
       - command.md
       - case-files.md
       - formulas.md
       - tables.md
+      - feedback.md
       - meshes.md
       - mesh-files.md
       - solvers.md
@@ -43,6 +46,7 @@ nav:
   - The method:
       - method.md
       - reduced.md
+      - compact.md
       - chunked.md
       - newton.md
       - error-control.md
@@ -57,6 +61,7 @@ nav:
       - references.md
   - For contributors:
       - contributing.md
+      - building.md
       - architecture.md
       - extending.md
       - formats.md

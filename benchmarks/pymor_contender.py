@@ -119,7 +119,7 @@ def compact(task: dict[str, Any]) -> dict[str, Any]:
     model = full_model(matrices)
     for blocks, basis in enumerate(growing_basis(model, task["shifts"]), 1):
         is_last = blocks == task.get("blocks") or len(basis) >= task["most_vectors"]
-        if not is_last and ("blocks" in task or len(basis) < task["order"]):
+        if not is_last and ("blocks" in task or len(basis) <= task["order"] or blocks % len(task["shifts"]) > 0):
             continue
         small = LTIPGReductor(model, basis, basis, E_biorthonormal=True).reduce()
         if not Path(task["reference"]).exists():
@@ -127,7 +127,7 @@ def compact(task: dict[str, Any]) -> dict[str, Any]:
             return {}
         reductor, reference = BTReductor(small), np.load(task["reference"])
         sizes = np.abs(reference).max(axis=0)
-        for order in range(task["order"], min(len(basis), 3 * task["order"] // 2) + 1):
+        for order in range(task["order"], min(len(basis), 3 * task["order"] // 2 + 1), 1 + task["order"] // 20):
             truncated = reductor.reduce(order)
             seconds = time.perf_counter() - start
             found = np.max(np.abs(step_responses(truncated, times) - reference) / np.maximum(sizes, sizes.max(axis=0) / 100))

@@ -180,6 +180,8 @@ class Term:
 
     def checked(self, answer: Any, t: float, count: int) -> Array:
         """What the signal has returned, as an array of `count` values."""
+        if type(answer) is np.ndarray and answer.dtype == np.float64 and answer.shape == (count,):
+            return np.ascontiguousarray(answer)
         name = f"{self.name}({t!r})"
         values = vector(name, answer)
         if values.size != count:

@@ -12,6 +12,7 @@ from . import _core
 from ._errors import InputError, NumericalError
 from ._integrate import MatrixLike, integrate_once
 from ._ivp_system import IvpSystem
+from ._low_rank import compress
 from ._result import Array, DenseOutput, Result
 
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
@@ -120,8 +121,9 @@ def run_linear(system: IvpSystem, end: float, times: Array | None, given: dict[s
         return None
     if times is not None:
         times = np.union1d(times, np.linspace(given["start"], end, CHECKED_ROWS))
+    pair = None if "corners" in given else compress(linear["load"], given["start"], end)
     try:
-        result = run_until(end, times, linear)
+        result = run_until(end, times, linear | {"load": pair or linear["load"]})
     except NumericalError:
         return None
     rows = np.unique(np.linspace(0, result.t.size - 1, CHECKED_ROWS).astype(int))

@@ -78,12 +78,19 @@ ModalProjection::ModalProjection(const Problem& problem, const Stepping& steppin
   shifted += small.mass;
   const PencilModes pencil = pencil_modes(small.mass, shifted);
   is_diagonal_ = pencil.schur.columns.rows() == 0;
-  const DenseMatrix modes = product_of(solution.basis().vectors(), pencil.right, stepping.threads);
-  basis_ = std::make_shared<DenseMatrix>(modes.rows(), modes.columns());
+  basis_ = std::make_shared<DenseMatrix>(product_of(solution.basis().vectors(), pencil.right, stepping.threads));
+  DenseMatrix& modes = *basis_;
+  std::vector<double> tolerances;
+  if (!allowed.empty()) tolerances = tolerances_of_modes(modes, allowed, space_);
   for (Index i = 0; i < modes.rows(); ++i)
-    combine(system.unit[i], {modes.row(i), modes.columns()}, 0, {basis_->row(system.origin[i]), modes.columns()});
+    std::for_each(modes.row(i), modes.row(i + 1), [&](double& value) { value *= system.unit[i]; });
+  auto places = system.origin;  // The rows go into the problem's order, cycle by cycle.
+  for (Index i = 0; i < modes.rows(); ++i) {
+    for (; places[i] != i; std::swap(places[i], places[places[i]]))
+      std::swap_ranges(modes.row(i), modes.row(i + 1), modes.row(places[i]));
+  }
   share_ = project(problem, start_, basis_, stepping.threads);
-  if (!allowed.empty()) share_.absolute_tolerances = tolerances_of_modes(modes, allowed, space_);
+  if (!allowed.empty()) share_.absolute_tolerances = std::move(tolerances);
 }
 
 Options ModalProjection::options_for(Options options) {

@@ -114,7 +114,7 @@ std::optional<ChosenSteps> choose_steps_in_basis(const Problem& problem, const P
       const Index earlier_size = solution ? solution->basis().size() : -1;
       const TimeGrid grid{start, end, std::ssize(points), points};
       solution = std::make_unique<Galerkin>(stepping, planner.costs(), grid, Range{0, grid.steps}, state,
-                                            solution ? &solution->basis() : nullptr);
+                                            Galerkin::take_basis(std::move(solution)));
       std::vector<double> allowed;
       solution->refine(
           [&](const Magnitudes& sizes) {

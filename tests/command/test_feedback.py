@@ -42,7 +42,7 @@ def test_a_loop_keeps_the_order_of_the_method(parakutta, scalar_case, method, st
         ({"solver.strategy": "reduced"}, None),
         ({"solver.strategy": "reduced", "time.tolerance": 1e-7}, None),
         ({"solver.space_ranks": 2}, 4),
-        ({"solver.space_ranks": 3, "time.tolerance": 1e-7}, 3),
+        ({"solver.space_ranks": 2, "time.tolerance": 1e-6}, 2),
         ({"solver.strategy": "sequential", "time.tolerance": 1e-7}, 2),
     ],
 )

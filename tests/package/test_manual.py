@@ -58,6 +58,14 @@ def test_the_chip_loses_its_power_and_warms_up_to_its_steady_state(tmp_path):
     assert outputs("warm-up")["junction"][-1] == pytest.approx(steady["junction"], abs=0.1)
 
 
+def test_the_module_has_the_same_peak_in_ngspice(tmp_path):
+    rows = follow("power-module", tmp_path)("module")
+    peak = float(re.search(r"peak += +(\S+)", (tmp_path / "cycle.log").read_text())[1])
+    assert 125 < rows["T_igbt"].max() == pytest.approx(peak, abs=0.1) and rows["warning"].any()
+    (shown,) = (text for language, text, _ in manual.blocks("docs/power-module.md") if language == "text")
+    assert shown in (SOURCE / "examples/module/module.toml").read_text()
+
+
 def test_the_slab_warms_as_explicit_differences_have_it(tmp_path):
     rows = follow("fire-and-casting", tmp_path)("slab")
     u, h, tau = np.full(101, 20.0), 0.001, 0.25

@@ -78,3 +78,22 @@ def test_an_unknown_method_is_refused_and_an_unknown_option_named():
         solve_ivp(lambda t, y: -y, (0, 1), [1], "Euler")
     with pytest.warns(UserWarning, match="min_step"):
         solve_ivp(lambda t, y: -y, (0, 1), [1], "gauss", min_step=0, stages=2)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda t: np.sin(90 * t) * BUMP + 1e-9 * np.cos(t) * (np.arange(N) < 5),
+        lambda t: (0.3 < t < 0.305) * 200 * BUMP,
+        lambda t: np.exp(-((np.arange(N) - N * t) ** 2)),
+        lambda t: 0 * BUMP,
+    ],
+    ids=["two scales", "pulse", "moving", "none"],
+)
+def test_the_load_of_a_linear_problem_may_be_rough_or_of_any_rank(source):
+    def rates(t, y):
+        return DIFFUSION @ y + source(t)
+
+    ours = solve_ivp(rates, (0, 1), np.zeros(N), jac=DIFFUSION, **TIGHT)
+    theirs = scipy.integrate.solve_ivp(rates, (0, 1), np.zeros(N), "DOP853", rtol=1e-10, atol=1e-12, max_step=0.002)
+    assert ours.y[:, -1] == approx(theirs.y[:, -1], abs=1e-6 * abs(theirs.y).max())

@@ -191,7 +191,7 @@ LoopInBasis::Piece LoopInBasis::run_projection(const Milestone& from, bool has_s
 
 void LoopInBasis::lay_steps(const TimeGrid& grid, Range steps, ConstPanel state) {
   solution_ = std::make_unique<Galerkin>(run_->stepping(), planner_->costs(), grid, steps, state,
-                                         solution_ ? &solution_->basis() : nullptr);
+                                         Galerkin::take_basis(std::move(solution_)));
 }
 
 // How far the probes have moved since the last run, over the error that its basis turned out to have.

@@ -20,6 +20,7 @@ class KeptBasis {
   /// Hands the basis over if its shift is near this one, and the vectors of the inputs are combinations of its own. The
   /// inputs are then restated in those.
   std::unique_ptr<KrylovBasis> take_for(Inputs& inputs, double gamma);
+  [[nodiscard]] bool has_basis() const { return basis_ != nullptr; }
   [[nodiscard]] double gamma() const { return gamma_; }
 
  private:

@@ -247,6 +247,7 @@ bool Projection::has_stalled() const {
 // The error falls faster than geometrically with the size. Trials are spaced so that they cost less than the growth.
 double Projection::next_size() const {
   constexpr double power = 1.4;
+  constexpr double nearly_there = 1000;  // As a basis from an earlier run is, whose rate is not known.
   const Record& last = records_.back();
   const auto earlier = std::find_if(records_.rbegin(), records_.rend(),
                                     [&](const Record& other) { return other.size < 0.85 * last.size; });
@@ -257,7 +258,7 @@ double Projection::next_size() const {
       rate > 0 && std::isfinite(rate)
           ? std::pow(std::pow(last.size, power) + std::log(last.error_ratio / aimed_error_ratio) / rate, 1 / power) -
                 last.size
-          : last.size * last.size;
+          : last.size * (records_.size() == 1 && last.error_ratio < nearly_there ? 0.2 : last.size);
   const double affordable = 6 * costs_.trial_seconds(last.size) / costs_.growth_seconds(last.size, last.size + 1);
   double next = last.size + std::max(1.0, std::min({needed, affordable, 1.5 * last.size}));
   if (needed < 1.3 * (next - last.size)) next = std::max(next, last.size + needed);

@@ -75,7 +75,10 @@ class Reduced final : public WindowSolver {
         start_(system_.size(), 1),
         deferred_(system_.size()) {}
 
-  void expect(const Offer& offer) override { budget_ = {offer.rival_seconds, offer.bytes + offer.spare_bytes}; }
+  void expect(const Offer& offer) override {
+    constexpr double runs_to_come = 8;  // They gain too, when a basis that has served before grows.
+    budget_ = {offer.rival_seconds * (kept_->has_basis() ? runs_to_come : 1), offer.bytes + offer.spare_bytes};
+  }
 
   void solve(Window& window, Panel state) override {
     const SerialBlas serial;

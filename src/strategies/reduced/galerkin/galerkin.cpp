@@ -50,7 +50,7 @@ DenseMatrix& small_term(SmallSystem& small, std::size_t k) {
 
 // The Kⱼ x₀ are inputs too, with the signals −gⱼ.
 Galerkin::Galerkin(Stepping& stepping, const StepCosts& costs, const TimeGrid& grid, Range steps, ConstPanel start,
-                   const DenseBasis* earlier)
+                   std::optional<DenseBasis> earlier)
     : stepping_(stepping),
       system_(stepping.system),
       options_(costs.job.options),
@@ -58,7 +58,7 @@ Galerkin::Galerkin(Stepping& stepping, const StepCosts& costs, const TimeGrid& g
       start_(start),
       weights_(system_.size()),
       inputs_(gather_inputs(stepping, grid, steps, constant_stiffness(system_), start)),
-      basis_(earlier != nullptr ? *earlier : DenseBasis(system_.size(), stepping.threads, system_.space())),
+      basis_(earlier ? *std::move(earlier) : DenseBasis(system_.size(), stepping.threads, system_.space())),
       small_{stepping.tableau, grid, steps},
       y_(steps.size() * stepping.tableau.stages() + 1, 0),
       sizes_(system_),

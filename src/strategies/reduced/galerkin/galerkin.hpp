@@ -24,10 +24,14 @@ class Galerkin {
   /// Gives the error that each unknown may have, from the sizes of the states and of the outputs.
   using BoundsFor = std::function<ErrorBounds(const Magnitudes& sizes)>;
 
-  /// It samples the data and factorises. It may start from a copy of an earlier basis. All else that it is given must
+  /// It samples the data and factorises. It may start from an earlier basis. All else that it is given must
   /// outlive it.
   Galerkin(Stepping& stepping, const StepCosts& costs, const TimeGrid& grid, Range steps, ConstPanel start,
-           const DenseBasis* earlier = nullptr);
+           std::optional<DenseBasis> earlier = {});
+  /// The basis, if there is a solution. The rest of its memory is then free for the next.
+  static std::optional<DenseBasis> take_basis(std::unique_ptr<Galerkin> solution) {
+    return solution ? std::optional(std::move(solution->basis_)) : std::nullopt;
+  }
 
   /// Adds a few Krylov vectors for each shift and each column of the load, whatever its signal, and for the forces of
   /// the start. So the basis is roughly right for signals that are not known yet.
