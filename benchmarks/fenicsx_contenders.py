@@ -42,7 +42,9 @@ def ours(steps: int) -> list[float]:
     u, clock.value = fem.Function(space), 0
     source = sum(spot * scale for spot, scale in zip(spots, signals(clock, ufl.sin), strict=True))
     form = (parakutta.fenicsx.Dt(u) - source) * v * ufl.dx + conduction(u)
-    result = parakutta.fenicsx.integrate(form, u, bcs=[bc], t=clock, end=END, steps=steps, output=[u * ufl.dx], threads=2)
+    result = parakutta.fenicsx.integrate(
+        form, u, bcs=[bc], t=clock, end=END, steps=steps, output=[u * ufl.dx], threads=2
+    )
     return list(result.y[:: steps // ROWS, 0][1:])
 
 

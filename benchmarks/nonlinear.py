@@ -62,7 +62,9 @@ def compare(problem: Problem, contenders: Mapping[str, tuple[Contender, int]]) -
 def from_python() -> None:
     """The Brusselator on 32² cells from Python, against SciPy."""
     script = [python_package.python(), Path(__file__).with_name("nonlinear_contenders.py")]
-    ours: dict[str, tuple[Contender, int]] = {f"parakutta, {stages} stages": ((script, [stages]), 3) for stages in (3, 4)}
+    ours: dict[str, tuple[Contender, int]] = {
+        f"parakutta, {stages} stages": ((script, [stages]), 3) for stages in (3, 4)
+    }
     ours["parakutta.solve_ivp"] = ((script, ["solve_ivp"]), 3)
     compare(MILD, {**ours, "SciPy Radau": ((script, ["Radau"]), 4), "SciPy BDF": ((script, ["BDF"]), 7)})
 

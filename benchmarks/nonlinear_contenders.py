@@ -74,16 +74,20 @@ def main() -> None:
             jacobian=reaction_jacobian,
         ).final
     else:
-        state = (parakutta if method == "solve_ivp" else scipy.integrate).solve_ivp(
-            lambda t, u: -(stiffness @ u) - reaction(t, u),
-            (0, END),
-            u0,
-            method.replace("solve_ivp", "Radau"),
-            [END],
-            rtol=tolerance,
-            atol=tolerance,
-            jac=lambda t, u: -(stiffness + reaction_jacobian(t, u)).tocsc(),
-        ).y[:, -1]
+        state = (
+            (parakutta if method == "solve_ivp" else scipy.integrate)
+            .solve_ivp(
+                lambda t, u: -(stiffness @ u) - reaction(t, u),
+                (0, END),
+                u0,
+                method.replace("solve_ivp", "Radau"),
+                [END],
+                rtol=tolerance,
+                atol=tolerance,
+                jac=lambda t, u: -(stiffness + reaction_jacobian(t, u)).tocsc(),
+            )
+            .y[:, -1]
+        )
     print(json.dumps({"seconds": time.perf_counter() - start, "state": state.tolist()}))
     return None
 

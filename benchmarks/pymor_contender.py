@@ -130,7 +130,9 @@ def compact(task: dict[str, Any]) -> dict[str, Any]:
         for order in range(task["order"], min(len(basis), 3 * task["order"] // 2 + 1), 1 + task["order"] // 20):
             truncated = reductor.reduce(order)
             seconds = time.perf_counter() - start
-            found = np.max(np.abs(step_responses(truncated, times) - reference) / np.maximum(sizes, sizes.max(axis=0) / 100))
+            found = np.max(
+                np.abs(step_responses(truncated, times) - reference) / np.maximum(sizes, sizes.max(axis=0) / 100)
+            )
             if found <= task["tolerance"]:
                 return {"seconds": seconds, "order": order, "error": float(found), "blocks": blocks}
         if is_last:

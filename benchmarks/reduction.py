@@ -103,10 +103,12 @@ def compare_models(name: str, tolerance: float = 1e-3) -> None:
         order = ours().vectors
         responses = np.array(harness.read_rows(Path(folder, "responses.csv")))
         times = responses[:, 0]
-        task = {"folder": str(problems.matrices(name)), "reference": f"{folder}/reference.npy", "order": order}
+        task: dict[str, Any] = {"folder": str(problems.matrices(name)), "reference": f"{folder}/reference.npy", "order": order}
         task |= {"times": times.tolist(), "tolerance": tolerance, "most_vectors": MOST_VECTORS // 2}
         spread = np.geomspace(times[0], times[-1], 9).tolist()
-        ask_pymor({**task, "shifts": spread[1:-1], "blocks": 70, "most_vectors": MOST_VECTORS, "ordering": "MMD_AT_PLUS_A"})
+        ask_pymor(
+            {**task, "shifts": spread[1:-1], "blocks": 70, "most_vectors": MOST_VECTORS, "ordering": "MMD_AT_PLUS_A"}
+        )
         reference = np.load(task["reference"])
         sizes = np.abs(reference).max(axis=0)
         misses = np.abs(responses[:, 1:].reshape(reference.shape) - reference)
@@ -114,13 +116,21 @@ def compare_models(name: str, tolerance: float = 1e-3) -> None:
         for shifts in (spread[3:4], spread[4:5], spread[5:6], spread[3:7:3], spread[2:7:2]):
             found = ask_pymor({**task, "shifts": shifts, "ordering": "MMD_AT_PLUS_A"})
             for ordering, threads in ORDERINGS_AND_THREADS[1:] if found else ():
-                tuned = {**task, "shifts": shifts, "blocks": found["blocks"], "order": found["order"], "ordering": ordering}
+                tuned = {
+                    **task,
+                    "shifts": shifts,
+                    "blocks": found["blocks"],
+                    "order": found["order"],
+                    "ordering": ordering,
+                }
                 words = f"pyMOR, γ = {', '.join(f'{shift:.2g}' for shift in shifts)}; {ordering}; threads = {threads}"
                 contenders[words] = functools.partial(theirs, tuned, threads)
         best = harness.race(contenders, repeats=1)
     own = best["parakutta"]
     own.error = float(np.max(misses / np.maximum(sizes, sizes.max(axis=0) / 100)))
-    rows = [[words, run.vectors, f"{run.error:.1e}", run.seconds, run.seconds / own.seconds] for words, run in best.items()]
+    rows = [
+        [words, run.vectors, f"{run.error:.1e}", run.seconds, run.seconds / own.seconds] for words, run in best.items()
+    ]
     harness.table(["contender", "order", "error", "seconds", "parakutta's gain"], rows)
 
 

@@ -120,3 +120,9 @@ target_link_libraries(parakutta::suitesparse INTERFACE ${CHOLMOD_LIBRARY} ${UMFP
 add_library(parakutta::highway INTERFACE IMPORTED)
 target_link_libraries(parakutta::highway INTERFACE hwy::hwy)
 target_compile_definitions(parakutta::highway INTERFACE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+# Every ARM processor has NEON. Highway's target for it names the crypto extension, which no kernel uses; but GCC will
+# not inline its vectors into a constructor that lacks it.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  target_compile_definitions(parakutta::highway INTERFACE HWY_COMPILE_ONLY_STATIC)
+  target_compile_options(parakutta::highway INTERFACE -march=armv8-a+crypto)
+endif()

@@ -28,8 +28,8 @@ COMPILED_IN = ["cli11", "eigen", "fast_float", "libstdcxx", "libgcc", "nlohmann_
 TERMS = "GPL-3.0-or-later"
 PREFACE = """\
 parakutta's own code is under the BSD 3-clause licence, in LICENSE. This wheel also holds the libraries below. Parts of
-SuiteSparse are under the GPL, version 2 or later, and others of these libraries under the Apache licence 2.0, which only
-version 3 of the GPL admits. So the wheel as a whole may be passed on under the GPL, version 3 or later.
+SuiteSparse are under the GPL, version 2 or later, and others of these libraries under the Apache licence 2.0, which
+only version 3 of the GPL admits. So the wheel as a whole may be passed on under the GPL, version 3 or later.
 
 Each library's licence is in the folder of its name. They are conda-forge's builds, changed only in the names and paths
 by which they find each other. The package of each version and build names its source, and holds its recipe and patches.
@@ -61,7 +61,9 @@ def free_highway_from_libgcc() -> None:
     binary.add_library(PRIVATE_GCC)
     highway.unlink()  # It is a link into conda's cache.
     binary.write(str(highway))
-    call("patchelf", "--set-soname", PRIVATE_GCC, "--output", PREFIX / "lib" / PRIVATE_GCC, PREFIX / "lib/libgcc_s.so.1")
+    call(
+        "patchelf", "--set-soname", PRIVATE_GCC, "--output", PREFIX / "lib" / PRIVATE_GCC, PREFIX / "lib/libgcc_s.so.1"
+    )
 
 
 def conda_packages() -> list[Package]:
@@ -77,7 +79,9 @@ def conda_packages() -> list[Package]:
 
 def bundled_packages(root: Path) -> list[Package]:
     packages = conda_packages()
-    owners = {Path(file).name: package for package in packages for file in package.files if Path(file).parent == Path("lib")}
+    owners = {
+        Path(file).name: package for package in packages for file in package.files if Path(file).parent == Path("lib")
+    }
     owners[PRIVATE_GCC] = owners["libgcc_s.so.1"]
     libraries = [*root.glob("parakutta.libs/*"), *root.glob("parakutta/lib*")]
     names = {owners[re.sub(r"-[0-9a-f]{8}(?=\.)", "", library.name)].name for library in libraries}

@@ -310,7 +310,14 @@ def absent_stiffness(mass: Matrix | None, u0: Any) -> Matrix:
     if u0 is None and mass is None:
         raise InputError("u0 is None, but without K and M it must give the unknowns")
     name, size = ("M", mass.rows) if mass and np.ndim(u0) == 0 else ("u0", vector("u0", u0).size)
-    return Matrix(name, size, mass.columns if mass and mass.rows == size else size, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+    return Matrix(
+        name,
+        size,
+        mass.columns if mass and mass.rows == size else size,
+        np.zeros(0, np.int32),
+        np.zeros(0, np.int32),
+        np.zeros(0),
+    )
 
 
 def operators(given: dict[str, Any]) -> dict[str, Any]:

@@ -75,7 +75,9 @@ def solve_ivp(
     given |= system.for_integrate(jac_sparsity, lband, uband)
     try:
         last = system.sense * end
-        return scipy_result(system, run_linear(system, last, times, given) or run_until(last, times, given), None, times)
+        return scipy_result(
+            system, run_linear(system, last, times, given) or run_until(last, times, given), None, times
+        )
     except NumericalError as error:
         result = error.result or standstill(system, given | {"dense_output": False}, start, times)
         return scipy_result(system, result, str(error), times)
@@ -143,7 +145,9 @@ def run_until(end: float, times: Array | None, given: dict[str, Any]) -> Result:
         return run(end)
     if not any(event.terminal for event in given["events"] or []):
         raise InputError("t_span has no end, so it needs a terminal event")
-    span = max(min(1.0, 1024 * (given.get("max_step") or np.inf)), given.get("first_step") or 0, 1e-6 * abs(given["start"]))
+    span = max(
+        min(1.0, 1024 * (given.get("max_step") or np.inf)), given.get("first_step") or 0, 1e-6 * abs(given["start"])
+    )
     while not (result := run(given["start"] + span)).stopped:
         span *= 32
         if span > 1e100:

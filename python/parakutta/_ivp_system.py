@@ -74,7 +74,7 @@ class IvpSystem:
         near = self.initial + np.random.default_rng(0).uniform(0, 1e-3, self.initial.size) * (abs(self.initial) + 1)
         return linear if self.agrees(linear, [(given["start"], near)]) else None
 
-    def agrees(self, linear: dict[str, Any], states: list[tuple[float, Array]]) -> bool:
+    def agrees(self, linear: dict[str, Any], states: list[tuple[Any, Array]]) -> bool:
         """Whether fun is that linear one but for rounding, at these times and states."""
         sizes = abs(linear["K"])
         try:

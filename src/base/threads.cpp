@@ -113,26 +113,39 @@ void parallel_for(int threads, Index count, const std::function<void(Index, int)
   if (failure) std::rethrow_exception(failure);
 }
 
-#ifdef __SSE2__
 namespace {
-thread_local unsigned added_bits = 0;  // Those that we have set in the mode that the host gave this thread.
-}
 
-DenormalMode::DenormalMode(bool flush) : saved_mode_(_mm_getcsr()), saved_additions_(added_bits) {
-  constexpr unsigned flush_to_zero = 0x8000;
-  constexpr unsigned denormals_are_zero = 0x0040;
+#if defined(__SSE2__)
+constexpr unsigned flushing_bits = 0x8040;  // Flush to zero, and denormals are zero.
+unsigned floating_point_mode() { return _mm_getcsr(); }
+void set_floating_point_mode(unsigned mode) { _mm_setcsr(mode); }
+#elif defined(__aarch64__)
+constexpr unsigned flushing_bits = 1U << 24;
+unsigned floating_point_mode() {
+  unsigned long mode = 0;
+  asm volatile("mrs %0, fpcr" : "=r"(mode));
+  return static_cast<unsigned>(mode);
+}
+void set_floating_point_mode(unsigned long mode) { asm volatile("msr fpcr, %0" : : "r"(mode)); }
+#else
+constexpr unsigned flushing_bits = 0;
+unsigned floating_point_mode() { return 0; }
+void set_floating_point_mode(unsigned /*mode*/) {}
+#endif
+
+thread_local unsigned added_bits = 0;  // Those that we have set in the mode that the host gave this thread.
+
+}  // namespace
+
+DenormalMode::DenormalMode(bool flush) : saved_mode_(floating_point_mode()), saved_additions_(added_bits) {
   const unsigned hosts_mode = saved_mode_ & ~added_bits;
-  added_bits = flush ? (flush_to_zero | denormals_are_zero) & ~hosts_mode : 0;
-  _mm_setcsr(hosts_mode | added_bits);
+  added_bits = flush ? flushing_bits & ~hosts_mode : 0;
+  set_floating_point_mode(hosts_mode | added_bits);
 }
 
 DenormalMode::~DenormalMode() {
-  _mm_setcsr(saved_mode_);
+  set_floating_point_mode(saved_mode_);
   added_bits = saved_additions_;
 }
-#else
-DenormalMode::DenormalMode(bool /*flush*/) {}
-DenormalMode::~DenormalMode() = default;
-#endif
 
 }  // namespace parakutta

@@ -2,16 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <cstdlib>
 
 #include "algebra/kernels.hpp"
+#include "base/threads.hpp"
 
 namespace parakutta {
 namespace {
 
 using Samples = std::vector<double>;
 
-double inner(const Samples& a, const Samples& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
+double inner(const Samples& a, const Samples& b) { return dot(as_const_panel(a), as_const_panel(b))[0]; }
 
 /// The weights of a few of the curves whose sum is within `allowed` of the target at every sample, and zero for the
 /// others. Nothing if rounding hides what is left.
@@ -46,33 +47,34 @@ std::optional<std::vector<double>> pursue(std::vector<Samples> curves, Samples t
 
 }  // namespace
 
-std::vector<Reduction::FosterTerm> fit_foster_terms(const ModalModel& model, const ResponseGauge& gauge,
-                                                    double allowed) {
+std::vector<Reduction::FosterTerm> fit_foster_terms(const ModalModel& model, const ResponseGauge& gauge, double allowed,
+                                                    int threads) {
   std::vector<Samples> decays;
   for (const ModalModel::Mode& mode : model.modes) {
     decays.emplace_back();
     for (const double t : gauge.times()) decays.back().push_back(std::exp(mode.rate.real() * t));
   }
-  std::vector<Reduction::FosterTerm> terms;
-  for (Index i = 0; i < model.outputs(); ++i) {
-    for (Index j = 0; j < model.inputs(); ++j) {
-      Samples remaining;
-      for (Index k = 0; k < gauge.responses().rows(); ++k)
-        remaining.push_back(model.settled(i, j) - gauge.responses()(k, i * model.causes() + j));
-      const auto weights = pursue(decays, remaining, allowed * gauge.sizes()(i, j));
-      const Index first = std::ssize(terms);
-      double immediate = model.settled(i, j);
-      for (std::size_t m = 0; m < model.modes.size(); ++m) {
-        const ModalModel::Mode& mode = model.modes[m];
-        const double r = weights ? (*weights)[m] : -(mode.shape[i] * mode.amplitudes[j]).real();
-        if (r != 0) terms.push_back({i, j, r, -1 / mode.rate.real()});
-        immediate -= r;
-      }
-      if (immediate != 0) terms.push_back({i, j, immediate, 0});
-      std::ranges::sort(terms.begin() + first, terms.end(), {}, &Reduction::FosterTerm::tau);
+  std::vector<std::vector<Reduction::FosterTerm>> by_pair(model.outputs() * model.inputs());
+  parallel_for(threads, std::ssize(by_pair), [&](Index pair, int) {
+    const auto [i, j] = std::div(pair, model.inputs());
+    std::vector<Reduction::FosterTerm>& terms = by_pair[pair];
+    Samples remaining;
+    for (Index k = 0; k < gauge.responses().rows(); ++k)
+      remaining.push_back(model.settled(i, j) - gauge.responses()(k, i * model.causes() + j));
+    const auto weights = pursue(decays, remaining, allowed * gauge.sizes()(i, j));
+    double immediate = model.settled(i, j);
+    for (std::size_t m = 0; m < model.modes.size(); ++m) {
+      const ModalModel::Mode& mode = model.modes[m];
+      const double r = weights ? (*weights)[m] : -(mode.shape[i] * mode.amplitudes[j]).real();
+      if (r != 0) terms.push_back({i, j, r, -1 / mode.rate.real()});
+      immediate -= r;
     }
-  }
-  return terms;
+    if (immediate != 0) terms.push_back({i, j, immediate, 0});
+    std::ranges::sort(terms, {}, &Reduction::FosterTerm::tau);
+  });
+  std::vector<Reduction::FosterTerm> all;
+  for (const auto& terms : by_pair) all.insert(all.end(), terms.begin(), terms.end());
+  return all;
 }
 
 }  // namespace parakutta

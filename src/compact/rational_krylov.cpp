@@ -141,7 +141,7 @@ Index RationalKrylov::add(DenseMatrix candidates) {
 // A step gives (M + γK)⁻¹ (γB + B₁) in the transform at 1 / γ.
 void RationalKrylov::add_shift(double gamma) {
   Resolvent& resolvent =
-      resolvents_.emplace_back(stepping_, cache_.resolvent_near(gamma), stepping_.settings, max_lanes);
+      resolvents_.emplace_back(stepping_, cache_.resolvent_near(gamma), stepping_.settings, lane_group);
   const bool is_first = resolvents_.size() == 1;
   DenseMatrix forces = load_;
   if (is_first) {

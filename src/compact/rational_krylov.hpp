@@ -31,6 +31,7 @@ class RationalKrylov {
   [[nodiscard]] double residual_error(const ResponseGauge& gauge);
 
   [[nodiscard]] bool is_symmetric() const { return system_.symmetric; }
+  [[nodiscard]] int threads() const { return stepping_.threads; }
   [[nodiscard]] Index factorizations() const { return cache_.factorizations(); }
 
  private:

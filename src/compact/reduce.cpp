@@ -107,7 +107,7 @@ void reduce(const Plant& plant, const Options& options, const std::function<void
   result.model = balanced_reduction(projection, gauge, allowed);
   normalize(result.model);
   result.error = error + gauge.error_of(result.model);
-  if (space.is_symmetric()) result.foster = fit_foster_terms(projection, gauge, allowed);
+  if (space.is_symmetric()) result.foster = fit_foster_terms(projection, gauge, allowed, space.threads());
   result.times = times_of_interest(gauge, result.tolerance);
   result.unknowns = plant.problem.state_size();
   result.basis = space.size();

@@ -93,7 +93,7 @@ class Loop:
                 rate, (theta, 1), z, "Radau", events=[switch, stop], dense_output=True, rtol=1e-9, atol=1e-10
             )
             has_stopped = piece.t_events[1].size > 0
-            times = [*ROWS[(ROWS > theta) & (ROWS <= piece.t[-1])], *piece.t_events[1]]
+            times = [*ROWS[(theta < ROWS) & (piece.t[-1] >= ROWS)], *piece.t_events[1]]
             rows += [[t, *piece.sol(t)[[near, -2, -1]]] for t in times]
             theta, z, hot = piece.t[-1], piece.y[:, -1], 1 - hot
             instants += [theta] if piece.status == 1 else []

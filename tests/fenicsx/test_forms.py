@@ -67,7 +67,11 @@ def test_conditions_of_dolfinx_and_outputs_that_are_not_linear():
     s = Square((2,))
     u, v, t, x = s.u, s.v, s.t, s.x
     left, right = (s.dofs(where=lambda x, side=side: np.isclose(x[0], side)) for side in (0, 1))
-    bcs = [fem.dirichletbc(5.0, right, s.space), fem.dirichletbc(t, left, s.space), fem.dirichletbc(1.0, right, s.space)]
+    bcs = [
+        fem.dirichletbc(5.0, right, s.space),
+        fem.dirichletbc(t, left, s.space),
+        fem.dirichletbc(1.0, right, s.space),
+    ]
     t.value = 2
     s.start_from(t * (1 - x[0]) + x[0])
     F = (Dt(u) - 1 + x[0]) * v * dx + inner(grad(u), grad(v)) * dx

@@ -14,7 +14,18 @@ from building import SOURCE, call, new_environment
 
 pytestmark = pytest.mark.skipif(not os.environ.get("PARAKUTTA_SLOW"), reason="tools/test-installs builds it")
 # What manylinux promises, and what Python's own modules need.
-RUNTIME = "ld-linux*", "libc.", "libm.", "libdl.", "librt.", "libpthread.", "libutil.", "libgcc_s.", "libstdc++.", "libz."
+RUNTIME = (
+    "ld-linux*",
+    "libc.",
+    "libm.",
+    "libdl.",
+    "librt.",
+    "libpthread.",
+    "libutil.",
+    "libgcc_s.",
+    "libstdc++.",
+    "libz.",
+)
 RUNTIME += "libexpat.", "libffi.", "libcrypto.", "libssl.", "libbz2.", "liblzma.", "libuuid."
 
 

@@ -29,14 +29,19 @@ def test_the_model_follows_the_full_system_in_every_tool(flow, tmp_path):
     model.save(tmp_path)
     saved = np.load(tmp_path / "model.npz")
     plant = control.ss(*(saved[name] for name in "ABCD"), inputs=list(saved["inputs"]), outputs=list(saved["outputs"]))
-    assert control.forced_response(plant, T, SIGNALS.T, saved["x0"]).outputs.T == approx(ours, abs=1e-9)
+    assert approx(ours, abs=1e-9) == control.forced_response(plant, T, SIGNALS.T, saved["x0"]).outputs.T
     assert (tmp_path / "foster.csv").exists() == (flow == 0)
 
     held = np.rec.fromarrays([[0, 1], [2, 2], [-1, -1]], names="time,u1,u2")
     expected = model.simulate(T, np.tile([2, -1], (T.size, 1)))
     for kind in ("CoSimulation", "ModelExchange"):
         rows = fmpy.simulate_fmu(
-            tmp_path / "model.fmu", fmi_type=kind, stop_time=0.5, output_interval=T[1], input=held, relative_tolerance=1e-9
+            tmp_path / "model.fmu",
+            fmi_type=kind,
+            stop_time=0.5,
+            output_interval=T[1],
+            input=held,
+            relative_tolerance=1e-9,
         )
         assert rows["y2"] == approx(np.interp(rows["time"], T, expected[:, 1]), abs=1e-6)
 

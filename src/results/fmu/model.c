@@ -2,8 +2,9 @@
  * model exchange. It needs only the C library, and declares the standard's types itself.
  *
  * resources/model.bin holds the GUID in 40 bytes, and then doubles: the counts of inputs, outputs and states; for each
- * state the diagonal entry of A and the entry below that; B, C and D, row by row; and s and x at the start. A has blocks [a] and
- * [a -b; b a]. The value references count through the inputs, the outputs, the states and their derivatives. */
+ * state the diagonal entry of A and the entry below that; B, C and D, row by row; and s and x at the start. A has
+ * blocks [a] and [a -b; b a]. The value references count through the inputs, the outputs, the states and their
+ * derivatives. */
 #include <complex.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -204,7 +205,7 @@ Status API(fmi2CompletedIntegratorStep)(Model* m, int never_back, int* has_event
 /* The model has no events, no time of its own, and no other types of variables. It declares no optional capability. */
 #define ANSWERS(name, status, ...) \
   Status API(name)(__VA_ARGS__) { return status; }
-#define OF_NO_VARIABLE(name) ANSWERS(name, count == 0 ? ok : error, Model* m, const unsigned* r, size_t count, void* v)
+#define OF_NO_VARIABLE(name) ANSWERS(name, count == 0 ? ok : error, Model * m, const unsigned* r, size_t count, void* v)
 
 ANSWERS(fmi2SetDebugLogging, ok, Model* m, int on, size_t count, const char* const* categories)
 ANSWERS(fmi2SetupExperiment, ok, Model* m, int has_tolerance, double tolerance, double start, int has_end, double end)
@@ -229,7 +230,8 @@ ANSWERS(fmi2SerializeFMUstate, error, Model* m, void* state, char* bytes, size_t
 ANSWERS(fmi2DeSerializeFMUstate, error, Model* m, const char* bytes, size_t size, void** state)
 ANSWERS(fmi2GetDirectionalDerivative, error, Model* m, const unsigned* of, size_t count, const unsigned* by,
         size_t known, const double* changes, double* values)
-ANSWERS(fmi2SetRealInputDerivatives, error, Model* m, const unsigned* r, size_t count, const int* orders, const double* v)
+ANSWERS(fmi2SetRealInputDerivatives, error, Model* m, const unsigned* r, size_t count, const int* orders,
+        const double* v)
 ANSWERS(fmi2GetRealOutputDerivatives, error, Model* m, const unsigned* r, size_t count, const int* orders, double* v)
 ANSWERS(fmi2CancelStep, error, Model* m)
 ANSWERS(fmi2GetStatus, discard, Model* m, int kind, Status* value)

@@ -34,7 +34,11 @@ solver = parakutta.Solver(None, [[1]], output=[[2]])
 near(solver.integrate(1, end=1, steps=20).y[-1, 0], 2 / math.e)
 
 model = parakutta.reduce(None, [[1]], [[1]], output=[[1]], u0=2, tolerance=1e-6)
-assert isinstance(model, parakutta.CompactModel) and (model.inputs, model.outputs, model.notices) == (["u1"], ["y1"], [])
+assert isinstance(model, parakutta.CompactModel) and (model.inputs, model.outputs, model.notices) == (
+    ["u1"],
+    ["y1"],
+    [],
+)
 near(model.A[0, 0] + (model.C @ model.B + model.D)[0, 0] + (model.C @ model.x0)[0] + model.error, 2)
 near(model.simulate([0, 1], [[1], [1]])[1, 0], 1 + 1 / math.e)
 model.save("model")
