@@ -27,7 +27,9 @@ def board() -> None:
             harness.execute(harness.COMMAND, "reduce", case, "--inputs", "P1,P2,P3,P4", "--threads", 2, "--out", folder)
             return total(harness.Run(json.loads(Path(folder, "report.json").read_text()), []))
 
-    runs: dict[str, Callable[[], harness.Run]] = {name: functools.partial(run, name) for name in ("board", "board-feedback")}
+    runs: dict[str, Callable[[], harness.Run]] = {
+        name: functools.partial(run, name) for name in ("board", "board-feedback")
+    }
     best = harness.race({**runs, "reduce": reduce})
     rows = [
         [name, each.report["solver"]["basis"], each.report.get("order", ""), each.seconds]

@@ -53,7 +53,13 @@ def single_steps(steps: int = 1000, length: float = 4.0) -> list[object]:
         return rows
 
     signals = load(0)
-    plain: dict[str, Any] = {"end": steps * length, "steps": steps, "load": signals, "strategy": "sequential", "threads": 2}
+    plain: dict[str, Any] = {
+        "end": steps * length,
+        "steps": steps,
+        "load": signals,
+        "strategy": "sequential",
+        "threads": 2,
+    }
     theirs = timed(lambda: parakutta.integrate(E, K, output=C, **plain).y[1:], steps)
     return row(f"each of {steps} single steps", "plain stepping", theirs, timed(one_by_one, steps))
 

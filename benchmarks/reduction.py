@@ -103,7 +103,11 @@ def compare_models(name: str, tolerance: float = 1e-3) -> None:
         order = ours().vectors
         responses = np.array(harness.read_rows(Path(folder, "responses.csv")))
         times = responses[:, 0]
-        task: dict[str, Any] = {"folder": str(problems.matrices(name)), "reference": f"{folder}/reference.npy", "order": order}
+        task: dict[str, Any] = {
+            "folder": str(problems.matrices(name)),
+            "reference": f"{folder}/reference.npy",
+            "order": order,
+        }
         task |= {"times": times.tolist(), "tolerance": tolerance, "most_vectors": MOST_VECTORS // 2}
         spread = np.geomspace(times[0], times[-1], 9).tolist()
         ask_pymor(

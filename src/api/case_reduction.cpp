@@ -33,7 +33,7 @@ Formula inputs_as_u(const Formula& f) {
 /// Returns the inputs that the datum reads, as slots.
 std::vector<Index> require_linear_datum(const Setting& leaf, std::string_view key) {
   const Formula formula = leaf.formula_as_read();
-  const std::vector<Index> slots = feedback_slots(formula);
+  std::vector<Index> slots = feedback_slots(formula);
   const std::string input = slots.empty() ? "" : leaf.feedback_names()[slots.front() / 2];
   const Formula plain = inputs_as_u(formula);
   const auto in_u = as_affine(formula);

@@ -77,7 +77,7 @@ RequestedCase read_with_options(const Setting& root, const Options& options, con
 
 }  // namespace
 
-RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator, Splitting splitting) {
+RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator, SpaceSplit splitting) {
   std::vector<std::string> notices;
   const int threads = choose_threads(request.threads, communicator, &notices);
   std::optional<RequestedCase> result;
@@ -89,8 +89,8 @@ RequestedCase read_requested_case(const CaseRequest& request, const Communicator
       options = read_case_options(*root, threads);
     });
     with_places(*root, [&] { require_same_request(*root, options, request.resume, communicator); });
-    const bool is_overruled = splitting == Splitting::never && options.solver.space_ranks > 1;
-    if (splitting == Splitting::never) options.solver.space_ranks = 1;
+    const bool is_overruled = splitting == SpaceSplit::never && options.solver.space_ranks > 1;
+    if (splitting == SpaceSplit::never) options.solver.space_ranks = 1;
     result = read_with_options(*root, options, communicator);
     result->was_to_be_split = is_overruled;
   });

@@ -40,14 +40,14 @@ struct RequestedCase : Case {
   Setting root;
   Fingerprint fingerprint = {};
   std::string grid_reason = {};  ///< Why the ranks have that grid. It may be empty.
-  bool was_to_be_split = false;  ///< Whether `Splitting::never` has overruled the case.
+  bool was_to_be_split = false;  ///< Whether `SpaceSplit::never` has overruled the case.
 };
 
-enum class Splitting { as_the_case_says, never };
+enum class SpaceSplit { as_the_case_says, never };
 
 /// Collective. Throws InputError on every rank alike, also if the ranks have read different cases or files.
 RequestedCase read_requested_case(const CaseRequest& request, const Communicator& communicator,
-                                  Splitting splitting = Splitting::as_the_case_says);
+                                  SpaceSplit splitting = SpaceSplit::as_the_case_says);
 
 /// Runs `plan`, which constructs a Simulation for the case, and gives its errors their places. If `auto` has split
 /// space, or there is feedback, and the solvers cannot work that way, the case is read again unsplit, with a notice,

@@ -76,7 +76,7 @@ std::string compute_and_write(const Case& input, const std::filesystem::path& fo
 }  // namespace
 
 std::string write_spectrum(const CaseRequest& request, const Communicator& communicator) {
-  const RequestedCase input = read_requested_case(request, communicator, Splitting::never);
+  const RequestedCase input = read_requested_case(request, communicator, SpaceSplit::never);
   std::string summary;
   communicator.together([&] {
     if (!communicator.is_root()) return;

@@ -137,7 +137,7 @@ class BalancedForm {
 // The error falls with the order, but not steadily. So the orders below the one that bisection finds are tried too.
 ModalModel balanced_reduction(const ModalModel& model, const ResponseGauge& gauge, double allowed) {
   constexpr Index lookback = 4;
-  if (const ModalModel none{{}, model.settled}; gauge.error_of(none) <= allowed) return none;
+  if (ModalModel none{{}, model.settled}; gauge.error_of(none) <= allowed) return none;
   const BalancedForm form(model, gauge.sizes());
   ModalModel best = model;
   const auto passes = [&](Index order) {

@@ -110,7 +110,7 @@ void combine_shares(std::span<const NonlinearTerms> terms, const Communicator& s
 
 /// Their `gradient` and their `support`.
 Functionals gradients_of(const std::vector<NonlinearTerms>& terms, const Dirichlet& dirichlet) {
-  const std::shared_ptr<const Numbering> numbering = dirichlet.numbering();
+  const std::shared_ptr<const Numbering>& numbering = dirichlet.numbering();
   const auto for_state = [numbering](std::span<const double> nodal) {
     const std::vector<NodeWeight> weights = sparse_weights(nodal);
     return on_state(matrix_of({&weights, 1}, numbering->values()), *numbering);
