@@ -79,6 +79,19 @@ def test_conditions_of_dolfinx_and_outputs_that_are_not_linear():
     assert result.y == approx(np.array([[9.75 / 3, 4.375], [13 / 3, 6]]))
 
 
+def test_conditions_may_be_a_function_of_the_time():
+    s = Square((1,))
+    wall, dofs = fem.Function(s.space), s.dofs()
+
+    def conditions(t):
+        wall.interpolate(lambda x: t * t * x[0])
+        return [fem.dirichletbc(wall, dofs)]
+
+    F = (Dt(s.u) - 2 * s.t * s.x[0]) * s.v * dx + inner(grad(s.u), grad(s.v)) * dx
+    integrate(F, s.u, bcs=conditions, t=s.t, end=2, steps=8)
+    assert s.distance(s.u, 4 * s.x[0]) < 1e-6
+
+
 @pytest.mark.parametrize("steps", [{"steps": 64}, {"tolerance": 1e-7}])
 @pytest.mark.parametrize("has_inertia", [False, True])
 def test_flow_starts_up_in_a_channel(steps, has_inertia):

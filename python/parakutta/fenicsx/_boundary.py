@@ -1,5 +1,7 @@
 """Prescribed values, as a sum of vectors that are scaled in time, and a rest."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,12 +36,16 @@ def dirichletbc(value: Any, dofs: Any, V: Any) -> MovingValues:
 class Boundary:
     """Later conditions override earlier ones. All vectors are of own rows, and zero in those that are free."""
 
-    def __init__(self, bcs: list[Any], u: Any, t: Any, size: int) -> None:
+    def __init__(self, bcs: Any, u: Any, t: Any, size: int) -> None:
         self._scratch, self._size = fem.Function(u.function_space), size
         self.is_fixed = np.zeros(size, dtype=bool)
         self.parts: list[tuple[Any, Array]] = []
-        self._others: list[tuple[Any, Any, Any]] = []
-        for bc in reversed(bcs):
+        self._others: list[Callable[[], Array]] = []
+        if callable(bcs):
+            self.is_fixed = ~np.isnan(self._values_of(bcs(float(t.value))))
+            self._others.append(lambda: self._moved(bcs(float(t.value))))
+            return
+        for bc in reversed(list(bcs or ())):
             is_new = np.zeros(self._scratch.x.array.size, dtype=bool)
             is_new[bc.dofs if isinstance(bc, MovingValues) else bc.dof_indices()[0]] = True
             is_new = is_new[:size] & ~self.is_fixed
@@ -55,15 +61,27 @@ class Boundary:
 
     def rest(self) -> Array:
         """At the time that t holds. It does not communicate."""
-        return sum((self._interpolated(*other) for other in self._others), np.zeros(self._size))
+        return sum((other() for other in self._others), np.zeros(self._size))
+
+    def _values_of(self, bcs: list[Any]) -> Array:
+        """Not a number in the free rows."""
+        values = np.full(self._scratch.x.array.size, np.nan)
+        for bc in bcs:
+            bc.set(values)
+        return values[: self._size]
+
+    def _moved(self, bcs: list[Any]) -> Array:
+        values = self._values_of(bcs)
+        if not np.array_equal(np.isnan(values), ~self.is_fixed):
+            raise InputError("the function bcs must prescribe finite values, and at the same places at all times")
+        return np.where(self.is_fixed, values, 0)
 
     def _add_dolfinx(self, bc: Any, is_new: Any, t: Any) -> None:
         """Its value is fixed, unless it is the constant t itself."""
-        if t is not None and bc.g is t._cpp_object:
+        if bc.g is t._cpp_object:
             self.parts.append((t, is_new.astype(np.float64)))
             return
-        bc.set(self._scratch.x.array)
-        self.parts.append((forms.ONE, np.where(is_new, self._scratch.x.array[: self._size], 0)))
+        self.parts.append((forms.ONE, np.where(is_new, self._values_of([bc]), 0)))
 
     def _add_expression(self, bc: MovingValues, is_new: Any, u: Any, t: Any) -> None:
         if forms.depends(bc.value, u):
@@ -81,7 +99,7 @@ class Boundary:
             for factor, part in forms.separate(expand_derivatives(bc.value), t).items():
                 self.parts.append((factor, self._interpolated(target, compiled(part), is_new)))
         except forms.NotSeparableError:
-            self._others.append((target, compiled(bc.value), is_new))
+            self._others.append(functools.partial(self._interpolated, target, compiled(bc.value), is_new))
 
     def _interpolated(self, target: Any, expression: Any, is_new: Any) -> Array:
         target.interpolate(expression)

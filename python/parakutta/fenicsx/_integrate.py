@@ -15,14 +15,15 @@ from ._gathered import integrate_on_root
 
 
 def integrate(
-    F: Any, u: Any, *, bcs: Sequence[Any] = (), t: Any = None, output: Sequence[Any] | None = None, **options: Any
+    F: Any, u: Any, *, bcs: Any = (), t: Any = None, output: Sequence[Any] | None = None, **options: Any
 ) -> Result:
     """Integrates F = 0 from the state in u, and leaves the last state there. It is collective on the mesh's ranks.
 
     Args:
         F: A UFL residual in u, with the rate written Dt(u). The factor of the rate must not change in time.
         u: A real DOLFINx function, which may be mixed.
-        bcs: Conditions from DOLFINx's `dirichletbc`, or from ours if they depend on time.
+        bcs: Conditions from DOLFINx's `dirichletbc`, or from ours if they depend on time. Or a function of the time
+            that gives a list of DOLFINx's, and does not communicate.
         t: The Constant that holds the time in F and the conditions. The run starts at its value, unless `start` is
             given, and leaves the last time there.
         output: Forms without a test function, which become the columns of y. Without them, y has own rows of u.
@@ -36,7 +37,7 @@ def integrate(
         raise InputError("t must be the DOLFINx Constant that holds the time in F")
     rows = OwnRows(u)
     mass, rest = forms.mass_and_rest(F, u, t)
-    boundary = Boundary(list(bcs or ()), u, t, rows.size)
+    boundary = Boundary(bcs, u, t, rows.size)
     initial, before = rows.state(), float(t.value)
     system = linear_system(rest, t, rows, boundary) or nonlinear_system(rest, t, rows, boundary)
     matrix = None if output is None else output_matrix(output, t, rows)
