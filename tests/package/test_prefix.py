@@ -40,7 +40,7 @@ def test_the_library_exports_only_its_api(prefix):
     names = set(re.findall(r"^\S+ \S (?:typeinfo (?:name )?for )?([^(\n]+)", symbols, re.MULTILINE))
     api = ["integrate", "detail::integrate", "detail::integrate_rows", "InputError", "NumericalError", "reduce"]
     api += [f"Solver::{member}" for member in ["Solver", "~Solver", "operator=", "integrate"]]
-    api += [f"CompactModel::{member}" for member in ["simulate", "save"]]
+    api += [f"CompactModel::{member}" for member in ["CompactModel", "simulate", "save"]]
     assert names == {f"parakutta::{name}" for name in api}
 
 
