@@ -53,7 +53,18 @@ std::vector<Index> require_linear_datum(const Setting& leaf, std::string_view ke
   return slots;
 }
 
-void require_linear_case(const Setting& root, bool has_inputs) {
+void require_open_loop(const Setting& leaf, Index inputs) {
+  for (const Index slot : feedback_slots(leaf.formula_as_read())) {
+    if (slot < 2 * inputs) continue;
+    leaf.fail(
+        fmt::format("has feedback from {}, but a compact model is of the open loop\n  make what that drives a "
+                    "definition, and name it among the inputs",
+                    leaf.feedback_names()[slot / 2]));
+  }
+}
+
+void require_linear_case(const Setting& root, Index inputs) {
+  const bool has_inputs = inputs > 0;
   std::vector<Index> used;
   for (const std::string_view name :
        {"system", "load", "heat", "stokes", "navier_stokes", "region", "boundary", "contact", "probe"}) {
@@ -68,14 +79,13 @@ void require_linear_case(const Setting& root, bool has_inputs) {
           value.fail("depends on time, but a compact model has constant data beside its inputs");
         if (key == "initial" || key.starts_with("exact") || (key == "signal" && !has_inputs)) continue;
         for (const Setting& leaf : value.leaves()) {
-          if (!has_inputs && leaf.formula_as_read().has_feedback())
-            leaf.fail("has feedback, but a compact model is of the open loop");
+          require_open_loop(leaf, inputs);
           std::ranges::copy(require_linear_datum(leaf, key), std::back_inserter(used));
         }
       }
     }
   }
-  for (Index k = 0; has_inputs && k < std::ssize(root.feedback_names()); ++k) {
+  for (Index k = 0; k < inputs; ++k) {
     if (std::ranges::count(used, 2 * k) == 0)
       root.fail(fmt::format("uses the input {} in no load\n  leave it out", root.feedback_names()[k]));
   }
@@ -174,12 +184,6 @@ Reduction reduce_case(const CaseRequest& request, const std::vector<std::string>
   std::vector<std::string> overrides = request.overrides;
   overrides.insert(overrides.end(), {"time={end=1,steps=1}", "output={}"});
   const Setting root = Setting::read(request.file, overrides, inputs);
-  for (const std::string_view table : {"state", "switch"}) {
-    if (const auto found = root.find(table); found && !found->items().empty())
-      found->fail(
-          "belongs to a controller, but a compact model is of the open loop\n  remove it, and name what it drives as "
-          "inputs");
-  }
   if (inputs.empty() && !root.find("system"))
     root.fail(
         "needs inputs for a compact model\n  name the constants or definitions that are its powers and ambients, as in "
@@ -187,7 +191,9 @@ Reduction reduce_case(const CaseRequest& request, const std::vector<std::string>
   Reduction result;
   const Options options = read_case_options(root, choose_threads(request.threads, {}, &result.notices));
   Case read = read_open_case(root, options, {});
-  require_linear_case(root, !inputs.empty());
+  require_linear_case(root, std::ssize(inputs));
+  if (!root.items("state").empty() || !root.items("switch").empty())
+    result.notices.emplace_back("a compact model is of the open loop, so it leaves out the states and switches");
   Problem& problem = read.problem;
   if (problem.nonlinear || problem.varying_stiffness || problem.nonlinear_outputs.count > 0)
     root.fail("is not linear, so it has no compact model");

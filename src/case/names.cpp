@@ -132,11 +132,11 @@ std::vector<std::string> define_names(const Setting& root, Names& names, std::sp
                     "fluxes or temperatures",
                     in_quotes(input)));
   }
-  std::vector<std::string> variables =
-      inputs.empty() ? feedback_variables(root) : std::vector(inputs.begin(), inputs.end());
+  std::vector<std::string> variables = feedback_variables(root);
+  variables.insert(variables.begin(), inputs.begin(), inputs.end());
   for (Index k = 0; k < std::ssize(variables); ++k) {
     const std::string& name = variables[k];
-    if (inputs.empty() && (resolver.has(name) || !is_free_name(name, false))) continue;
+    if (k >= std::ssize(inputs) && (resolver.has(name) || !is_free_name(name, false))) continue;
     // While the case is read they are 1, at which few formulas are singular.
     names.emplace(name, Formula(std::make_shared<const Table>(name, 2 * k, 1), Formula::of_variable(variable::t)));
   }

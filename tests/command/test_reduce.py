@@ -108,8 +108,9 @@ def test_the_netlist_runs_in_ngspice_whatever_the_names(reduce, write, name):
         (slab(end="flux = 0"), "q", "settle"),
         (slab(end='film = "wall", ambient = 0'), "wall", "wall"),
         (slab(), "power", "power"),
+        (slab(flux="q * face"), "q", "feedback from face"),
     ],
-    ids=["material", "square", "time", "insulated", "film", "unknown"],
+    ids=["material", "square", "time", "insulated", "film", "unknown", "loop"],
 )
 def test_what_has_no_model_is_refused_with_the_cause(reduce, case, inputs, phrase):
     run = reduce(case, "--inputs", inputs, status=2)
