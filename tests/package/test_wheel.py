@@ -26,7 +26,7 @@ RUNTIME = (
     "libstdc++.",
     "libz.",
 )
-RUNTIME += "libexpat.", "libffi.", "libcrypto.", "libssl.", "libbz2.", "liblzma.", "libuuid."
+RUNTIME += "libresolv.", "libexpat.", "libffi.", "libcrypto.", "libssl.", "libbz2.", "liblzma.", "libuuid."
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,8 @@ def bare(wheel, tmp_path_factory):
     files += ["/usr/bin/dirname", "/usr/bin/readlink", "/etc/passwd", "/etc/hosts", *glob.glob("/lib64/ld-linux*")]
     files += [path for name in RUNTIME for path in glob.glob(f"/usr/lib/*-linux-gnu/{name}*so*")]
     view = [word for path in dict.fromkeys(map(str, files)) for word in ("--ro-bind", path, path)]
-    view += ["--ro-bind", "/proc", "/proc", "--dev", "/dev", "--tmpfs", "/tmp", "--bind", home, home, "--chdir", home]
+    view += ["--ro-bind", "/proc", "/proc", "--ro-bind", "/sys", "/sys"]
+    view += ["--dev", "/dev", "--tmpfs", "/tmp", "--bind", home, home, "--chdir", home]
 
     def run(line):
         return call("bwrap", *view, "/bin/sh", "-ec", f"export PATH={programs}:/usr/bin; {line}", timeout=300)

@@ -98,13 +98,15 @@ void accept_padded_strings(void* library) {
 
 void* load_matio() {
   const std::string name = std::filesystem::path(PARAKUTTA_MATIO_FILE).filename();
+  std::string cause;
   for (const char* const file : {PARAKUTTA_MATIO_FILE, name.c_str()}) {
     void* const library = dlopen(file, RTLD_LAZY);
+    if (library == nullptr && cause.empty()) cause = dlerror();
     if (library == nullptr) continue;
     accept_padded_strings(library);
     return library;
   }
-  throw InputError(fmt::format("is a MATLAB file, but matio cannot be loaded: {}\n  install matio", dlerror()));
+  throw InputError(fmt::format("is a MATLAB file, but matio cannot be loaded: {}\n  install matio", cause));
 }
 
 void* matio_symbol(const char* name) {
