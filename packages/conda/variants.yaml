@@ -6,5 +6,6 @@ cxx_compiler_version: ["14"]
 c_stdlib: [sysroot]
 c_stdlib_version: ["2.28"]
 # As conda-forge's DOLFINx 0.11 has them, so that both fit into one environment.
-hypre: ["3.1"]
+hypre: ["3.1", "3.2"]
 fmt: ["12.1"]
+zip_keys: [[mpi, hypre]]

@@ -192,10 +192,12 @@ void settle_by_steps(BackwardEuler& euler, ConstPanel load) {
 }
 
 /// Roughly how far the load moves an unknown with mass in the first step. Beside a moving wall that is the wall's
-/// speed.
-double reach_of_load(const ScaledSystem& system, const TimeOptions& time) {
+/// speed. Given a state, N there counts as a load too.
+double reach_of_load(const ScaledSystem& system, const TimeOptions& time, ConstPanel state = {}) {
   const double length = std::min(system.step_length, time.end - time.start);
-  const PanelStore load = std::move(load_at_start(system, time.start, length)[0]);
+  PanelStore load = std::move(load_at_start(system, time.start, length)[0]);
+  if (state.data != nullptr)
+    combine(-1, term_at(system, make_tableau(Method::radau_iia, 1), StepTimes::at_rest(time.start), state), 1, load);
   const std::vector<double> mass = system.lumped_mass();
   const std::vector<double> stiffness = diagonal(system.stiffness);
   double reach = 0;
@@ -336,7 +338,7 @@ std::vector<double> make_consistent_by_newton(const Discretization& source, cons
       solve_by_newton(equations, {Damping::line_search, most_iterations, most_iterations}, x, g);
   // A state at rest has no size of its own that the rounding in its multipliers could be set against.
   const auto is_at_rest = [&] {
-    const double reach = settled * reach_of_load(system, time);
+    const double reach = settled * reach_of_load(system, time, x);
     return system.largest_in_units(x) <= 1e3 * reach && system.largest_in_units(g) <= 1e-3 * reach;
   };
   if (outcome.status == NewtonOutcome::converged ||

@@ -257,15 +257,20 @@ def test_adaptive_steps_call_a_term_about_as_often_as_radau_does_for_the_same_er
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_moving_constraint_without_a_reaction_starts_from_rest(seed):
+@pytest.mark.parametrize("share_in_n", [0, 1])
+def test_a_moving_constraint_without_a_reaction_starts_from_rest(seed, share_in_n):
     random = np.random.default_rng(seed)
     constraint, w = random.normal(size=(2, 5)), random.normal(size=5)
+
+    def force(t):
+        return np.r_[w * np.cos(t) + (w * np.sin(t)) ** 2, constraint @ w * np.sin(t)]
+
     result = parakutta.integrate(
         np.diag([1] * 5 + [0, 0]),
         np.block([[np.zeros((5, 5)), constraint.T], [constraint, np.zeros((2, 2))]]),
         end=1,
         steps=64,
-        load=lambda t: np.r_[w * np.cos(t) + (w * np.sin(t)) ** 2, constraint @ w * np.sin(t)],
-        nonlinear=lambda t, u: np.r_[u[:5] ** 2, 0, 0],
+        load=lambda t: (1 - share_in_n) * force(t),
+        nonlinear=lambda t, u: np.r_[u[:5] ** 2, 0, 0] - share_in_n * force(t),
     )
     assert_allclose(result.final[:5], w * np.sin(1), atol=1e-9)
