@@ -41,6 +41,8 @@ requirements:
     - scikit-build-core >=0.10
     - nanobind >=2.12
     - ${{ mpi }}
+    - if: mpi == "openmpi"
+      then: openmpi 5.0.10  # The package then takes this or any later one, and DOLFINx 0.11 no later.
     - hypre
     - libgomp
     - libhwy

@@ -132,6 +132,17 @@ def test_cahn_hilliard_agrees_with_scipy():
     assert result.y[-1] == approx([s.integral(c * dx), s.integral(c * c * dx)], rel=1e-5)
 
 
+def test_two_reacting_fields_keep_their_rows_on_their_ranks():
+    s = Square((1, 2))
+    u, v, t, x = s.u, s.v, s.t, s.x
+    exact = ufl.as_vector([1 + x[0] * ufl.sin(t), x[1] * ufl.exp(-t)])
+    rate = ufl.as_vector([x[0] * ufl.cos(t), -exact[1]])
+    F = (inner(Dt(u) - rate, v) + inner(grad(u), grad(v)) + (u[0] * u[1] - exact[0] * exact[1]) * (v[0] - v[1])) * dx
+    s.start_from(exact)
+    result = integrate(F, u, bcs=[dirichletbc(exact, s.dofs(), s.space)], t=t, end=1, tolerance=1e-7)
+    assert s.distance(u, exact) < 1e-6 and result.report["solver"]["space_ranks"] == s.mesh.comm.size
+
+
 def test_a_jump_in_u_is_not_taken_for_linear():
     s = Square((1,), cells=2)
     F = (Dt(s.u) - ufl.conditional(s.u < 1, 2, 1)) * s.v * dx

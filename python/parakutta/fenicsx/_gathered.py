@@ -10,7 +10,7 @@ import scipy.sparse
 from .._integrate import integrate
 from .._result import DenseOutput, Result
 
-NOTICE = "The form has unknowns without a diagonal, as a pressure is, so rank 0 has solved the whole system."
+NOTICE = "The form has unknowns without a rate, as a pressure is, so rank 0 has solved the whole system."
 
 
 def stacked(comm: Any, rows: Any) -> Any:

@@ -45,11 +45,13 @@ def integrate(
     if is_read_later and (options.get("events") is not None or options.get("dense_output")):
         raise InputError("events and dense_output need outputs that are linear in u, and do not hold t")
     system |= {"M": rows.matrix(fem.form(mass), ~boundary.is_fixed), "u0": initial, "output": matrix}
+    is_algebraic = system["M"].tocsr()[:, rows.own].diagonal() == 0
     options = {"start": before} | options
     try:
         if comm.size == 1:
             result = integrate_matrices(**system, **options)
-        elif comm.allreduce(lacks_a_diagonal(system, options["start"], rows)):
+        elif comm.allreduce(np.count_nonzero(is_algebraic & ~boundary.is_fixed)):
+            # The solvers of split space are for equations like those of diffusion.
             result = integrate_on_root(comm, rows.own, system, options)
         else:
             result = integrate_matrices(**system, **options, comm=comm, own_rows=True)
@@ -61,14 +63,6 @@ def integrate(
     rows.set_state(result.final)
     t.value = max(times[-1] for times in result.t_events or () if times.size) if result.stopped else options["end"]
     return result
-
-
-def lacks_a_diagonal(system: dict[str, Any], start: float, rows: OwnRows) -> bool:
-    """The solvers of split space divide by it."""
-    terms = [system["M"], *(term[0] if isinstance(term, tuple) else term for term in system["K"])]
-    if "jacobian" in system:
-        terms.append(system["jacobian"](start, system["u0"]))
-    return not np.all(sum(abs(term.tocsr()[:, rows.own].diagonal()) for term in terms))
 
 
 def separated_load(parts: list[tuple[Any, Array]], t: Any) -> list[Any]:
