@@ -42,7 +42,7 @@ requirements:
     - nanobind >=2.12
     - ${{ mpi }}
     - if: mpi == "openmpi"
-      then: openmpi 5.0.10  # The package then takes this or any later one, and DOLFINx 0.11 no later.
+      then: openmpi <=5.0.10  # The package then takes that or any later one, and DOLFINx 0.11 no later.
     - hypre
     - libgomp
     - libhwy
