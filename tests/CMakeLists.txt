@@ -52,3 +52,5 @@ foreach(script IN LISTS scripts)
   set_tests_properties(${name} PROPERTIES LABELS command TIMEOUT 900 SKIP_RETURN_CODE 77
                        ENVIRONMENT PARAKUTTA=${PROJECT_BINARY_DIR}/bin/parakutta)
 endforeach()
+# More ranks than cores wait for each other by yielding, so beside a busy process their many short runs take 50 times as long.
+set_tests_properties(command.differential command.feedback PROPERTIES RUN_SERIAL ON)
