@@ -1,4 +1,4 @@
-"""Random networks and rods under random controllers, against SciPy's Radau with events.
+"""Random networks and rods under random controllers, against SciPy's LSODA with events.
 
 PARAKUTTA_CASES=300 runs that many cases in place of a quick sample, and PARAKUTTA_CASES=120:130 these seeds.
 """
@@ -90,7 +90,7 @@ class Loop:
         theta, z, rows, instants = 0, np.zeros(self.n + 1), [], []
         while True:
             piece = solve_ivp(
-                rate, (theta, 1), z, "Radau", events=[switch, stop], dense_output=True, rtol=1e-9, atol=1e-10
+                rate, (theta, 1), z, "LSODA", events=[switch, stop], dense_output=True, rtol=1e-11, atol=1e-12
             )
             has_stopped = piece.t_events[1].size > 0
             times = [*ROWS[(theta < ROWS) & (piece.t[-1] >= ROWS)], *piece.t_events[1]]
