@@ -9,6 +9,7 @@
 #include <numeric>
 #include <string>
 
+#include "algebra/blas.hpp"
 #include "algebra/kernels.hpp"
 #include "base/stopwatch.hpp"
 #include "base/threads.hpp"
@@ -18,7 +19,6 @@
 #include "spatial/amg/lazy_mpi.hpp"
 #include "spatial/amg/multigrid_solver.hpp"
 #include "spatial/analysis.hpp"
-#include "spatial/blas.hpp"
 #include "spatial/direct_solver.hpp"
 #include "strategies/chunked/chebyshev.hpp"
 #include "strategies/chunked/propagation.hpp"

@@ -8,11 +8,11 @@
 #include <Eigen/SparseCore>
 #include <string>
 
+#include "algebra/blas.hpp"
 #include "algebra/kernels.hpp"
 #include "base/threads.hpp"
 #include "formats/matrices/matrix_formats.hpp"
 #include "spatial/analysis.hpp"
-#include "spatial/blas.hpp"
 #include "spatial/direct_solver.hpp"
 #include "stage/stepper.hpp"
 

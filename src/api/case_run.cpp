@@ -11,6 +11,7 @@
 #include "case/options.hpp"
 #include "formats/text.hpp"
 #include "integrate/feedback/feedback_run.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/controller.hpp"
 #include "problem/time_grid.hpp"
@@ -64,6 +65,7 @@ void CaseRun::run() {
       if (grid.time.is_root()) found = resume();
     });
     from = share(std::move(found));
+    last_state_ = from->time;
   }
   std::vector<double> state;
   try {
@@ -103,15 +105,20 @@ Milestone CaseRun::resume() {
   const std::lock_guard lock(mutex_);
   const ScopedTimer timer(read_seconds_);
   Checkpoint found = results_->resume(latest_.fingerprint, record_);
+  const std::size_t norms = record_.errors.size();
+  const std::size_t peaks = case_.has_peak ? 2 * nodes_in_whole(case_.fields->mesh()) : 0;
+  const bool has_all = found.errors.size() == norms + peaks;
+  if (case_.has_peak && case_.grid.space.any(has_all))
+    case_.fields->restore_peaks(has_all ? std::span(found.errors).last(peaks) : std::span<const double>());
   if (!case_.grid.all.is_root()) return {};
   const Milestone& reached = found.milestone;
   const auto& halo = case_.problem.mass.halo;
   const Index unknowns = halo ? halo->unknowns() : case_.problem.state_size();
   if (std::ssize(reached.state) != unknowns + (case_.problem.controller ? case_.problem.controller->slots() : 0) ||
-      found.errors.size() != record_.errors.size()) {
+      !has_all) {
     throw InputError(fmt::format("{}: the checkpoint is of another problem: its sizes differ", folder_.string()));
   }
-  error_norms(found.errors);
+  error_norms(std::span(found.errors).first(norms));
   for (const std::string& text : found.notices) notice(text);
   record_.resumption = fmt::format("resumed at t = {}, after {}; the times, work and residual are those of the rest",
                                    reached.time, counted(reached.steps, "step"));
@@ -150,6 +157,7 @@ void CaseRun::milestone(const Milestone& milestone) {
   if (case_.fields) case_.fields->watch_state(milestone.time, milestone.state);
   std::vector<double> state = whole(milestone.state);  // A signal may ask for it at any time.
   feedback_ = milestone.feedback;
+  const std::vector<double> peaks = case_.has_peak ? case_.fields->peaks() : std::vector<double>();
   state.insert(state.end(), feedback_.begin(), feedback_.end());
   if (!case_.grid.all.is_root()) return;
   const std::lock_guard lock(mutex_);
@@ -164,6 +172,7 @@ void CaseRun::milestone(const Milestone& milestone) {
   latest_.notices = record_.notices;
   latest_.errors.clear();
   for (const auto& [norm, value] : record_.errors) latest_.errors.push_back(value);
+  latest_.errors.insert(latest_.errors.end(), peaks.begin(), peaks.end());
   latest_is_saved_ = false;
   // If the next window takes as long as this one, waiting for it would overrun the interval.
   if (is_first || since_checkpoint_.seconds() + since_milestone_.seconds() >= case_.checkpoint_seconds) save_latest();
@@ -178,6 +187,16 @@ void CaseRun::save_latest() {
 }
 
 void CaseRun::snapshot(double t, std::span<const double> state) {
+  if (!case_.has_peak) return write_snapshot(t, state);
+  case_.fields->watch_peak(t, state);
+  const auto due = [&](double time) {
+    return std::ranges::upper_bound(case_.snapshot_times,
+                                    time + (std::isfinite(time) ? time_rounding(time, record_.time.start) : 0));
+  };
+  if (due(t) > due(std::exchange(last_state_, t))) write_snapshot(t, state);
+}
+
+void CaseRun::write_snapshot(double t, std::span<const double> state) {
   const std::lock_guard lock(mutex_);
   results_->write_snapshot(*case_.fields, t, state);
   case_.fields->watch_state(t, state);
@@ -227,10 +246,11 @@ std::vector<double> CaseRun::review_last_state(std::span<const double> state) {
   if (stop_) {
     if (end > record_.time.start) record_.time.end = end;
     if (last_row_ < end - 4 * time_rounding(end, record_.time.start)) row(end, stop_->outputs);
-    if (!case_.snapshot_times.empty() && results_->last_snapshot() < end) snapshot(end, state);
+    if (!case_.snapshot_times.empty() && results_->last_snapshot() < end) write_snapshot(end, state);
   }
   if (!case_.fields) return whole(state.first(case_.problem.mass.rows));
   std::vector<double> values = case_.fields->nodal_values(end, state);
+  if (case_.has_peak) results_->write_peaks(*case_.fields, end);
   watch_field(end, state);
   for (const std::string& text : case_.table_watch.take_notices()) notice(text);
   for (const std::string& text : case_.fields->review(end, state)) notice(text);

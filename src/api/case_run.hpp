@@ -38,6 +38,7 @@ class CaseRun : private Observer {
 
  private:
   [[nodiscard]] std::vector<double> snapshot_times() const override { return case_.snapshot_times; }
+  [[nodiscard]] bool wants_every_state() const override { return case_.has_peak; }
   [[nodiscard]] double milestone_seconds() const override { return case_.checkpoint_seconds; }
   void row(double t, std::span<const double> outputs) override;
   void error_norms(std::span<const double> largest) override;
@@ -53,6 +54,7 @@ class CaseRun : private Observer {
   /// The whole state on the root, from the rows of the ranks that share space.
   [[nodiscard]] std::vector<double> whole(std::span<const double> state) const;
   void save_latest();
+  void write_snapshot(double t, std::span<const double> state);
   void watch_field(double t, std::span<const double> state);
   /// Returns the values of `final.mtx`, on the root.
   [[nodiscard]] std::vector<double> review_last_state(std::span<const double> state);
@@ -68,6 +70,7 @@ class CaseRun : private Observer {
   std::vector<double> feedback_;    // The slots at the last milestone.
   std::optional<Occurrence> stop_;  // If `time.stop` has ended the run.
   double last_row_ = -std::numeric_limits<double>::infinity();
+  double last_state_ = -std::numeric_limits<double>::infinity();  // The time of the last that `snapshot` was given.
   std::filesystem::path folder_;
   std::unique_ptr<Simulation> integrator_;
 

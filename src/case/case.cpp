@@ -99,6 +99,10 @@ Case read_open_case(const Setting& root, const Options& options, const Readers& 
   const bool has_mesh = !root.find("system");
   Case result = (has_mesh ? read_mesh_case : read_system_case)(root, options, readers);
   if (has_mesh) result.snapshot_times = spread_evenly(read_snapshot_count(root), options.time);
+  if (const auto peak = find_dotted(root, "output.peak"); peak && peak->flag()) {
+    if (!root.find("heat")) peak->fail("is for [heat] only");
+    result.has_peak = true;
+  }
   if (!result.problem.nonlinear) notice_unused_initial(root, options.time);  // Otherwise it starts the search.
   result.notices.insert(result.notices.end(), root.notices().begin(), root.notices().end());
   result.grid.all.together([&] {

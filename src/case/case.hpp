@@ -29,6 +29,7 @@ struct Case {
   std::vector<std::string> notices;
   std::unique_ptr<MeshFields> fields;  ///< Null without a mesh.
   std::vector<double> snapshot_times;  ///< When the fields are written.
+  bool has_peak = false;               ///< Whether `peak.vtu` is.
   TableWatch table_watch;
   double checkpoint_seconds = 0;
 };

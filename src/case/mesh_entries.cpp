@@ -6,10 +6,12 @@
 #include <set>
 #include <unordered_map>
 
+#include "case/deck/deck_case.hpp"
 #include "case/matrix_file.hpp"
 #include "formats/text.hpp"
 #include "mesh/parts/part.hpp"
 #include "mesh/periodic.hpp"
+#include "mesh/surface/joints.hpp"
 
 namespace parakutta {
 namespace {
@@ -21,6 +23,8 @@ EarlierValues read_earlier_values(const Setting& initial, const Mesh& mesh) {
   initial.allow_keys({"file"});
   const Setting key = initial.at("file", "name the final.mtx of an earlier run on the same mesh");
   if (!space_of(mesh).is_root()) return {{}, key.file_variable().file.string()};
+  if (const DeckCase* deck = key.deck(); deck != nullptr && !initial.is_override() && !key.is_override())
+    return {deck->initial, origin_of(key)};
   SystemInput::Vector read = MatrixReader().vector(key, "be one column, as final.mtx is");
   return {std::move(read.values), fmt::format("{}: {}", origin_of(key), read.label.file)};
 }
@@ -39,6 +43,7 @@ void notice_overridden(std::span<const Entry> entries, std::span<const std::size
     }
   }
   for (std::size_t i = 0; i < entries.size(); ++i) {
+    const bool radiates = entries[i].table.find("cavity").has_value();  // Then it acts on other facets.
     std::vector<double> has_won(entries.size());
     for (const int block : entries[i].blocks) {
       if (holder[block] != i) {
@@ -46,7 +51,7 @@ void notice_overridden(std::span<const Entry> entries, std::span<const std::size
         continue;
       }
       for (const std::int32_t node : mesh.blocks[block].nodes) {
-        if (owns(mesh, node)) has_won[valued_by[node] == none ? i : valued_by[node]] = 1;
+        if (owns(mesh, node)) has_won[valued_by[node] == none || radiates ? i : valued_by[node]] = 1;
       }
     }
     space_of(mesh).max(has_won);
@@ -156,6 +161,8 @@ std::vector<Piecewise> CellData::read(std::string_view key, double by_default, V
   return components;
 }
 
+bool is_symmetry(const Setting& table) { return table.find("symmetry") && table.at("symmetry").flag(); }
+
 std::vector<Entry> read_boundaries(const Setting& root, const std::vector<std::string_view>& keys, const Mesh& mesh,
                                    const GroupFinder& groups, const Periodicity& periodicity,
                                    std::vector<std::string>& notices) {
@@ -163,9 +170,15 @@ std::vector<Entry> read_boundaries(const Setting& root, const std::vector<std::s
   std::vector<std::size_t> holder(mesh.blocks.size());
   for (const Setting& table : root.items("boundary")) {
     table.allow_keys(keys);
-    const Setting on = table.at("on", "name a side or a group, a list of them, or \"all\"");
-    entries.push_back({table, groups.blocks(on, table.find("value") ? Use::below_cells : Use::facets)});
+    const auto nodes = table.find("nodes");
+    if (nodes && table.find("on")) nodes->fail("cannot be given as well as on\n  keep one of them");
+    const Setting on = nodes ? *nodes : table.at("on", "name a side or a group, a list of them, or \"all\"");
+    entries.push_back({table, groups.blocks(on, nodes                                          ? Use::points
+                                                : table.find("value") && !table.find("cavity") ? Use::below_cells
+                                                                                               : Use::facets)});
     leave_out_periodic_sides(on, periodicity, entries.back().blocks);
+    std::erase_if(entries.back().blocks = with_fragments(mesh, entries.back().blocks),
+                  [&](int block) { return mesh.blocks[block].cover == Cover::facing; });
     for (const int block : entries.back().blocks) holder[block] = entries.size() - 1;
   }
   notice_overridden(entries, holder, mesh, notices);

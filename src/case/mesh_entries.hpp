@@ -12,6 +12,7 @@
 namespace parakutta {
 
 constexpr Variables space_and_time = variable::position | variable::t;
+constexpr Variables with_temperature = space_and_time | variable::u;
 constexpr Variables with_feedback = space_and_time | variable::feedback;
 
 /// A `[[region]]` or a `[[boundary]]`, and where it applies.
@@ -47,7 +48,10 @@ class CellData {
   std::vector<Entry> entries_;
 };
 
-/// The entries in their order, each with the blocks that no later one takes from it.
+/// Whether a `[[boundary]]` has `symmetry = true`.
+bool is_symmetry(const Setting& table);
+
+/// The entries in their order, each with the blocks that no later one takes from it. Exposed fragments are among them.
 std::vector<Entry> read_boundaries(const Setting& root, const std::vector<std::string_view>& keys, const Mesh& mesh,
                                    const GroupFinder& groups, const Periodicity& periodicity,
                                    std::vector<std::string>& notices);

@@ -48,9 +48,40 @@ Field MeshFields::main_field(double t, std::span<const double> state) const {
 
 std::vector<std::filesystem::path> MeshFields::write_snapshot(const std::filesystem::path& stem, double t,
                                                               std::span<const double> state) const {
-  if (!writer_) writer_ = std::make_shared<VtuWriter>(mesh_);
-  return writer_->write(stem, t, model_->fields(model_->nodal_values(t, state)));
+  std::vector<Field> fields = model_->fields(model_->nodal_values(t, state));
+  if (model_->flux) fields.push_back(model_->flux(mesh_, t, fields.front().values));
+  return writer().write(stem, t, fields);
 }
+
+const VtuWriter& MeshFields::writer() const {
+  if (!writer_) writer_ = std::make_shared<VtuWriter>(mesh_, model_->regions);
+  return *writer_;
+}
+
+void MeshFields::watch_peak(double t, std::span<const double> state) {
+  const std::vector<double> u = model_->nodal_values(t, state);
+  auto& [values, times] = peaks_;
+  values.values.resize(mesh_.size(), -std::numeric_limits<double>::infinity());
+  times.values.resize(mesh_.size());
+  for (Index node = 0; node < mesh_.size(); ++node) {
+    if (u[node] > values.values[node]) std::tie(values.values[node], times.values[node]) = std::pair(u[node], t);
+  }
+}
+
+std::vector<double> MeshFields::peaks() const {
+  std::vector<double> whole;
+  for (const Field& field : peaks_) std::ranges::copy(gather_nodal(mesh_, field.values), std::back_inserter(whole));
+  return whole;
+}
+
+void MeshFields::restore_peaks(std::span<const double> whole) {
+  for (std::size_t k = 0; k < peaks_.size(); ++k) {
+    const auto half = whole.subspan(k * whole.size() / 2, whole.size() / 2);
+    peaks_[k].values = deal_nodal(mesh_, {half.begin(), half.end()});
+  }
+}
+
+void MeshFields::write_peaks(const std::filesystem::path& stem, double t) const { writer().write(stem, t, peaks_); }
 
 void MeshFields::watch_state(double t, std::span<const double> state) {
   if (model_->maximum_principle) model_->maximum_principle->watch_state(t, state);

@@ -38,6 +38,13 @@ class MeshFields {
   std::vector<std::filesystem::path> write_snapshot(const std::filesystem::path& stem, double t,
                                                     std::span<const double> state) const;
 
+  /// Keeps each node's largest u among the states that it is shown, and the first time at which it had that.
+  void watch_peak(double t, std::span<const double> state);
+  /// Those values and then those times, at all nodes of the whole mesh, on the root; and the reverse.
+  [[nodiscard]] std::vector<double> peaks() const;
+  void restore_peaks(std::span<const double> whole);
+  void write_peaks(const std::filesystem::path& stem, double t) const;
+
   /// Shows results of the run, to be held against what the equation allows. Any of them may be left out.
   void watch_state(double t, std::span<const double> state);
   void watch_outputs(double t, std::span<const double> outputs);
@@ -47,6 +54,8 @@ class MeshFields {
   [[nodiscard]] EnergyBalance energy_balance(double t, std::span<const double> state) const;
 
  private:
+  [[nodiscard]] const VtuWriter& writer() const;
+
   Mesh mesh_;
   std::vector<std::filesystem::path> included_;
   std::shared_ptr<const Model> model_;
@@ -54,6 +63,7 @@ class MeshFields {
   double shortest_step_;
   bool method_damps_;
   std::vector<std::string> notices_;
+  std::array<Field, 2> peaks_{{{"u", 1, {}}, {"t", 1, {}}}};
   mutable std::shared_ptr<VtuWriter> writer_;  // Made for the first snapshot.
 };
 

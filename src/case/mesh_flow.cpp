@@ -11,7 +11,7 @@ void add_flow_condition(const Entry& entry, const Mesh& mesh, Stokes& stokes) {
   const auto value = entry.table.find("value");
   const auto pressure = entry.table.find("pressure");
   const auto slip = entry.table.find("slip");
-  const bool slips = slip && slip->flag();
+  const bool slips = (slip && slip->flag()) || is_symmetry(entry.table);
   if (const int count = (value ? 1 : 0) + (pressure ? 1 : 0) + (slips ? 1 : 0); count != 1) {
     entry.table.fail(fmt::format(
         "has {}\n  give exactly one of value, pressure and slip = true; a side with no entry is an open outflow",
@@ -50,8 +50,8 @@ Stokes read_stokes(const Setting& root, const Mesh& mesh, const GroupFinder& gro
   if (const auto exact = table.find("exact_pressure")) stokes.exact_pressure = read_scalar(*exact).formula;
   stokes.value.resize(mesh.dimension);
   stokes.periodicity = read_periodicity(root, mesh, groups);
-  for (const Entry& entry :
-       read_boundaries(root, {"on", "value", "pressure", "slip"}, mesh, groups, stokes.periodicity, notices)) {
+  for (const Entry& entry : read_boundaries(root, {"on", "value", "pressure", "slip", "symmetry"}, mesh, groups,
+                                            stokes.periodicity, notices)) {
     add_flow_condition(entry, mesh, stokes);
   }
   return stokes;

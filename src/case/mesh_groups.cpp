@@ -30,6 +30,7 @@ std::string group_label(const Group& group) {
 std::vector<std::vector<int>> blocks_of_groups(const Mesh& mesh) {
   std::vector<std::vector<int>> blocks_of(mesh.groups.size());
   for (int b = 0; b < std::ssize(mesh.blocks); ++b) {
+    if (mesh.blocks[b].is_fragments()) continue;
     for (const int group : mesh.blocks[b].groups) blocks_of[group].push_back(b);
   }
   return blocks_of;
@@ -166,7 +167,7 @@ std::vector<int> GroupFinder::blocks_of_one(const Setting& name, Use use) const 
 
 bool GroupFinder::suits(int group, Use use) const {
   const int codimension = mesh_.dimension - mesh_.groups[group].dimension;
-  if (use == Use::any) return true;
+  if (use == Use::any || use == Use::points) return use == Use::any || codimension == mesh_.dimension;
   return use == Use::below_cells ? codimension > 0 : codimension == (use == Use::cells ? 0 : 1);
 }
 

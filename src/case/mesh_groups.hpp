@@ -19,6 +19,7 @@ class GroupFinder {
   enum class Use {
     cells,
     facets,
+    points,
     below_cells,  ///< Of several with the same name or number, that of the highest dimension.
     any           ///< Several with the same name or number are an error, unless they are sets.
   };

@@ -6,6 +6,8 @@
 #include <map>
 #include <optional>
 
+#include "case/heat_boundaries.hpp"
+#include "case/mesh_contacts.hpp"
 #include "case/mesh_entries.hpp"
 #include "elements/assembly.hpp"
 #include "formats/text.hpp"
@@ -13,16 +15,6 @@
 
 namespace parakutta {
 namespace {
-
-constexpr Variables with_temperature = space_and_time | variable::u;
-
-/// The density that spreads a power evenly over some blocks.
-Datum read_power(const Setting& power, const std::vector<int>& blocks, const Mesh& mesh) {
-  double measure = 0;
-  for (const int block : blocks) measure += block_measure(mesh, block);
-  if (!(measure > 0) && !blocks.empty()) power.fail("cannot be spread over a group of size 0, such as the axis");
-  return {power.formula(variable::t | variable::feedback) / (blocks.empty() ? 1 : measure), origin_of(power)};
-}
 
 /// Whether two formulas that are not written alike agree at a few places and times.
 bool agree(const Formula& a, const Formula& b, const Mesh& mesh) {
@@ -59,42 +51,6 @@ Tensor read_tensor(const Setting& key, const Mesh& mesh) {
                          rows[b].items()[a].shown(), b + 1));
   }
   return tensor;
-}
-
-void add_exchange(const Entry& entry, const ExchangeLaw& law, Heat& heat) {
-  const Setting key = entry.table.at(law.key);
-  const Setting ambient_key = entry.table.at("ambient", fmt::format("the outward flux is {}", law.equation));
-  const Datum coefficient = read_scalar(key, with_temperature | with_feedback);
-  const Datum ambient = read_scalar(ambient_key, with_feedback);
-  const Formula& value = coefficient.formula;
-  if (std::isfinite(law.most) && value.is_number() && !(value.number() >= 0 && value.number() <= law.most))
-    key.fail(fmt::format("is {}, but must be between 0 and {}", key.shown(), law.most));
-  if (law.is_absolute && ambient.formula.is_number() && ambient.formula.number() < heat.radiation.absolute_zero) {
-    ambient_key.fail(
-        fmt::format("is {}, which is below heat.absolute_zero, {:.6g}\n  that is −273.15 for degrees Celsius",
-                    ambient_key.shown(), heat.radiation.absolute_zero));
-  }
-  if (value.is(0) && !law.is_linear()) return;
-  for (const int block : entry.blocks) heat.exchanges.push_back({&law, block, coefficient, ambient});
-}
-
-RadiationConstants read_radiation_constants(const Setting& root) {
-  RadiationConstants constants;
-  const auto zero = root.at("heat").find("absolute_zero");
-  if (zero) constants.absolute_zero = zero->number();
-  for (const Setting& boundary : root.items("boundary")) {
-    for (const ExchangeLaw& law : exchange_laws()) {
-      if (zero || !law.is_absolute || !boundary.is_table() || !boundary.find(law.key)) continue;
-      boundary.at(law.key).fail(
-          "needs heat.absolute_zero, since radiation goes by the absolute temperature\n  give 0 if u is in kelvins, "
-          "or -273.15 if it is in degrees Celsius");
-    }
-  }
-  if (const auto sigma = root.at("heat").find("stefan_boltzmann")) {
-    constants.stefan_boltzmann = sigma->number();
-    if (!(constants.stefan_boltzmann > 0)) sigma->fail(fmt::format("is {}, but must be positive", sigma->shown()));
-  }
-  return constants;
 }
 
 Bounds read_melting_range(const Setting& key) {
@@ -142,38 +98,6 @@ Bounds read_bounds(const Setting& key) {
   key.fail("must be the lowest and the highest u, as [0, 1] or [0, inf] are");
 }
 
-void add_heat_condition(const Entry& entry, const Mesh& mesh, Heat& heat) {
-  const Setting& table = entry.table;
-  const auto value = table.find("value");
-  const auto flux = table.find("flux");
-  const auto power = table.find("power");
-  const auto inflow = table.find("inflow");
-  std::vector<std::string_view> exchange_keys;
-  for (const ExchangeLaw& law : exchange_laws()) exchange_keys.push_back(law.key);
-  const bool exchanges = std::ranges::any_of(exchange_keys, [&](auto key) { return table.find(key).has_value(); });
-  if (const auto ambient = table.find("ambient"); ambient && !exchanges) {
-    ambient->fail(
-        fmt::format("needs a {}\n  the outward flux is film × (u − ambient)", join_words(exchange_keys, "or")));
-  }
-  if (power && flux)
-    power->fail("cannot be given as well as flux\n  a power is a flux times the area; keep one of them");
-  if (value.has_value() == (flux || power || exchanges || inflow)) {
-    table.fail(
-        fmt::format("has {}\n  give a value alone; or any of inflow, flux or power, and {} with ambient; flux "
-                    "= 0 insulates",
-                    value ? "more than one condition" : "no condition", join_words(exchange_keys, "or")));
-  }
-  if (value) append(entry.blocks, read_scalar(*value, with_feedback), heat.value);
-  if (inflow && !std::ranges::all_of(entry.blocks, [&](int b) { return mesh.blocks[b].is_in(Mesh::exterior); }))
-    inflow->fail("is given on facets inside the mesh, where no stream enters it\n  name a side, or give a value");
-  if (inflow) append(entry.blocks, read_scalar(*inflow, with_feedback), heat.inflow);
-  if (flux) append(entry.blocks, read_scalar(*flux, with_temperature | with_feedback), heat.supply);
-  if (power) append(entry.blocks, read_power(*power, entry.blocks, mesh), heat.supply);
-  for (const ExchangeLaw& law : exchange_laws()) {
-    if (table.find(law.key)) add_exchange(entry, law, heat);
-  }
-}
-
 void read_conductivity(const CellData& cells, const Mesh& mesh, Heat& heat) {
   std::vector<bool> is_given(mesh.blocks.size());
   for (const Entry& entry : cells.holders({"conductivity"})) {
@@ -208,19 +132,6 @@ Piecewise read_heat_sources(const CellData& cells, const Mesh& mesh) {
   return sources;
 }
 
-Piecewise read_conductances(const Setting& root, const GroupFinder& groups) {
-  Piecewise pieces;
-  for (const Setting& contact : root.items("contact")) {
-    const std::vector<int> blocks = groups.blocks(contact.at("on"), GroupFinder::Use::facets);
-    std::erase_if(pieces, [&](const Piece& piece) { return std::ranges::binary_search(blocks, piece.block); });
-    append(blocks,
-           read_scalar(contact.at("conductance", "the flux between the parts is conductance × the jump of u"),
-                       with_temperature),
-           pieces);
-  }
-  return pieces;
-}
-
 /// A body of revolution repeats only along its axis.
 void require_axial_shifts(const Setting& root, const Mesh& mesh, const Periodicity& periodicity) {
   const double slack = 1e-4 * mesh.extent()[0].most;
@@ -244,7 +155,6 @@ Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups,
   Heat heat;
   heat.capacity = cells.read("capacity", 1, variable::position | variable::u)[0];
   heat.melting = read_melting(cells, mesh);
-  heat.radiation = read_radiation_constants(root);
   read_conductivity(cells, mesh, heat);
   if (!cells.holders({"velocity"}).empty()) heat.velocity = cells.read("velocity", 0, space_and_time, mesh.dimension);
   heat.supply = read_heat_sources(cells, mesh);
@@ -266,14 +176,10 @@ Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups,
     heat.origin_of_bounds = origin_of(*bounds);
   }
   if (const auto exact = table.find("exact")) heat.exact = read_scalar(*exact).formula;
-  heat.conductance = read_conductances(root, groups);
+  read_conductances(root, groups, heat);
   heat.periodicity = read_periodicity(root, mesh, groups);
   require_axial_shifts(root, mesh, heat.periodicity);
-  std::vector<std::string_view> keys{"on", "value", "inflow", "flux", "power"};
-  for (const ExchangeLaw& law : exchange_laws()) keys.push_back(law.key);
-  keys.emplace_back("ambient");
-  for (const Entry& entry : read_boundaries(root, keys, mesh, groups, heat.periodicity, notices))
-    add_heat_condition(entry, mesh, heat);
+  read_heat_boundaries(root, mesh, groups, heat, notices);
   return heat;
 }
 

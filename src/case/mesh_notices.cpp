@@ -17,11 +17,11 @@ struct DensityOnBlocks {
 };
 
 /// The entries that depend on position.
-std::map<std::string, DensityOnBlocks> peaks_by_origin(std::span<const Piecewise> densities) {
+std::map<std::string, DensityOnBlocks> peaks_by_origin(const Mesh& mesh, std::span<const Piecewise> densities) {
   std::map<std::string, DensityOnBlocks> entries;
   for (const Piecewise& pieces : densities) {
     for (const auto& [block, datum, test] : pieces) {
-      if (!datum.formula.depends_on(variable::position)) continue;
+      if (!datum.formula.depends_on(variable::position) || mesh.blocks[block].is_fragments()) continue;
       entries.try_emplace(datum.origin, DensityOnBlocks{datum.formula, {}}).first->second.blocks.push_back(block);
     }
   }
@@ -34,7 +34,7 @@ std::string share_found(double share) {
 
 }  // namespace
 
-void notice_seams(const Mesh& mesh, std::vector<std::string>& notices) {
+void notice_seams(const Mesh& mesh, bool may_join, std::vector<std::string>& notices) {
   const std::optional<Seam> seam = find_seam(mesh);
   if (!seam) return;
   const std::string_view fault =
@@ -42,14 +42,15 @@ void notice_seams(const Mesh& mesh, std::vector<std::string>& notices) {
                      : "touch without sharing nodes, as separate parts or hanging nodes do, so they are not joined "
                        "and their facets count as boundary";
   notices.push_back(
-      fmt::format("{}: cells at {} {}. Merge the parts before meshing, as BooleanFragments does in Gmsh, so that their "
+      fmt::format("{}: cells at {} {}. {} the parts before meshing, as BooleanFragments does in Gmsh, so that their "
                   "facets match",
-                  mesh.origin, mesh.show(seam->at), fault));
+                  mesh.origin, mesh.show(seam->at), fault,
+                  may_join && !seam->overlaps ? "Join their faces by a [[contact]] with between. Or merge" : "Merge"));
 }
 
 void notice_narrow_peaks(const Mesh& mesh, std::span<const Piecewise> densities, Bounds time,
                          std::vector<std::string>& notices) {
-  for (const auto& [origin, entry] : peaks_by_origin(densities)) {
+  for (const auto& [origin, entry] : peaks_by_origin(mesh, densities)) {
     const std::optional<NarrowPeak> peak = find_narrow_peak(mesh, entry.blocks, entry.formula, time);
     if (!peak) continue;
     notices.push_back(fmt::format(
@@ -65,7 +66,7 @@ void notice_fast_peaks(const Mesh& mesh, std::span<const Piecewise> densities, c
   if (time.tolerance || time.start == time.end) return;
   const auto points = std::span(time.points).subspan(!time.points.empty() && time.points[0] == time.start ? 1 : 0);
   const TimeGrid steps{time.start, time.end, points.empty() ? time.steps : std::ssize(points), points};
-  for (const auto& [origin, entry] : peaks_by_origin(densities)) {
+  for (const auto& [origin, entry] : peaks_by_origin(mesh, densities)) {
     const std::optional<FastPeak> peak =
         find_fast_peak(mesh, entry.blocks, entry.formula, steps, make_tableau(time.method, time.stages));
     if (!peak) continue;

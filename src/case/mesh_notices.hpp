@@ -11,7 +11,7 @@
 namespace parakutta {
 
 /// Adds a notice if cells touch or overlap without being joined.
-void notice_seams(const Mesh& mesh, std::vector<std::string>& notices);
+void notice_seams(const Mesh& mesh, bool may_join, std::vector<std::string>& notices);
 
 /// Adds a notice for each of these sources and fluxes that the cells are too coarse to see.
 void notice_narrow_peaks(const Mesh& mesh, std::span<const Piecewise> densities, Bounds time,

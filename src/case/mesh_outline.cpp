@@ -50,6 +50,10 @@ Outline with_equation(const Setting& root, Outline outline) {
       any_key_has(root, {"source", "flux"}, [](const Formula& formula) { return !as_affine(formula); });
   for (const ExchangeLaw& law : exchange_laws())
     outline.is_nonlinear = outline.is_nonlinear || any_key_has(root, {law.key}, law.is_linear() ? +has_u : +is_given);
+  for (const Setting& entry : root.items("boundary")) {
+    if (entry.is_table() && entry.find("cavity"))
+      outline.obstacle = "the facets of a cavity are all coupled, and must be on one rank";
+  }
   outline.suits_multigrid = !any_key_has(root, {"velocity"}, is_given);
   return outline;
 }

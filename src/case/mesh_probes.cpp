@@ -4,11 +4,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <set>
 
 #include "case/mesh_entries.hpp"
 #include "equations/readings/probe_kind.hpp"
 #include "formats/text.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -44,7 +46,7 @@ const ProbeKind& read_kind(const Setting& table, bool is_flow) {
   const std::span<const ProbeKind> kinds = is_flow ? flow_probe_kinds() : heat_probe_kinds();
   std::vector<std::string_view> known = keys_of(kinds);
   known.emplace_back("name");
-  if (!is_flow) known.emplace_back("of");
+  if (!is_flow) known.insert(known.end(), {"of", "from"});
   for (const std::string& key : table.keys()) {
     if (std::ranges::count(known, key) > 0) continue;
     table.at(key).fail(is_flow ? "is for [heat] only\n  a flow has " + join_words(keys_of(kinds), "and")
@@ -56,6 +58,7 @@ const ProbeKind& read_kind(const Setting& table, bool is_flow) {
   const ProbeKind& kind = *std::ranges::find_if(kinds, is_given);
   if (table.find("of") && !kind.takes_formula)
     table.at("of").fail("goes only with " + join_words(keys_of(kinds, true), "or"));
+  if (table.find("from") && kind.place != ProbeKind::Place::facets) table.at("from").fail("goes only with flow");
   return kind;
 }
 
@@ -68,13 +71,37 @@ Probe read_probe(const Setting& table, const ProbeKind& kind, const Mesh& mesh, 
     probe.at = read_point(where, mesh);
     return probe;
   }
-  probe.blocks = groups.blocks(where, kind.place == Place::facets ? GroupFinder::Use::facets : GroupFinder::Use::any);
+  using Use = GroupFinder::Use;
+  if (const auto from = table.find("from")) probe.from = groups.blocks(*from, Use::cells);
+  probe.blocks = groups.blocks(where, kind.place == Place::facets      ? Use::facets
+                                      : kind.place == Place::each_node ? Use::points
+                                                                       : Use::any);
   const auto differs = [&](int block) {
     return mesh.blocks[block].dimension() != mesh.blocks[probe.blocks[0]].dimension();
   };
   if (kind.place == Place::groups_of_one_dimension && std::ranges::any_of(probe.blocks, differs))
     where.fail(fmt::format("has groups of different dimensions, which have no common {}", kind.key));
   return probe;
+}
+
+/// The nodes of a probe's blocks that their file has numbered, by those numbers. One that this rank does not own is −1.
+std::map<std::int64_t, std::int32_t> labelled_nodes(const Setting& key, const Mesh& mesh, const Probe& probe) {
+  std::map<std::int64_t, std::int32_t> nodes;
+  std::vector<double> labels;
+  for (const int block : mesh.labels.empty() ? std::vector<int>() : probe.blocks) {
+    for (const std::int32_t node : mesh.blocks[block].nodes) {
+      if (mesh.labels[node] != no_label && owns(mesh, node) &&
+          nodes.try_emplace(mesh.labels[node], node).first->second != node)
+        key.fail(fmt::format("has two nodes with the number {}\n  name the set of one instance", mesh.labels[node]));
+    }
+  }
+  for (const auto& entry : nodes) labels.push_back(static_cast<double>(entry.first));
+  if (const Communicator& space = space_of(mesh); !space.is_stand_in()) {
+    for (const double label : space.share(space.gather(labels), 0))
+      nodes.try_emplace(static_cast<std::int64_t>(label), -1);
+    if (nodes.empty()) key.fail("has no nodes that a mesh file has numbered");
+  }
+  return nodes;
 }
 
 /// One for each output of a probe.
@@ -100,7 +127,7 @@ std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const Grou
   std::vector<Probe> probes;
   std::set<std::string> taken{"t"};
   std::vector<std::string_view> keys = keys_of(heat_probe_kinds());
-  keys.insert(keys.begin(), {"name", "of"});
+  keys.insert(keys.begin(), {"name", "of", "from"});
   for (const ProbeKind& kind : flow_probe_kinds()) {
     if (std::ranges::count(keys, kind.key) == 0) keys.push_back(kind.key);
   }
@@ -109,12 +136,22 @@ std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const Grou
     const Setting name = table.at("name", "it heads the probe's column in outputs.csv");
     if (trim(name.text()).empty()) name.fail("is empty, but must head a column of outputs.csv");
     const ProbeKind& kind = read_kind(table, is_flow);
-    for (const std::string& suffix : suffixes(kind.output, mesh.dimension)) {
+    const Probe probe = read_probe(table, kind, mesh, groups);
+    std::vector<std::string> endings;
+    if (kind.place == ProbeKind::Place::each_node) {
+      for (const auto& [label, node] : labelled_nodes(table.at(kind.key), mesh, probe)) {
+        endings.push_back(fmt::format(".{}", label));
+        probes.emplace_back(probe).node = node;
+      }
+    } else {
+      endings = suffixes(kind.output, mesh.dimension);
+      probes.push_back(probe);
+    }
+    for (const std::string& suffix : endings) {
       kinds.push_back(table.find("of") ? name.text() : kind_of_output(kind, suffix));
       if (taken.insert(names.emplace_back(name.text() + suffix)).second) continue;
       name.fail(fmt::format("is {}, but outputs.csv already has such a column\n  choose another name", name.shown()));
     }
-    probes.push_back(read_probe(table, kind, mesh, groups));
   }
   return probes;
 }

@@ -7,6 +7,8 @@
 #include <set>
 
 #include "base/memory.hpp"
+#include "case/deck/deck_case.hpp"
+#include "case/mesh_contacts.hpp"
 #include "case/mesh_entries.hpp"
 #include "case/mesh_notices.hpp"
 #include "case/mesh_outline.hpp"
@@ -92,6 +94,14 @@ MeshKeys read_mesh_keys(const Setting& table, bool for_stokes) {
 
 Mesh import_file(const Setting& table, const MeshKeys& keys, std::vector<std::filesystem::path>& included,
                  std::vector<std::string>& notices) {
+  if (const DeckCase* deck = table.deck()) {
+    for (const Setting& key : table.leaves()) {
+      if (key.is_override())
+        key.fail("cannot be set for a deck, which has its own mesh\n  convert the deck, and edit the case");
+    }
+    included = deck->included;
+    return deck->mesh;
+  }
   MeshFile read = read_mesh_file(*keys.file, notices);
   included = std::move(read.included);
   if (read.listing.is_axisymmetric && !table.find("axisymmetric")) {
@@ -130,31 +140,10 @@ void read_axisymmetry(const Setting& table, bool for_stokes, Mesh& mesh) {
   mesh.axisymmetric = true;
 }
 
-void split_at_contacts(const Setting& root, bool for_stokes, const GroupFinder& groups, Mesh& mesh) {
-  std::set<int> blocks;
-  for (const Setting& contact : root.items("contact")) {
-    if (for_stokes)
-      contact.fail("is for [heat] only\n  for a wall inside a flow, give its facets a [[boundary]] with a value");
-    contact.allow_keys({"on", "conductance"});
-    const Setting on = contact.at("on", "name the facets between two parts");
-    for (const int block : groups.blocks(on, GroupFinder::Use::facets)) {
-      blocks.insert(block);
-      if (!mesh.blocks[block].is_in(Mesh::exterior)) continue;
-      on.fail(
-          "has facets on the boundary of the mesh, but a contact lies between two parts that share their nodes\n"
-          "  merge the parts before meshing, as BooleanFragments does in Gmsh; for heat to the surroundings, give a "
-          "film");
-    }
-  }
-  split_along(mesh, std::vector(blocks.begin(), blocks.end()));
-}
-
 /// What the rest of the case does to a whole mesh.
 void prepare(const Setting& root, CaseMesh& read) {
-  const bool is_flow = !root.find("heat");
-  notice_seams(read.mesh, read.notices);
-  read_axisymmetry(root.at("mesh"), is_flow, read.mesh);
-  split_at_contacts(root, is_flow, GroupFinder(read.mesh, read.notices), read.mesh);
+  read_axisymmetry(root.at("mesh"), !root.find("heat"), read.mesh);
+  prepare_contacts(root, read.mesh, read.notices);
 }
 
 Periodicity periodicity_of(const Setting& root, const Mesh& whole) {

@@ -48,6 +48,12 @@ Setting find_stepping(const Setting& table) {
   return table.at("steps", "give steps (a count), points (a list of times) or tolerance (for adaptive steps)");
 }
 
+/// Whether it asks for nothing but the steady state at its start.
+bool is_one_instant(const Setting& time) {
+  return time.find("from_steady") && time.at("from_steady").flag() && time.find("start") &&
+         time.at("start").number() == time.at("end").number();
+}
+
 Option::Value read_value(const Option& option, const Setting& setting) {
   using enum Option::Type;
   if (option.member.type == choice) return {static_cast<double>(setting.choice(option.choices))};
@@ -85,10 +91,10 @@ Options read_options(const Setting& root) {
   const std::optional<Setting> time = root.find("time");
   if (time) allow_options(*time, {"stop"});
   if (const auto solver = root.find("solver")) allow_options(*solver);
-  if (const auto output = root.find("output")) allow_options(*output, {"fields", "checkpoint"});
+  if (const auto output = root.find("output")) allow_options(*output, {"fields", "checkpoint", "peak"});
   if (time)
     static_cast<void>(time->at("end", "give the time at which the run ends, or leave [time] out for a steady state"));
-  const Setting stepping = time ? find_stepping(*time) : root;
+  const Setting stepping = time && !is_one_instant(*time) ? find_stepping(*time) : root;
 
   Options options;
   options.time.from_steady = !time;

@@ -8,11 +8,13 @@
 #include <set>
 #include <utility>
 
+#include "case/deck/deck_case.hpp"
 #include "case/names.hpp"
 #include "case/table_notices.hpp"
 #include "case/toml_tree.hpp"
 #include "formats/checksum.hpp"
 #include "formats/input_file.hpp"
+#include "formats/meshes/mesh_file.hpp"
 #include "formats/text.hpp"
 #include "formula/parser.hpp"
 #include "parakutta/errors.hpp"
@@ -21,6 +23,7 @@ namespace parakutta {
 
 struct Setting::Document {
   TomlNode root;
+  std::optional<DeckCase> deck;
   std::filesystem::path folder;
   Names names;
   std::optional<Names> names_without_inputs;
@@ -50,12 +53,18 @@ Setting Setting::read(const std::filesystem::path& file, std::span<const std::st
                       std::span<const std::string> inputs) {
   const InputFile input(file);
   const std::string_view bytes = input.bytes();
-  if (bytes.size() > max_case_bytes) {
+  const auto document = std::make_shared<Document>();
+  if (is_deck(bytes, file)) {
+    const DeckCase& deck =
+        document->deck.emplace(convert_deck(file, {file.filename().string(), file.filename().string()}));
+    document->root = parse_toml(deck.text, file.string(), deck.places);
+    document->notices = deck.notices;
+  } else if (bytes.size() > max_case_bytes) {
     throw InputError(fmt::format("{}: has {} bytes, but a case file may have at most {}\n  is it really the case file?",
                                  file.string(), bytes.size(), max_case_bytes));
+  } else {
+    document->root = parse_toml(decode_text(bytes), file.string());
   }
-  const auto document = std::make_shared<Document>();
-  document->root = parse_toml(decode_text(bytes), file.string());
   document->folder = file.parent_path();
   for (const std::string& assignment : overrides) apply_override(document->root, assignment);
   Setting top(document, document->root, "", false);
@@ -67,6 +76,8 @@ Setting Setting::read(const std::filesystem::path& file, std::span<const std::st
 }
 
 const std::vector<std::string>& Setting::feedback_names() const { return document_->feedback_names; }
+
+const DeckCase* Setting::deck() const { return document_->deck ? &*document_->deck : nullptr; }
 
 const std::string& Setting::place() const { return node_->place; }
 

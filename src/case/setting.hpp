@@ -15,6 +15,7 @@
 
 namespace parakutta {
 
+struct DeckCase;
 struct TomlNode;
 
 /// One value of a case file: a table, a list, a number or a string. It is a cheap handle that keeps the whole file
@@ -26,6 +27,9 @@ class Setting {
   static Setting read(const std::filesystem::path& file, std::span<const std::string> overrides = {},
                       std::span<const std::string> inputs = {});
 
+  /// If the file is an Abaqus or CalculiX deck, these settings are those of its conversion, with the deck's places.
+  /// Then this has what the files of that case would hold. Otherwise it is null.
+  [[nodiscard]] const DeckCase* deck() const;
   /// The variables of feedback, in the order of their slots: the inputs, or else the probes, states and switches.
   [[nodiscard]] const std::vector<std::string>& feedback_names() const;
 

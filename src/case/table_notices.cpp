@@ -109,7 +109,8 @@ std::vector<std::int32_t> nodes_of(const Setting& root, const Setting& entry, st
                                    const GroupFinder& groups) {
   using enum GroupFinder::Use;
   std::optional<std::vector<int>> blocks;
-  for (const auto& [name, use] : {std::pair("in", cells), {"on", below_cells}, {"mean", any}, {"integral", any}}) {
+  for (const auto& [name, use] :
+       {std::pair("in", cells), {"on", below_cells}, {"nodes", points}, {"mean", any}, {"integral", any}}) {
     if (const auto group = entry.find(name)) blocks = groups.blocks(*group, use);
   }
   if (!blocks) {

@@ -15,8 +15,10 @@ namespace {
 struct Origin {
   std::string name;
   bool has_lines = true;
+  std::span<const std::string> places = {};
 
   [[nodiscard]] std::string place(const toml::source_region& source) const {
+    if (source.begin.line > 0 && source.begin.line <= places.size()) return places[source.begin.line - 1];
     return has_lines && source.begin.line > 0 ? fmt::format("{}:{}", name, source.begin.line) : name;
   }
 };
@@ -119,8 +121,8 @@ TomlNode parse_override_value(std::string_view value, const Origin& origin) {
 
 }  // namespace
 
-TomlNode parse_toml(std::string_view text, const std::string& name) {
-  const Origin origin{name};
+TomlNode parse_toml(std::string_view text, const std::string& name, std::span<const std::string> places) {
+  const Origin origin{name, true, places};
   try {
     return convert(parse_safely(text, origin), origin);
   } catch (const toml::parse_error& error) {

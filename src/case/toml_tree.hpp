@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -22,7 +23,8 @@ struct TomlNode {
 };
 
 /// Parses UTF-8 text. Throws InputError with the file's name and the line.
-TomlNode parse_toml(std::string_view text, const std::string& name);
+/// `places` may have one for each line, to be named instead.
+TomlNode parse_toml(std::string_view text, const std::string& name, std::span<const std::string> places = {});
 
 /// Applies KEY=VALUE, where KEY is dotted and VALUE is TOML or else a bare string. Throws InputError.
 void apply_override(TomlNode& root, const std::string& assignment);

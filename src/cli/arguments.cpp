@@ -14,8 +14,8 @@ namespace parakutta {
 namespace {
 
 void require_known_command(std::string_view word) {
-  constexpr auto commands =
-      std::to_array<std::string_view>({"run", "check", "reduce", "example", "tableau", "spectrum", "converge"});
+  constexpr auto commands = std::to_array<std::string_view>(
+      {"run", "check", "convert", "reduce", "example", "tableau", "spectrum", "converge"});
   if (word.starts_with('-') || std::ranges::find(commands, word) != commands.end()) return;
   throw InputError(fmt::format("{} is not a command\n  this version has {}, as in: parakutta run CASE.toml",
                                in_quotes(word), join_words(commands, "and")));
@@ -36,13 +36,15 @@ Arguments parse_arguments(int count, const char* const* words) {
   app.footer("Exit status: 0 converged, 2 the input is at fault, 3 the numerics failed, 1 anything else.");
   CLI::App* const run = app.add_subcommand("run", "Integrate a case; under mpirun, on all ranks");
   CLI::App* const check = app.add_subcommand("check", "Validate a case, and print its sizes, the plan and the memory");
+  CLI::App* const convert =
+      app.add_subcommand("convert", "Write a case for an Abaqus or CalculiX deck of heat transfer");
   CLI::App* const reduce = app.add_subcommand("reduce", "Write a compact model of a linear case, for other simulators");
   CLI::App* const example = app.add_subcommand("example", "Write the files of an example, or list the examples");
   CLI::App* const tableau = app.add_subcommand("tableau", "Print a Butcher tableau");
   CLI::App* const spectrum = app.add_subcommand("spectrum", "Write the eigenvalues of the preconditioned stage matrix");
   CLI::App* const converge = app.add_subcommand("converge", "Halve the step again and again, and print the order");
   for (CLI::App* const command : {run, check, spectrum, converge, reduce}) {
-    command->add_option("case", file, "The case file")->required()->type_name("CASE.toml");
+    command->add_option("case", file, "The case file, or a deck")->required()->type_name("CASE.toml");
     command->add_option("--set", arguments.request.overrides, "Override a key, as in time.steps=64")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
@@ -55,6 +57,8 @@ Arguments parse_arguments(int count, const char* const* words) {
     command->add_option("--out", folder, "The folder for the results (results/NAME, or for a model results/NAME-model)")
         ->type_name("DIR");
   }
+  convert->add_option("deck", file, "The deck")->required()->type_name("DECK.inp");
+  convert->add_option("--out", folder, "The folder for the case and its mesh (NAME)")->type_name("DIR");
   run->add_flag("--quiet", arguments.quiet, "Print no progress and no summary");
   run->add_flag("--resume", arguments.request.resume, "Go on from the checkpoint in the folder");
   converge->add_option("--levels", arguments.levels, "How many times to halve the step (3)")->type_name("N");
@@ -87,6 +91,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   using Command = Arguments::Command;
   if (run->parsed()) arguments.command = Command::run;
   if (check->parsed()) arguments.command = Command::check;
+  if (convert->parsed()) arguments.command = Command::convert;
   if (reduce->parsed()) arguments.command = Command::reduce;
   if (example->parsed()) arguments.command = Command::example;
   if (tableau->parsed()) arguments.command = Command::tableau;

@@ -7,7 +7,7 @@
 namespace parakutta {
 
 struct Arguments {
-  enum class Command { print, run, check, tableau, spectrum, converge, example, reduce };
+  enum class Command { print, run, check, convert, tableau, spectrum, converge, example, reduce };
 
   Command command = Command::print;
   std::string text;  ///< What `print` prints: the help or the version.

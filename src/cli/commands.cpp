@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "api/case_run.hpp"
+#include "api/deck_conversion.hpp"
 #include "api/rank_agreement.hpp"
 #include "api/spectrum.hpp"
 #include "api/step_study.hpp"
@@ -127,6 +128,13 @@ std::string reduce_and_save(const Arguments& arguments) {
   return text + entry("results", folder.string());
 }
 
+std::string convert_and_save(const CaseRequest& request) {
+  const std::filesystem::path folder = request.folder.empty() ? std::filesystem::path(request.name()) : request.folder;
+  Terminal terminal(false);
+  for (const std::string& text : write_deck_case(request.file, folder)) terminal.notice(text);
+  return fmt::format("{}: converted\n", printable(request.name())) + entry("case", (folder / "case.toml").string());
+}
+
 std::string number_row(std::span<const double> values) {
   std::string text;
   for (const double value : values) text += fmt::format(" {:>24}", value);
@@ -166,6 +174,7 @@ std::string execute(const Arguments& arguments, const Communicator& communicator
   if (arguments.command == Command::print) return arguments.text;
   if (arguments.command == Command::run) return run_case(arguments, communicator);
   if (arguments.command == Command::check) return check_case(arguments, communicator, speaks);
+  if (arguments.command == Command::convert) return speaks ? convert_and_save(arguments.request) : "";
   if (arguments.command == Command::spectrum) return write_spectrum(arguments.request, communicator);
   if (arguments.command == Command::converge) return converge_case(arguments, communicator);
   if (arguments.command == Command::reduce) return reduce_and_save(arguments);

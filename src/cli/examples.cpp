@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <fstream>
 #include <iterator>
 #include <vector>
 
@@ -30,12 +29,6 @@ std::vector<EmbeddedFile> main_cases() {
   return cases;
 }
 
-bool would_be_lost(const std::filesystem::path& path, std::string_view bytes) {
-  if (!std::filesystem::exists(path)) return false;
-  std::ifstream file(path, std::ios::binary);
-  return !std::filesystem::is_regular_file(path) || std::string(std::istreambuf_iterator<char>(file), {}) != bytes;
-}
-
 }  // namespace
 
 std::string list_examples() {
@@ -57,18 +50,11 @@ std::string write_example(std::string_view name, std::filesystem::path folder) {
         fmt::format("{} is not an example\n  this version has {}", in_quotes(name), join_words(names, "and")));
   }
   if (folder.empty()) folder = names[*found];
-  std::vector<EmbeddedFile> files;
+  std::map<std::filesystem::path, std::string> files;
   for (const EmbeddedFile& file : example_files()) {
-    if (example_of(file) != names[*found]) continue;
-    files.push_back(file);
-    if (!would_be_lost(place_in(folder, file), file.bytes)) continue;
-    throw InputError(fmt::format("{} exists, and differs from the example's\n  choose another folder with --out",
-                                 printable(place_in(folder, file).string())));
+    if (example_of(file) == names[*found]) files[place_in({}, file)] = file.bytes;
   }
-  std::error_code error;
-  std::filesystem::create_directories(folder, error);
-  if (error) throw InputError(fmt::format("{}: cannot be a folder: {}", printable(folder.string()), error.message()));
-  for (const EmbeddedFile& file : files) write_file(place_in(folder, file), file.bytes);
+  write_new_files(folder, files, "the example's");
   return fmt::format("Wrote {} into {}. To run it:\n  parakutta run {}\n", counted(std::ssize(files), "file"),
                      printable(folder.string()), printable(place_in(folder, cases[*found]).string()));
 }

@@ -7,13 +7,13 @@
 #include <optional>
 #include <thread>
 
+#include "algebra/blas.hpp"
 #include "base/communicator.hpp"
 #include "base/launch.hpp"
 #include "cli/arguments.hpp"
 #include "cli/commands.hpp"
 #include "cli/exit_status.hpp"
 #include "parakutta/errors.hpp"
-#include "spatial/blas.hpp"
 
 namespace {
 

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <tuple>
 
-#include "spatial/dense_view.hpp"
+#include "algebra/dense_view.hpp"
 #include "stage/dense_eigenvalues.hpp"
 
 namespace parakutta {

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "algebra/dense_view.hpp"
 #include "parakutta/errors.hpp"
-#include "spatial/dense_view.hpp"
 #include "stage/dense_eigenvalues.hpp"
 
 namespace parakutta {

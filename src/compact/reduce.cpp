@@ -5,12 +5,12 @@
 #include <algorithm>
 #include <cmath>
 
+#include "algebra/blas.hpp"
 #include "base/stopwatch.hpp"
 #include "base/threads.hpp"
 #include "compact/balancing.hpp"
 #include "compact/foster.hpp"
 #include "compact/rational_krylov.hpp"
-#include "spatial/blas.hpp"
 
 namespace parakutta {
 namespace {

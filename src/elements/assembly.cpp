@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 #include <numeric>
+#include <set>
 #include <tuple>
 #include <utility>
 
@@ -72,20 +73,23 @@ class ElementMatrices {
   };
 
   ElementMatrices(const Mesh& mesh, const Fields& fields, const Term& term)
-      : mesh_(mesh), term_(term), block_(mesh.blocks[term.block]), nodes_(block_.element_size()) {
-    std::array<bool, 2> has_gradients{};  // Of the whole basis, and of the corners'.
-    const auto nodes_of = [&](int a) {
-      const int nodes = fields[term.arguments[a].field].is_on_corners() ? block_.reference().corners : nodes_;
-      if (term.form.depends_on(operand::trial.slopes(a) | operand::test.slopes(a)))
-        has_gradients[nodes == nodes_ ? 0 : 1] = true;
-      return nodes;
-    };
+      : mesh_(mesh), term_(term), block_(mesh.blocks[term.block]) {
+    std::set<Side> with_gradients;
+    for (int a = 0; a < std::ssize(term.arguments); ++a) {
+      const Term::Argument& argument = term.arguments[a];
+      sides_.push_back(fields[argument.field].is_on_corners()        ? corners
+                       : argument.is_across && block_.is_fragments() ? across
+                                                                     : whole);
+      if (term.form.depends_on(operand::trial.slopes(a) | operand::test.slopes(a))) with_gradients.insert(sides_[a]);
+    }
     for (int a = 0; a < std::ssize(term.arguments); ++a) {
       for (int b = 0; b < std::ssize(term.arguments); ++b) add_coupling({a, b, {nodes_of(a), nodes_of(b)}});
     }
     using enum ElementMap::Need;
-    tests_.emplace(mesh, term.block, term.test, has_gradients[0] ? gradients : values);
-    if (has_gradients[1]) corners_.emplace(mesh, block_, corner_gradients);
+    tests_.emplace(mesh, term.block, term.test, with_gradients.contains(whole) ? gradients : values);
+    if (with_gradients.contains(corners)) other_.emplace(mesh, block_, corner_gradients);
+    if (std::ranges::count(sides_, across) > 0)
+      other_.emplace(mesh, mesh.blocks[block_.twin.value()], with_gradients.contains(across) ? gradients : values);
     has_constant_gradients_ = element().is_affine() && block_.reference().is_simplex && mesh.degree == 1;
   }
 
@@ -96,34 +100,49 @@ class ElementMatrices {
   void move_to(Index k) {
     position_ = term_.element(k);
     tests_->move_to(position_);
-    if (corners_) corners_->move_to(position_);
+    if (other_) other_->move_to(position_);
     for (int q = 0; q < element().size() && term_.vector; ++q) vectors_[q] = term_.vector(element(), position_, q);
   }
 
   /// Calls add(coupling, entry, value) for the element's share of each entry of the nodes' pattern.
   template <class Add>
   void scatter(const Weights& weights, const SparseMatrix& pattern, const Add& add) {
-    const std::span<const std::int32_t> rows = element().nodes();
-    std::span<const std::int32_t> located;  // The columns of `entries_`, which has so many rows.
-    int located_rows = 0;
+    std::array<std::span<const std::int32_t>, 2> located;  // The rows and the columns of `entries_`.
+    const auto is_within = [](std::span<const std::int32_t> some, std::span<const std::int32_t> all) {
+      return some.data() == all.data() && some.size() <= all.size();
+    };
     for (std::size_t c = 0; c < couplings_.size(); ++c) {
       const Coupling& coupling = couplings_[c];
       const auto [height, width] = coupling.nodes;
       if (!coupling.is_repeated) integrate(coupling, weights);
-      const bool is_across = term_.arguments[coupling.trial].is_across;
-      const auto columns = (is_across ? mesh_.blocks[block_.twin.value()].element(position_) : rows).first(width);
-      const bool is_located =
-          columns.data() == located.data() && width <= std::ssize(located) && height <= located_rows;
+      const auto rows = block_of(coupling.test).element(position_).first(height);
+      const auto columns = block_of(coupling.trial).element(position_).first(width);
+      const bool is_located = is_within(rows, located[0]) && is_within(columns, located[1]);
       for (int i = 0; i < height; ++i) {
+        for (int j = 0; j < width && block_.is_fragments(); ++j) {  // Most nodes of their cells are not on them.
+          if (matrix_[i][j] != 0) add(c, find_entry(pattern, rows[i], columns[j]), matrix_[i][j]);
+        }
+        if (block_.is_fragments()) continue;
         for (int j = 0; j < width && !is_located; ++j)
           entries_[i][j] = find_entry(pattern, rows[i], columns[term_.is_lumped ? i : j]);
         for (int j = 0; j < width; ++j) add(c, entries_[i][j], matrix_[i][j]);
       }
-      if (!is_located) std::tie(located, located_rows) = std::pair(columns, height);
+      if (!is_located) located = {rows, columns};
     }
   }
 
  private:
+  /// Whose basis an argument has: the element's, that of its corners, or that of the fragment that it faces.
+  enum Side { whole, corners, across };
+
+  [[nodiscard]] const ElementBlock& block_of(int argument) const {
+    return term_.arguments[argument].is_across ? mesh_.blocks[block_.twin.value()] : block_;
+  }
+
+  [[nodiscard]] int nodes_of(int argument) const {
+    return sides_[argument] == corners ? block_.reference().corners : block_of(argument).element_size();
+  }
+
   void add_coupling(Coupling coupling) {
     for (int k = 0; k < operand::parts; ++k) {
       const Formula tested = derivative(term_.form, operand::test.part(coupling.test, k));
@@ -136,20 +155,23 @@ class ElementMatrices {
     }
     if (coupling.products.empty()) return;
     coupling.is_symmetric =
-        coupling.nodes[0] == coupling.nodes[1] && std::ranges::all_of(coupling.products, [&](const Product& product) {
+        sides_[coupling.test] == sides_[coupling.trial] &&
+        std::ranges::all_of(coupling.products, [&](const Product& product) {
           return std::ranges::count(coupling.products, Product{product.trial, product.test, product.factor}) > 0;
         });
-    coupling.is_repeated = !couplings_.empty() && couplings_.back().nodes == coupling.nodes &&
+    coupling.is_repeated = !couplings_.empty() && sides_[couplings_.back().test] == sides_[coupling.test] &&
+                           sides_[couplings_.back().trial] == sides_[coupling.trial] &&
                            couplings_.back().products == coupling.products;
     couplings_.push_back(std::move(coupling));
   }
 
-  /// One part of the basis with so many nodes, or of its test functions, at a point.
-  const double* part_at(int q, int part, int nodes, bool is_test, ForNodes<double>& room) {
-    if (part == 0 && nodes < nodes_) return element().corner_basis(q).value.data();
+  /// One part of the basis of a side, which has so many nodes, or of its test functions, at a point.
+  const double* part_at(int q, int part, Side side, int nodes, bool is_test, ForNodes<double>& room) {
+    if (part == 0 && side != whole)
+      return (side == corners ? element().corner_basis(q) : other_->basis(q)).value.data();
     if (part == 0) return is_test ? tests_->values(q) : element().basis(q).value.data();
-    const ElementMap& map = nodes < nodes_ ? *corners_ : element();
-    const bool differs = is_test && nodes == nodes_ && tests_->differs();
+    const ElementMap& map = side == whole ? element() : *other_;
+    const bool differs = is_test && side == whole && tests_->differs();
     for (int i = 0; i < nodes; ++i) room[i] = (differs ? tests_->flux_test(q, i) : map.gradient(q, i))[part - 1];
     return room.data();
   }
@@ -166,10 +188,11 @@ class ElementMatrices {
         double weight = weights[q] * (term_.vector ? factor(0, vectors_[q]) : number);
         while (is_constant && !term_.vector && q + 1 < points) weight += weights[++q] * number;
         if (weight == 0) continue;
-        const double* tests = part_at(q, test, height, true, room_[0]);
-        const double* trials = part_at(q, trial, width, false, room_[1]);
+        const double* tests = part_at(q, test, sides_[coupling.test], height, true, room_[0]);
+        const double* trials = part_at(q, trial, sides_[coupling.trial], width, false, room_[1]);
         for (int i = 0; i < height; ++i) {
           const double weighted = weight * tests[i];
+          if (weighted == 0) continue;
           for (int j = 0, last = is_symmetric ? i + 1 : width; j < last; ++j) matrix_[i][j] += weighted * trials[j];
         }
       }
@@ -182,11 +205,11 @@ class ElementMatrices {
   const Mesh& mesh_;
   const Term& term_;
   const ElementBlock& block_;
-  int nodes_;
+  std::vector<Side> sides_;  // Of the arguments.
   bool has_constant_gradients_ = false;
   std::vector<Coupling> couplings_;
   std::optional<TestBasis> tests_;
-  std::optional<ElementMap> corners_;
+  std::optional<ElementMap> other_;  // For the side that is not `whole`.
   Index position_ = 0;
   std::array<Point, max_quadrature_points> vectors_{};
   std::array<ForNodes<double>, 2> room_{};
@@ -324,7 +347,9 @@ SparseMatrix jacobian_pattern(const Fields& fields, std::span<const Term> terms,
   for (const Term& term : terms) {
     for (int a = 0; a < std::ssize(term.arguments); ++a) {
       if (!term.form.depends_on(operand::test.part(a, 0) | operand::test.slopes(a))) continue;
-      for (const Term::Argument& trial : term.arguments) matrix.block(term.arguments[a], trial);
+      for (const Term::Argument& trial : term.arguments) {
+        if (!fields[trial.field].is_on_elements()) matrix.block(term.arguments[a], trial);
+      }
     }
   }
   return std::move(matrix).joined();
@@ -370,8 +395,8 @@ Bounds checked_range(const Mesh& mesh, const Piece& coefficient, Sign sign, Boun
   const bool in_space = formula.depends_on(variable::position);
   const bool in_time = formula.depends_on(variable::t);
   const std::vector<Point> points = in_space ? quadrature_points(mesh, coefficient.block) : std::vector{Point{}};
-  const Index in_whole = elements_in_whole(mesh, coefficient.block) *
-                         std::ssize(quadrature_rule(mesh.blocks[coefficient.block].shape, mesh.degree));
+  const Index in_whole =
+      elements_in_whole(mesh, coefficient.block) * ElementMap(mesh, mesh.blocks[coefficient.block]).size();
   const std::vector<double> times = trial_times(time, formula.variables(), in_space ? in_whole : 1);
   Sampler sampler(formula, points);
   PanelStore store(sampler.size(), lane_group);

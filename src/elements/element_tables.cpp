@@ -60,14 +60,15 @@ struct Interpolation {
     const int step = table.is_affine ? 0 : Dimension * Dimension;
     const int block = table.is_affine ? Dimension * Dimension : points * step;
     const double* const first = from.data + range.lane;
-    const double* const all_shapes = shape.trial.data();
+    const Index shape_block = shape.varies ? shape.size : 0;
+    const double* const all_shapes = shape.trial.data() + range.elements.first * shape_block;
     const double* inverses = table.inverses.data() + range.elements.first * block;
     for (Index e = 0, row = 0, count = range.elements.size(); e < count; ++e, inverses += block) {
       Row local[Nodes > 0 ? Nodes : max_element_nodes];
       for (int i = 0; i < nodes; ++i) local[i] = Row::load(first + Index{indices.indices[e * nodes + i]} * from.width);
       Row slopes[stride];
       for (Row& slope : slopes) slope = Row::zero();
-      const double* basis = all_shapes;
+      const double* basis = all_shapes + e * shape_block;
       for (int q = 0; q < points; ++q, row += Width, basis += Index{nodes} * stride) {
         Row value = Row::zero();
         if (Dimension == 0 || slopes_to[0] == nullptr || (is_linear && q > 0)) {
@@ -115,9 +116,10 @@ struct Integration {
     const int points = is_linear ? Nodes : table.points;
     const int step = table.is_affine ? 0 : Dimension * Dimension;
     const int block = table.is_affine ? Dimension * Dimension : points * step;
-    const Index test_block = shape.tests.empty() ? 0 : std::ssize(shape.trial);
+    const Index test_block = shape.tests.empty() && !shape.varies ? 0 : shape.size;
     double* const first = to.data + range.lane;
-    const double* all_tests = (test_block == 0 ? shape.trial : shape.tests).data() + range.elements.first * test_block;
+    const double* all_tests =
+        (shape.tests.empty() ? shape.trial : shape.tests).data() + range.elements.first * test_block;
     const double* weights = table.weights.data() + range.elements.first * points;
     const double* inverses = table.inverses.data() + range.elements.first * block;
     for (Index e = 0, row = 0, count = range.elements.size(); e < count; ++e, inverses += block) {
@@ -191,6 +193,27 @@ void append_basis(const Basis& basis, int dimension, ElementTables::Shapes& shap
   }
 }
 
+/// The gradients are those in space, so the inverses are the identity.
+void tabulate_fragments(const Mesh& mesh, const Term& term, int block, ElementTables::Shapes& shapes,
+                        ElementTables& tables) {
+  ElementMap map(mesh, mesh.blocks[block],
+                 tables.dimension > 0 ? ElementMap::Need::gradients : ElementMap::Need::values);
+  const int nodes = mesh.blocks[block].element_size();
+  shapes = {nodes, {}, {}, Index{map.size()} * nodes * (1 + tables.dimension), true};
+  for (Index k = 0; k < tables.elements; ++k) {
+    map.move_to(term.element(k));
+    for (int q = 0; q < map.size(); ++q) {
+      if (block == term.block) tables.weights.push_back(map.weight(q));
+      for (int i = 0; i < nodes; ++i) {
+        shapes.trial.push_back(map.basis(q).value[i]);
+        for (int d = 0; d < tables.dimension; ++d) shapes.trial.push_back(map.gradient(q, i)[d]);
+      }
+    }
+    for (int entry = 0; block == term.block && entry < tables.dimension * tables.dimension; ++entry)
+      tables.inverses.push_back(entry % (tables.dimension + 1) == 0 ? 1 : 0);
+  }
+}
+
 /// The points are the nodes, with the weights ∫ coefficient φᵢ.
 void append_lumped_weights(const ElementMap& element, const Formula& coefficient, std::vector<double>& weights) {
   const std::size_t first = weights.size();
@@ -229,7 +252,12 @@ ElementTables::ElementTables(const Mesh& mesh, const Term& term, bool with_gradi
   TestBasis tests(mesh, term.block, term.test);
   const ElementMap& element = tests.element();
   points = term.is_lumped ? block.element_size() : element.size();
-  is_affine = element.is_affine();
+  is_affine = element.is_affine() || block.is_fragments();
+  if (block.is_fragments()) {
+    tabulate_fragments(mesh, term, term.block, basis, *this);
+    if (block.twin) tabulate_fragments(mesh, term, *block.twin, facing_basis, *this);
+    return;
+  }
   is_linear = is_affine && block.reference().is_simplex && mesh.degree == 1 && block.dimension() == dimension &&
               points == dimension + 1 && term.test.is_basis();
   for (int q = 0; q < points; ++q) {
@@ -237,6 +265,7 @@ ElementTables::ElementTables(const Mesh& mesh, const Term& term, bool with_gradi
     append_basis(term.is_lumped ? at_node(mesh.degree) : element.basis(q), dimension, basis);
     append_basis(term.is_lumped ? at_node(1) : element.corner_basis(q), dimension, corner_basis);
   }
+  for (Shapes* shapes : {&basis, &corner_basis}) shapes->size = std::ssize(shapes->trial);
   weights.reserve(elements * points);
   for (Index k = 0; k < elements; ++k) {
     tests.move_to(term.element(k));

@@ -29,6 +29,8 @@ struct ElementTables {
     int nodes = 0;
     std::vector<double> trial;  ///< For each point and node: φ, and then its gradient on the reference cell.
     std::vector<double> tests;  ///< The same for each element, if the test functions differ from φ. Else empty.
+    Index size = 0;             ///< Of the numbers for one element.
+    bool varies = false;        ///< Whether `trial` too is for each element, with gradients in space, as on fragments.
   };
 
   ElementTables(const Mesh& mesh, const Term& term, bool with_gradients);
@@ -45,6 +47,7 @@ struct ElementTables {
   int dimension = 0;  ///< Of gradients; 0 without them.
   Shapes basis;
   Shapes corner_basis;
+  Shapes facing_basis;           ///< Of the twin of facing fragments.
   std::vector<double> weights;   ///< For each element and point.
   std::vector<double> inverses;  ///< ∂ξₐ/∂x_d, likewise.
   bool is_affine = false;        ///< Then each element has one inverse.

@@ -71,6 +71,7 @@ std::vector<NodeWeight> mean_weights(const Mesh& mesh, const Probe& probe, int d
 }  // namespace
 
 std::vector<NodeWeight> probe_weights(const Mesh& mesh, const Probe& probe, int degree) {
+  if (probe.node) return *probe.node < 0 ? std::vector<NodeWeight>() : std::vector<NodeWeight>{{*probe.node, 1}};
   return probe.at ? point_weights(mesh, probe, *probe.at, degree) : mean_weights(mesh, probe, degree);
 }
 

@@ -17,7 +17,9 @@ struct Probe {
   std::optional<Point> at;
   std::vector<int> blocks;
   const ProbeKind* kind = nullptr;
-  std::optional<Datum> of = {};  ///< A formula that takes the place of u.
+  std::optional<Datum> of = {};           ///< A formula that takes the place of u.
+  std::vector<int> from = {};             ///< Of a flow: the blocks of the cells that it leaves, if they are named.
+  std::optional<std::int32_t> node = {};  ///< In place of a point. It is negative on a part that does not own it.
 };
 
 /// The value or the mean of a field of the given degree is Σ weight · value(node), summed over the ranks.

@@ -52,6 +52,7 @@ Fields& Fields::add(const Mesh& mesh, std::string name, int components, bool on_
 }
 
 const FieldLayout& Fields::operator[](std::string_view name) const {
+  if (derived && derived->layout.name == name) return derived->layout;
   const auto found = std::ranges::find(list, name, &FieldLayout::name);
   PARAKUTTA_ASSERT(found != list.end());
   return *found;

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "algebra/panel.hpp"
 #include "elements/piecewise.hpp"
 #include "mesh/element_map.hpp"
 
@@ -23,6 +25,10 @@ struct FieldLayout {
   std::vector<std::int32_t> corners = {};
   std::vector<std::int32_t> index_of = {};
 
+  /// Only of a field that is constant on each element of some blocks: for each of those, its position.
+  std::map<int, std::vector<std::int32_t>> on_elements = {};
+
+  [[nodiscard]] bool is_on_elements() const { return !on_elements.empty(); }
   [[nodiscard]] bool is_on_corners() const { return !index_of.empty(); }
   [[nodiscard]] bool has_node(Index node) const { return index_of.empty() || index_of[node] >= 0; }
   [[nodiscard]] std::int32_t value(Index node, int component = 0) const {
@@ -30,10 +36,13 @@ struct FieldLayout {
   }
 };
 
+struct DerivedField;
+
 /// The fields on a mesh, whose nodal values follow one another.
 struct Fields {
   std::vector<FieldLayout> list;
   Index values = 0;
+  std::shared_ptr<const DerivedField> derived = {};  ///< Its values follow these, and are no unknowns.
 
   Fields& add(const Mesh& mesh, std::string name, int components = 1, bool on_corners = false);
   [[nodiscard]] const FieldLayout& operator[](std::string_view name) const;
@@ -134,6 +143,16 @@ struct Term {
   [[nodiscard]] bool is_linear() const;
   /// Of a linear term: the f of its load −∫ f w, for the test function w of an argument.
   [[nodiscard]] Piece load(int argument) const;
+};
+
+/// A field on elements that follows from the others everywhere, as the radiation that falls on a facet does. A term
+/// reads it as argument 1, and Jacobians take it as fixed.
+struct DerivedField {
+  FieldLayout layout;
+  Index values = 0;
+  std::vector<Term> moments;  ///< With the field's components as test functions.
+  /// Overwrites the first lanes of those integrals with the field. It is safe from several threads.
+  std::function<void(Panel values, int lanes, int threads)> derive;
 };
 
 /// The same terms on some elements alone. Those that have none of them are left out.

@@ -1,5 +1,7 @@
 #include "equations/exchange_laws.hpp"
 
+#include <algorithm>
+
 #include "formula/affine.hpp"
 
 namespace parakutta {
@@ -26,6 +28,8 @@ constexpr auto law_table = std::to_array<ExchangeLaw>({
 }  // namespace
 
 std::span<const ExchangeLaw> exchange_laws() { return law_table; }
+
+const ExchangeLaw& radiation_law() { return *std::ranges::find(law_table, &grey_body, &ExchangeLaw::difference); }
 
 bool ExchangeLaw::is_linear() const {
   return as_affine(difference(Formula::of_variable(variable::u), 0, {})).has_value();

@@ -28,6 +28,7 @@ struct ExchangeLaw {
 
 /// Those that a case can name.
 std::span<const ExchangeLaw> exchange_laws();
+const ExchangeLaw& radiation_law();  ///< Among them.
 
 /// A block of facets that exchanges heat with its surroundings.
 struct Exchange {

@@ -9,6 +9,7 @@
 #include "elements/assembly.hpp"
 #include "elements/trial_times.hpp"
 #include "equations/error_norms.hpp"
+#include "equations/heat_flux.hpp"
 #include "equations/heat_terms.hpp"
 #include "equations/initial_heat.hpp"
 #include "equations/maximum_principle.hpp"
@@ -143,6 +144,11 @@ Piecewise Heat::surroundings() const {
   Piecewise given = value;
   given.insert(given.end(), inflow.begin(), inflow.end());
   for (const Exchange& side : exchanges) given.push_back({side.block, side.ambient});
+  for (const Cavity& cavity : cavities) {
+    for (const Cavity::Side& side : cavity.sides) {
+      if (side.ambient) given.push_back({side.block, *side.ambient});
+    }
+  }
   return given;
 }
 
@@ -177,12 +183,12 @@ std::string Heat::advice_to_lump(const Mesh& mesh) const {
   return mesh.degree == 1 ? ", or set heat.lumped = true" : ", or set heat.lumped = true with mesh.degree = 1";
 }
 
-Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time) {
+Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time, int threads) {
   const Domain domain{mesh.extent(), time};
   const Dirichlet dirichlet(mesh, {&heat.value, 1}, domain, heat.periodicity);
-  const HeatTerms terms(mesh, heat, time);
+  const HeatTerms terms(mesh, heat, time, threads);
   const SparseMatrix pattern = node_pattern(mesh);
-  NodalSystem system(mesh, Fields().add(mesh, "u"), terms.list, pattern, domain);
+  NodalSystem system(mesh, terms.fields, terms.list, pattern, domain);
   for (const TensorPiece& piece : heat.anisotropic) require_semidefinite(mesh, piece, time);
   const InitialHeat regional(mesh, heat, terms, time.least);
   system.initial = [&](std::int32_t node) {
@@ -198,11 +204,16 @@ Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time) {
   }
   add_nonlinear_terms(mesh, pattern, dirichlet, heat.from_steady ? std::optional(time.least) : std::nullopt, system,
                       model);
-  if (model.problem.nonlinear) model.problem.nonlinear->jump = terms.jump;
+  if (std::optional<NonlinearTerm>& term = model.problem.nonlinear) {
+    term->jump = terms.jump;
+    if (terms.fields.derived) term->remote_scale = std::abs(heat.radiation.absolute_zero);
+  }
   add_readings(heat, terms, regional.missing, {mesh, system, dirichlet, heat.periodicity, model, domain}, model);
   model.problem.properties = {
       .is_dissipative = !terms.may_run_away, .is_diffusive_field = true, .lists_all_corners = true};
   if (heat.exact) add_heat_errors(mesh, *heat.exact, dirichlet, pattern, model);
+  model.description = terms.description;
+  model.flux = HeatFlux(mesh, heat);
   model.notices = terms.inlets.notices;
   if (terms.upwinding.turning_cells() > 0) model.notices.push_back(terms.upwinding.notice());
   model.fields = [](std::span<const double> values) {

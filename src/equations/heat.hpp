@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "elements/probe.hpp"
+#include "equations/cavities.hpp"
 #include "equations/exchange_laws.hpp"
 #include "equations/model.hpp"
 
@@ -42,12 +43,15 @@ struct Heat {
   Piecewise conductivity;                ///< On the blocks of cells where it is a scalar.
   std::vector<TensorPiece> anisotropic;  ///< The conductivity on the others.
   std::vector<Piecewise> velocity;       ///< For each direction, on the blocks of `capacity` in their order; or empty.
-  Piecewise supply;                      ///< The source on cells, and the flux on facets.
+  Piecewise supply;                      ///< The source on cells, the flux on facets, and the power at points.
   Piecewise value;                       ///< At a node, the last piece holds.
   Piecewise inflow;                      ///< On exterior facets: the temperature of what a stream brings in.
   Piecewise conductance;                 ///< On twins: the flux between them is this times the jump of u.
+  std::vector<std::optional<Datum>> joints;  ///< The conductance of each `Joint` of the mesh, or none for a tie.
   std::vector<Melting> melting;
   std::vector<Exchange> exchanges;  ///< Films and radiation.
+  std::vector<Cavity> cavities;
+  Symmetry symmetry;
   RadiationConstants radiation;
   Periodicity periodicity;
   Datum initial;
@@ -78,6 +82,6 @@ struct Heat {
 
 /// The state is u at the nodes without a value, once for those that are periodic images. Where the time is one instant,
 /// the outputs are those of a steady state. Collective; throws InputError.
-Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time);
+Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time, int threads = 1);
 
 }  // namespace parakutta

@@ -7,6 +7,8 @@
 #include <limits>
 #include <numeric>
 
+#include "elements/assembly.hpp"
+#include "equations/joint_terms.hpp"
 #include "equations/maximum_principle.hpp"
 #include "equations/readings/reading.hpp"
 #include "formula/affine.hpp"
@@ -67,7 +69,7 @@ Heat freeze(const Mesh& mesh, Heat heat, Bounds time) {
 bool stays_uniform(const Heat& heat) {
   const auto is_even = [](const Piece& piece) { return !piece.datum.formula.depends_on(variable::position); };
   return heat.capacity.size() == 1 && heat.supply.size() == 1 && heat.supply[0].block == heat.capacity[0].block &&
-         is_even(heat.supply[0]) && is_even(heat.capacity[0]) && heat.surroundings().empty() &&
+         is_even(heat.supply[0]) && is_even(heat.capacity[0]) && heat.surroundings().empty() && heat.cavities.empty() &&
          heat.regional_initial.empty() && !heat.earlier && heat.initial.formula.is_number();
 }
 
@@ -99,12 +101,18 @@ class HeatTermWriter {
     for (const Piece& piece : heat_.conductivity) add_conduction(piece);
     for (const TensorPiece& piece : heat_.anisotropic) add_conduction(piece);
     for (const Piece& piece : heat_.conductance) add_contact(piece);
+    for (int b = 0; b < std::ssize(mesh_.blocks); ++b) {
+      if (mesh_.blocks[b].cover == Cover::facing && mesh_.blocks[b].twin > b) add_joint(b);
+    }
     for (std::size_t i = 0; i < heat_.capacity.size(); ++i) {
       add_linear_enthalpy(i);
       if (time_.least < time_.most || !heat_.velocity.empty()) add_nonlinear_enthalpy(i);
     }
     for (Piece& piece : terms_.supply) add_supply(piece);
     for (const Exchange& side : heat_.exchanges) add_exchange(side);
+    for (const Cavity& cavity : heat_.cavities) {
+      for (const Cavity::Side& side : cavity.sides) add_cavity_side(side);
+    }
     for (const Inlet& inlet : terms_.inlets.list) {
       const Datum& inflow = inlet.inflow.datum;
       const Formula carried = inlet.flux_of(terms_.frozen.capacity[inlet.cells].datum.formula);
@@ -252,12 +260,31 @@ class HeatTermWriter {
     }
   }
 
+  /// A conductance sees the mean of the two sides' temperatures.
+  Datum across_contact(int block, const Datum& conductance) {
+    note_jump(block, conductance);
+    return at_temperature(block, conductance, (lagged_ + Formula::of_variable(operand::lagged(1))) / 2);
+  }
+
   /// Twins count half, but each gives the whole of its rows.
   void add_contact(const Piece& piece) {
-    note_jump(piece.block, piece.datum);
-    const Formula mean = (lagged_ + Formula::of_variable(operand::lagged(1))) / 2;
-    add(piece.block, at_temperature(piece.block, piece.datum, mean), 2 * (u_ - trial.value(1)) * w_,
-        Sign::not_negative);
+    add(piece.block, across_contact(piece.block, piece.datum), 2 * (u_ - trial.value(1)) * w_, Sign::not_negative);
+  }
+
+  void add_joint(int block) {
+    const JointTerms joint(mesh_, terms_.frozen, block, time_);
+    std::ranges::copy(joint.convection(), std::back_inserter(terms_.list));
+    const std::optional<Datum>& given = heat_.joints[mesh_.blocks[block].fragments.joint];
+    if (given && joint.is_mild(given->formula)) {
+      add(block, across_contact(block, *given), (u_ - trial.value(1)) * (w_ - test.value(1)), Sign::not_negative);
+      return;
+    }
+    block = joint.own_block();
+    if (given && !has_u(given->formula)) checked_range(mesh_, {block, *given}, Sign::not_negative, time_);
+    const Datum conductance = given ? across_contact(block, *given) : Datum();
+    Tensor k = heat_.conductivity_of(mesh_.blocks[block].fragments.cells);
+    for (Formula& entry : k) entry = with_u(entry, lagged_);
+    std::ranges::copy(joint.conduction(k, given ? &conductance : nullptr), std::back_inserter(terms_.list));
   }
 
   /// The storage and the convection of c u, with the capacity at the typical temperature.
@@ -384,6 +411,27 @@ class HeatTermWriter {
     add(piece.block, {only_if(is_clear, -value), supply.origin}, w_);
   }
 
+  /// 1 where the coefficient of a law, the ambient and u are within their ranges, and otherwise 0.
+  Formula keep_in_range(const ExchangeLaw& law, int block, const Datum& coefficient, const Datum* ambient) {
+    note_jump(block, coefficient);
+    const Datum h{with_u(coefficient.formula, u_), coefficient.origin};
+    Formula is_valid = 1;
+    const auto keep = [&](const Datum& datum, const Formula& condition, const std::string& requirement) {
+      add_limit(block, {datum, condition, u_, requirement});
+      is_valid = is_valid * condition;
+    };
+    const bool is_bounded = std::isfinite(law.most);
+    keep(h, at_most(0, h.formula) * (is_bounded ? at_most(h.formula, law.most) : 1),
+         is_bounded ? fmt::format("must be between 0 and {}", law.most) : "must not be negative");
+    if (const double zero = heat_.radiation.absolute_zero; law.is_absolute) {
+      const std::string requirement = fmt::format("must not be below heat.absolute_zero, {:.6g}", zero);
+      if (ambient != nullptr) keep(*ambient, at_most(zero, ambient->formula), requirement);
+      // Where the data keep u above absolute zero, only the elements can undershoot it, and that passes.
+      keep(h, possible_.least >= zero ? Formula(1) : at_most(zero, u_), "u " + requirement);
+    }
+    return is_valid * clear_of_poles(block, coefficient, u_);
+  }
+
   void add_exchange(const Exchange& side) {
     const auto& [law, block, coefficient, ambient] = side;
     const Formula difference = law->difference(u_, ambient.formula, heat_.radiation);
@@ -391,29 +439,23 @@ class HeatTermWriter {
       add(block, coefficient, difference * w_, Sign::not_negative).origin_of_load = ambient.origin;
       return;
     }
-    note_jump(block, coefficient);
     const Datum h{with_u(coefficient.formula, u_), coefficient.origin};
-    Formula is_valid = 1;
-    const auto keep = [&](const Datum& datum, const Formula& condition, const std::string& requirement) {
-      add_limit(side.block, {datum, condition, u_, requirement});
-      is_valid = is_valid * condition;
-    };
-    const bool is_bounded = std::isfinite(law->most);
-    keep(h, at_most(0, h.formula) * (is_bounded ? at_most(h.formula, law->most) : 1),
-         is_bounded ? fmt::format("must be between 0 and {}", law->most) : "must not be negative");
-    if (const double zero = heat_.radiation.absolute_zero; law->is_absolute) {
-      const std::string requirement = fmt::format("must not be below heat.absolute_zero, {:.6g}", zero);
-      keep(ambient, at_most(zero, ambient.formula), requirement);
-      // Where the data keep u above absolute zero, only the elements can undershoot it, and that passes.
-      keep(h, possible_.least >= zero ? Formula(1) : at_most(zero, u_), "u " + requirement);
-    }
+    const Formula is_valid = keep_in_range(*law, block, coefficient, &ambient);
     // A film such as |u − ambient|^¼ has no slope where u is the ambient, although the flux has one.
     Formula flux = h.formula * difference;
     if (has_u(coefficient.formula)) {
       const Formula at_ambient = with_u(coefficient.formula, ambient.formula) * difference;
       flux = {Operation::choose, {{Operation::equal, {u_, ambient.formula}}, at_ambient, flux}};
     }
-    add(block, {only_if(is_valid * clear_of_poles(block, coefficient, u_), flux), h.origin}, w_);
+    add(block, {only_if(is_valid, flux), h.origin}, w_);
+  }
+
+  /// ε (σT⁴ − G), with the irradiation G as argument 1.
+  void add_cavity_side(const Cavity::Side& side) {
+    const Formula is_valid =
+        keep_in_range(radiation_law(), side.block, side.emissivity, side.ambient ? &*side.ambient : nullptr);
+    const Formula flux = with_u(side.emissivity.formula, u_) * (emissive_power(u_, heat_.radiation) - trial.value(1));
+    add(side.block, {only_if(is_valid, flux), side.emissivity.origin}, w_).arguments.push_back({"irradiation"});
   }
 
   const Mesh& mesh_;
@@ -439,11 +481,15 @@ double block_integral(const Mesh& mesh, int block, const Formula& formula, doubl
 
 }  // namespace
 
-HeatTerms::HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time)
+HeatTerms::HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time, int threads)
     : frozen(freeze(mesh, heat, time)),
       upwinding(mesh, frozen.with_apparent_capacity(), time),
       inlets(mesh, frozen, time),
       supply(heat.supply) {
+  const auto typical = [&](int block) { return typical_temperature(mesh, heat, block, time.least); };
+  Irradiation irradiation(mesh, heat.cavities, heat.symmetry, heat.radiation, time.least, typical, threads);
+  fields.add(mesh, "u").derived = irradiation.field;
+  description = std::move(irradiation.description);
   HeatTermWriter(mesh, heat, time, *this).write();
 }
 
@@ -451,13 +497,18 @@ double steady_guess(const Mesh& mesh, const Heat& heat, double t) {
   const double mean = mean_of_surroundings(mesh, heat, t);
   if (!std::isfinite(mean)) return 0;
   const auto radiates = [](const Exchange& side) { return side.law->is_absolute; };
-  if (heat.exchanges.empty() || std::ranges::count_if(heat.exchanges, radiates) < std::ssize(heat.surroundings()))
-    return mean;
+  std::vector<Exchange> sides = heat.exchanges;
+  for (const Cavity& cavity : heat.cavities) {  // As if they saw nothing but their surroundings.
+    for (const Cavity::Side& side : cavity.sides) {
+      if (side.ambient) sides.push_back({&radiation_law(), side.block, side.emissivity, *side.ambient});
+    }
+  }
+  if (sides.empty() || std::ranges::count_if(sides, radiates) < std::ssize(heat.surroundings())) return mean;
   const auto [zero, sigma] = heat.radiation;
   double supplied = 0;
   double emittance = 0;
   for (const Piece& piece : heat.supply) supplied += block_integral(mesh, piece.block, piece.datum.formula, t, mean);
-  for (const Exchange& side : heat.exchanges) {
+  for (const Exchange& side : sides) {
     supplied -= block_integral(mesh, side.block, heat.flux_of(side), t, mean);
     emittance += sigma * block_integral(mesh, side.block, side.coefficient.formula, t, mean);
   }

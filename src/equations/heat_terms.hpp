@@ -21,13 +21,15 @@ struct Enthalpy {
 /// temperature of each block, and H is the integral over u of the difference, with latent heat.
 struct HeatTerms {
   /// Throws InputError.
-  HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time);
+  HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time, int threads = 1);
 
   Heat frozen;  ///< The equation with its materials at the typical temperatures, for estimates.
   Upwinding upwinding;
   Inlets inlets;
+  Fields fields;
   std::vector<Term> list;
-  Piecewise supply;  ///< As the equations have it: changed only where the exact u cannot be.
+  std::vector<std::string> description;  ///< Of the cavities.
+  Piecewise supply;                      ///< As the equations have it: changed only where the exact u cannot be.
   std::vector<Enthalpy> enthalpies;
   std::string jump;           ///< As in `NonlinearTerm`.
   bool may_run_away = false;  ///< Whether a source or a flux may rise with u.

@@ -50,7 +50,9 @@ std::vector<double> times_of_stream(const Mesh& mesh, const Heat& heat, Bounds t
 Sides survey_sides(const Mesh& mesh, const Heat& heat, std::span<const double> times) {
   constexpr double glancing = 0.15;  // The sine of that angle in a pipe with eight facets around.
   std::vector<int> blocks = mesh.blocks_of(Mesh::exterior);
-  std::erase_if(blocks, [&](int b) { return std::ranges::count(heat.periodicity.blocks, b) > 0; });
+  std::erase_if(blocks, [&](int b) {
+    return std::ranges::count(heat.periodicity.blocks, b) > 0 || mesh.blocks[b].cover == Cover::mostly;
+  });
   const std::vector<ElementPlace> cells = cells_behind(mesh, blocks);
   Sides sides;
   auto cell = cells.begin();

@@ -99,6 +99,10 @@ Model eliminate_dirichlet(const Mesh& mesh, NodalSystem& system, const Dirichlet
   model.nodal_values = single_extension(dirichlet);
   model.is_prescribed = numbering.space().all(numbering.owned() == 0);
   numbering.owned() == 0 ? pose_idle(numbering, problem) : pose_equations(system, dirichlet, loads, problem);
+  if (std::ranges::count(mesh.blocks, Cover::facing, &ElementBlock::cover) >
+      0) {  // Joints couple fewer nodes than they may.
+    for (SparseMatrix* matrix : {&problem.mass, &problem.stiffness}) *matrix = without_zeros(*matrix);
+  }
   return model;
 }
 
@@ -115,8 +119,9 @@ void finish_state(const Numbering& numbering, Problem& problem) {
 SparseMatrix touched_part(const Mesh& mesh, std::span<const Term> terms, SparseMatrix pattern) {
   std::vector<double> is_touched(mesh.size());
   for (const Term& term : terms) {
-    if (std::ranges::any_of(term.arguments, &Term::Argument::is_across)) return pattern;
-    for (const std::int32_t node : mesh.blocks[term.block].nodes) is_touched[node] = 1;
+    for (const int block : {term.block, mesh.blocks[term.block].twin.value_or(term.block)}) {
+      for (const std::int32_t node : mesh.blocks[block].nodes) is_touched[node] = 1;
+    }
   }
   pattern.value.assign(pattern.entries(), 1);
   scale(pattern, is_touched, is_touched);

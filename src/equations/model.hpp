@@ -26,6 +26,9 @@ struct Model {
   std::function<std::vector<Field>(std::span<const double> nodal_values)> fields;
   std::shared_ptr<MaximumPrinciple> maximum_principle;  ///< Null for an equation that has none.
   std::shared_ptr<EnergyAccount> energy;                ///< Likewise.
+  std::function<Field(const Mesh& mesh, double t, std::span<const double> u)> flux;  ///< Of heat. Collective.
+  std::vector<std::int32_t> regions;  ///< For snapshots: a number for each block.
+  std::vector<std::string> description;
   std::vector<std::string> notices;
 };
 

@@ -39,11 +39,14 @@ void add_varying_terms(const Mesh& mesh, std::span<const Term> terms, const Doma
   for (Term term : terms) {
     const Separation parts = separate(term.coefficient.formula, space_by_time, domain);
     term.sign = Sign::any;
+    std::vector<std::int32_t> nodes = mesh.blocks[term.block].nodes;
+    if (const std::optional<int> twin = mesh.blocks[term.block].twin)
+      std::ranges::copy(mesh.blocks[*twin].nodes, std::back_inserter(nodes));
     for (const auto& product : parts.products) {
       term.coefficient.formula = product[0];
       add_matrix(mesh, system.fields, term, matrix);
       const std::int32_t column = histories.index_of(product[1]);
-      for (const std::int32_t node : mesh.blocks[term.block].nodes) {
+      for (const std::int32_t node : nodes) {
         for (Index entry = matrix.row_start[node]; entry < matrix.row_start[node + 1]; ++entry) {
           const double value = std::exchange(matrix.value[entry], 0);
           if (value != 0) columns.push_back({static_cast<std::int32_t>(entry), column, value});
@@ -67,7 +70,7 @@ void add_varying_terms(const Mesh& mesh, std::span<const Term> terms, const Doma
 
 NodalSystem::NodalSystem(const Mesh& mesh, Fields all_fields, std::span<const Term> terms, const SparseMatrix& pattern,
                          const Domain& domain)
-    : fields(std::move(all_fields)), density(fields.list[0].components) {
+    : fields(std::move(all_fields)), all_terms(terms.begin(), terms.end()), density(fields.list[0].components) {
   const bool is_scalar = fields.values == mesh.size();
   const bool allows_varying = is_scalar && std::ranges::all_of(terms, &Term::is_linear);
   std::vector<Term> of_mass;

@@ -18,6 +18,7 @@ struct NodalSystem {
               const Domain& domain);
 
   Fields fields;
+  std::vector<Term> all_terms;
   /// Of a Stokes problem, `stiffness` is [K Jᵀ; J 0] and `mass` has rows of zeros for the pressures.
   SparseMatrix mass;
   SparseMatrix stiffness;

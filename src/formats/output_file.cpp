@@ -5,9 +5,13 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <fstream>
 #include <stdexcept>
 #include <system_error>
 #include <utility>
+
+#include "formats/text.hpp"
+#include "parakutta/errors.hpp"
 
 namespace parakutta {
 namespace {
@@ -59,6 +63,23 @@ void write_file(const std::filesystem::path& path, std::string_view bytes) {
   OutputFile file(path);
   file.write(bytes);
   file.finish();
+}
+
+void write_new_files(const std::filesystem::path& folder, const std::map<std::filesystem::path, std::string>& files,
+                     std::string_view source) {
+  std::error_code error;
+  for (const auto& [name, bytes] : files) {
+    const std::filesystem::path path = folder / name;
+    if (!std::filesystem::exists(path, error)) continue;
+    std::ifstream file(path, std::ios::binary);
+    if (std::filesystem::is_regular_file(path) && std::string(std::istreambuf_iterator<char>(file), {}) == bytes)
+      continue;
+    throw InputError(fmt::format("{} exists, and differs from {}\n  choose another folder with --out",
+                                 printable(path.string()), source));
+  }
+  std::filesystem::create_directories(folder, error);
+  if (error) throw InputError(fmt::format("{}: cannot be a folder: {}", printable(folder.string()), error.message()));
+  for (const auto& [name, bytes] : files) write_file(folder / name, bytes);
 }
 
 }  // namespace parakutta

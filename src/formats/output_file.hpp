@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <filesystem>
+#include <map>
 #include <string>
 #include <string_view>
 
@@ -40,5 +41,10 @@ void sync_to_disk(const std::filesystem::path& path);
 
 /// Writes a whole file atomically.
 void write_file(const std::filesystem::path& path, std::string_view bytes);
+
+/// Writes files into a folder, which it makes. If one exists and differs from `source`, as "the example's", it writes
+/// none, and throws InputError.
+void write_new_files(const std::filesystem::path& folder, const std::map<std::filesystem::path, std::string>& files,
+                     std::string_view source);
 
 }  // namespace parakutta

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "algebra/blas.hpp"
 #include "base/stopwatch.hpp"
 #include "base/threads.hpp"
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
-#include "spatial/blas.hpp"
 
 namespace parakutta {
 namespace {

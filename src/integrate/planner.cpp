@@ -18,6 +18,7 @@ namespace {
 
 constexpr double mebibyte = 1 << 20;
 constexpr double most_result_bytes = 64 * mebibyte;
+constexpr double most_efficient_bytes = 1024 * mebibyte;  // Of the results of a window that is not cut otherwise.
 constexpr double sundry_bytes = 4.5 * mebibyte;  // Code that is yet to run, stacks, and the buffers of the BLAS.
 /// The model of memory may be off. These are the shares of `solver.memory`, and of what is free, that it may fill.
 constexpr double share_of_asked = 0.9;
@@ -61,7 +62,8 @@ Planner::Planner(const Job& job, SpatialPlan spatial, const Observer& observer, 
   const RunShape& shape = job.shape;
   const auto steps = static_cast<double>(shape.steps);
   const double rows = job.rows_in_a_step() * (job.reads_inside_steps ? 2 : 1);  // The polynomials are a copy.
-  const double snapshots = std::min(1.0, static_cast<double>(observer.snapshot_times().size()) / steps);
+  const double snapshots =
+      observer.wants_every_state() ? 1 : std::min(1.0, static_cast<double>(observer.snapshot_times().size()) / steps);
   const double numbers = rows * static_cast<double>(job.system.extent.outputs) + snapshots * costs_.size + 2;
   step_bytes_ = (job.ranks == 1 ? 1 : 3) * sizeof(double) * numbers;  // Gathering makes two copies.
   cache_limits_.factorization_steps =
@@ -140,8 +142,9 @@ bool Planner::is_allowed(WindowShape window) const {
   const double seconds = slowdown_ * offer.seconds;
   if (std::max(seconds, offer.factorizes_steps ? worst_slowdown_ * offer.seconds : 0) > milestone_seconds_)
     return false;
-  return window.steps <= offer.efficient_steps ||
-         (seconds <= usual_window_seconds && step_bytes_ * static_cast<double>(window.steps) <= most_result_bytes);
+  const double result_bytes = step_bytes_ * static_cast<double>(window.steps);
+  if (window.steps <= offer.efficient_steps) return result_bytes <= most_efficient_bytes;
+  return seconds <= usual_window_seconds && result_bytes <= most_result_bytes;
 }
 
 // From the longest down, since plain stepping may be too slow for a length at which another strategy would not be.

@@ -4,11 +4,11 @@
 #include <cmath>
 #include <limits>
 
+#include "algebra/blas.hpp"
 #include "base/threads.hpp"
 #include "integrate/integrator.hpp"
 #include "integrate/modal_projection.hpp"
 #include "problem/signal_skeleton.hpp"
-#include "spatial/blas.hpp"
 #include "strategies/table.hpp"
 #include "window/machine.hpp"
 

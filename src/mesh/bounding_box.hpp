@@ -31,6 +31,11 @@ struct BoundingBox {
     }
   }
 
+  [[nodiscard]] BoundingBox widened(double rim) const {
+    BoundingBox result = *this;
+    for (Bounds& side : result.sides) side = {side.least - rim, side.most + rim};
+    return result;
+  }
   [[nodiscard]] double width(int d) const { return sides[d].most - sides[d].least; }
   [[nodiscard]] double middle(int d) const { return (sides[d].least + sides[d].most) / 2; }
   [[nodiscard]] int widest() const {

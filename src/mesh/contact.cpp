@@ -27,6 +27,7 @@ class Cut {
         }
         renamed_[here] = static_cast<std::int32_t>(mesh.size());
         mesh.points.push_back(Point(mesh.points[node]));
+        if (!mesh.labels.empty()) mesh.labels.push_back(no_label);
       }
     }
   }

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
@@ -53,11 +54,12 @@ ElementMap::ElementMap(const Mesh& mesh, const ElementBlock& block, Need need)
       dimension_(block.dimension()),
       element_size_(block.element_size()),
       need_(need),
-      affine_(!mesh.axes.empty() || (!mesh.curved && block.reference().is_simplex)),
+      affine_(!block.is_fragments() && (!mesh.axes.empty() || (!mesh.curved && block.reference().is_simplex))),
       constant_gradients_(affine_ && block.reference().is_simplex && mesh.degree == 1),
-      rule_(quadrature_rule(block.shape, mesh.degree)),
+      rule_(block.is_fragments() ? std::vector<QuadraturePoint>(block.fragments.points)
+                                 : quadrature_rule(block.shape, mesh.degree)),
       weight_(rule_.size()),
-      factor_(rule_.size(), block.twin ? 0.5 : 1),
+      factor_(rule_.size(), block.twin && !block.is_fragments() ? 0.5 : 1),
       gradient_(rule_.size()) {
   for (const QuadraturePoint& point : rule_) {
     basis_.push_back(lagrange_basis(block.shape, mesh.degree, point.at));
@@ -67,12 +69,13 @@ ElementMap::ElementMap(const Mesh& mesh, const ElementBlock& block, Need need)
 
 void ElementMap::move_to(Index element) {
   nodes_ = std::span(block_.nodes).subspan(element * element_size_, element_size_);
+  if (block_.is_fragments()) return move_to_fragment(element);
   double scale = 0;
   std::array<Point, 3> inverse{};
   for (int q = 0; q < size(); ++q) {
     if (q == 0 || !affine_) {
       Jacobian jacobian(mesh_, nodes_, geometry(q));
-      scale = measure(jacobian);
+      scale = scale_of(jacobian);
       if (need_ != Need::values) {
         if (dimension_ < mesh_.dimension) jacobian.tangent[dimension_] = jacobian.normal(dimension_);
         inverse = jacobian.inverse();
@@ -80,18 +83,49 @@ void ElementMap::move_to(Index element) {
     }
     weight_[q] = scale * rule_[q].weight;
     if (mesh_.axisymmetric) factor_[q] = (block_.twin ? 1 : 2) * std::numbers::pi * position(q)[0];
-    if (need_ == Need::values || (q > 0 && constant_gradients_)) continue;
-    const Basis& reference = need_ == Need::gradients ? basis_[q] : corner_basis_[q];
-    for (int i = 0; i < reference.count; ++i) {
-      const Point& slope = reference.gradient[i];
-      for (int d = 0; d < 3; ++d) {
-        gradient_[q][i][d] = slope[0] * inverse[0][d] + slope[1] * inverse[1][d] + slope[2] * inverse[2][d];
-      }
-    }
+    if (need_ != Need::values && (q == 0 || !constant_gradients_)) set_gradients(q, inverse);
   }
 }
 
-double ElementMap::measure(const Jacobian& jacobian) const {
+void ElementMap::set_gradients(int q, const std::array<Point, 3>& inverse) {
+  const Basis& reference = need_ == Need::gradients ? basis_[q] : corner_basis_[q];
+  for (int i = 0; i < reference.count; ++i) {
+    const Point& slope = reference.gradient[i];
+    for (int d = 0; d < 3; ++d)
+      gradient_[q][i][d] = slope[0] * inverse[0][d] + slope[1] * inverse[1][d] + slope[2] * inverse[2][d];
+  }
+}
+
+void ElementMap::move_to_fragment(Index element) {
+  constexpr double rounding = 1e-14;  // What is left on a facet of the functions that vanish there.
+  fragment_ = &block_.fragments.rule[element * size()];
+  centre_ = {};
+  for (const std::int32_t node : nodes_) centre_ = moved(centre_, mesh_.points[node], 1.0 / element_size_);
+  for (int q = 0; q < size(); ++q) {
+    basis_[q] = lagrange_basis(block_.shape, mesh_.degree, fragment_[q].at);
+    for (double& value : std::span(basis_[q].value).first(element_size_))
+      value = std::abs(value) < rounding ? 0 : value;
+    if (!mesh_.curved)
+      corner_basis_[q] = mesh_.degree == 1 ? basis_[q] : lagrange_basis(block_.shape, 1, fragment_[q].at);
+    weight_[q] = length(fragment_[q].normal);
+    if (mesh_.axisymmetric) factor_[q] = 2 * std::numbers::pi * position(q)[0];
+    if (need_ != Need::values) set_gradients(q, Jacobian(mesh_, nodes_, geometry(q)).inverse());
+  }
+}
+
+double ElementMap::measure() const { return std::inner_product(weight_.begin(), weight_.end(), factor_.begin(), 0.0); }
+
+double ElementMap::distortion() const {
+  double least = std::numeric_limits<double>::infinity();
+  double reference = 0;
+  for (int q = 0; q < size(); ++q) {
+    least = std::min(least, weight_[q] / rule_[q].weight);
+    reference += rule_[q].weight;
+  }
+  return std::accumulate(weight_.begin(), weight_.end(), 0.0) / reference / least;
+}
+
+double ElementMap::scale_of(const Jacobian& jacobian) const {
   const std::array<Point, 3>& tangent = jacobian.tangent;
   if (dimension_ < mesh_.dimension) {
     return dimension_ == 0 ? 1 : length(dimension_ == 1 ? tangent[0] : cross(tangent[0], tangent[1]));
@@ -109,6 +143,7 @@ double ElementMap::measure(const Jacobian& jacobian) const {
 }
 
 Point ElementMap::weighted_normal(int q) const {
+  if (fragment_ != nullptr) return scaled(fragment_[q].normal, factor_[q]);
   return scaled(Jacobian(mesh_, nodes_, geometry(q)).normal(dimension_), rule_[q].weight * factor_[q]);
 }
 

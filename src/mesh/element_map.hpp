@@ -16,6 +16,10 @@ inline Point cross(const Point& a, const Point& b) {
 }
 inline Point difference(const Point& a, const Point& b) { return {a[0] - b[0], a[1] - b[1], a[2] - b[2]}; }
 inline Point scaled(const Point& a, double factor) { return {factor * a[0], factor * a[1], factor * a[2]}; }
+/// a + factor · b
+inline Point moved(const Point& a, const Point& b, double factor) {
+  return {a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]};
+}
 inline double length(const Point& a) { return std::sqrt(dot(a, a)); }
 /// This share of the way from a to b.
 inline Point between(const Point& a, const Point& b, double share) {
@@ -46,7 +50,7 @@ class ElementMap {
  public:
   enum class Need { values, gradients, corner_gradients };
 
-  /// Cells have gradients, and facets in two or three dimensions have their parts along the facet.
+  /// Cells and facing fragments have gradients, and facets in two or three dimensions have their parts along the facet.
   ElementMap(const Mesh& mesh, const ElementBlock& block, Need need = Need::values);
 
   /// Throws InputError for a cell that is flat or tangled.
@@ -56,7 +60,11 @@ class ElementMap {
   [[nodiscard]] std::span<const std::int32_t> nodes() const { return nodes_; }
 
   /// At quadrature point q.
-  [[nodiscard]] Point position(int q) const { return interpolate(mesh_.points, nodes_, geometry(q)); }
+  /// On a facing fragment it lies just inside the cell, where a formula has the cell's own value.
+  [[nodiscard]] Point position(int q) const {
+    const Point x = interpolate(mesh_.points, nodes_, geometry(q));
+    return block_.cover == Cover::facing ? between(x, centre_, 1e-9) : x;
+  }
   /// It includes the element's measure, 2πx on an axisymmetric mesh, and ½ for a twin.
   [[nodiscard]] double weight(int q) const { return weight_[q] * factor_[q]; }
   [[nodiscard]] double plain_weight(int q) const { return weight_[q]; }  ///< With the measure alone.
@@ -67,12 +75,18 @@ class ElementMap {
   [[nodiscard]] const Basis& corner_basis(int q) const { return corner_basis_[q]; }
   /// The gradient in space of function i of the basis that was asked for.
   [[nodiscard]] const Point& gradient(int q, int i) const { return gradient_[constant_gradients_ ? 0 : q][i]; }
+  /// The sum of the weights.
+  [[nodiscard]] double measure() const;
+  /// The mean of the Jacobian's determinant over its least value at the points.
+  [[nodiscard]] double distortion() const;
   /// Whether the Jacobian is the same throughout each element.
   [[nodiscard]] bool is_affine() const { return affine_; }
 
  private:
   [[nodiscard]] const Basis& geometry(int q) const { return mesh_.curved ? basis_[q] : corner_basis_[q]; }
-  [[nodiscard]] double measure(const Jacobian& jacobian) const;
+  [[nodiscard]] double scale_of(const Jacobian& jacobian) const;
+  void move_to_fragment(Index element);
+  void set_gradients(int q, const std::array<Point, 3>& inverse);
 
   const Mesh& mesh_;
   const ElementBlock& block_;
@@ -85,6 +99,8 @@ class ElementMap {
   std::vector<Basis> basis_;
   std::vector<Basis> corner_basis_;
   std::span<const std::int32_t> nodes_;
+  const FragmentPoint* fragment_ = nullptr;  // The points of the element, if it is one.
+  Point centre_{};                           // Of the cell behind it.
   std::vector<double> weight_;
   std::vector<double> factor_;
   std::vector<std::array<Point, max_element_nodes>> gradient_;

@@ -16,17 +16,25 @@ ElementTree::ElementTree(const Mesh& mesh, std::span<const int> blocks, double m
     const double y = box.width(1);
     const double z = box.width(2);
     const std::array sizes{1.0, x + y + z, x * y + y * z + z * x, x * y * z};
-    const double rim = margin * std::max({x, y, z});
-    for (Bounds& side : box.sides) side = {side.least - rim, side.most + rim};
-    members_.push_back({box, sizes[element.cell.dimension], element.place});
+    members_.push_back({box.widened(margin * std::max({x, y, z})), sizes[element.cell.dimension], element.place});
   });
   add_branch({0, total});
 }
 
 std::vector<ElementPlace> ElementTree::near(const Point& point) {
-  constexpr Index few = 32;  // Splitting these would cost more than trying each.
   BoundingBox wanted;
   wanted.add(point);
+  return near(wanted);
+}
+
+void ElementTree::split_down_to(Index members) {
+  for (int branch = root; branch < std::ssize(branches_); ++branch) {
+    if (branches_[branch].members.size() > members) split(branch);
+  }
+}
+
+std::vector<ElementPlace> ElementTree::near(const BoundingBox& wanted) {
+  constexpr Index few = 32;  // Splitting these would cost more than trying each.
   std::vector<ElementPlace> found;
   for (std::vector open{root}; !open.empty();) {
     const int branch = open.back();

@@ -29,8 +29,16 @@ class ElementTree {
   /// The blocks have one dimension. Each element's box is widened by `margin` times its longest side.
   ElementTree(const Mesh& mesh, std::span<const int> blocks, double margin = 0);
 
-  /// The elements whose boxes hold the point.
+  explicit ElementTree(std::vector<Member> members) : members_(std::move(members)) {
+    add_branch({0, std::ssize(members_)});
+  }
+
+  /// The elements whose boxes meet a box, or hold a point.
+  std::vector<ElementPlace> near(const BoundingBox& wanted);
   std::vector<ElementPlace> near(const Point& point);
+  /// Splits all branches that have more members than this, so that threads may share the tree.
+  void split_down_to(Index members);
+  [[nodiscard]] std::span<const Member> members() const { return members_; }
 
   /// Valid until the next split.
   [[nodiscard]] const Branch& operator[](int branch) const { return branches_[branch]; }

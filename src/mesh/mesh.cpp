@@ -24,7 +24,7 @@ std::vector<int> Mesh::cell_blocks() const {
 std::vector<int> Mesh::blocks_of(int group) const {
   std::vector<int> result;
   for (int i = 0; i < std::ssize(blocks); ++i) {
-    if (blocks[i].is_in(group)) result.push_back(i);
+    if (blocks[i].is_in(group) && !blocks[i].is_fragments()) result.push_back(i);
   }
   return result;
 }
@@ -34,6 +34,12 @@ std::array<Bounds, 3> Mesh::extent() const {
   BoundingBox box;
   for (const Point& point : points) box.add(point);
   return box.sides;
+}
+
+double Mesh::width() const {
+  double widest = 0;
+  for (const Bounds& side : extent()) widest = std::max(widest, side.most - side.least);
+  return widest;
 }
 
 std::string Mesh::show(const Point& point) const {

@@ -27,6 +27,38 @@ struct Group {
   [[nodiscard]] bool has_name() const { return number != 0 || !name.empty(); }
 };
 
+/// What the joints between parts that were meshed apart make of a block of exterior facets.
+enum class Cover : std::uint8_t {
+  none,
+  partly,   ///< Another part covers up to half of each.
+  mostly,   ///< It covers more, or all.
+  exposed,  ///< The elements are the fragments of those two kinds that stay uncovered, with the nodes of their facets.
+  /// They are fragments that face those of the twin, point for point. Their shape and nodes are those of the cells
+  /// behind them, so that they have gradients.
+  facing
+};
+
+struct FragmentPoint {
+  Point at{};      ///< On the reference cell.
+  Point normal{};  ///< Outward, times the quadrature weight.
+};
+
+struct FacetFragment {
+  std::array<Point, 4> corners{};  ///< Of an exposed one, as for a `Quadrilateral`.
+  double inverse_height = 0;       ///< Of a facing one: the measure of its facet over that of its cell.
+};
+
+/// Parts of facets, each with a quadrature rule of its own.
+struct Fragments {
+  int points = 0;  ///< Of each.
+  std::vector<FragmentPoint> rule = {};
+  std::vector<FacetFragment> list = {};
+  // Of facing ones: the number of their joint, the block of their cells, and a range over the whole mesh.
+  int joint = 0;
+  int cells = 0;
+  Bounds inverse_heights = no_bounds;
+};
+
 /// Elements of one shape that belong to the same groups.
 struct ElementBlock {
   Shape shape = Shape::point;
@@ -34,11 +66,15 @@ struct ElementBlock {
   std::vector<int> groups;  ///< Ascending positions in `Mesh::groups`.
   std::vector<std::int32_t> nodes;
   /// Of facets where the mesh is split: the block that has the same facets, node for node, on the other side. Each of
-  /// the two counts half in an integral.
+  /// the two counts half in an integral. Facing fragments have a twin too, but count in full.
   std::optional<int> twin = {};
+  Cover cover = Cover::none;
+  Fragments fragments = {};
 
   [[nodiscard]] const ReferenceCell& reference() const { return reference_cell(shape); }
-  [[nodiscard]] int dimension() const { return reference().dimension; }
+  [[nodiscard]] int dimension() const { return reference().dimension - (cover == Cover::facing ? 1 : 0); }
+  /// Fragments have the groups of their facets, but are not among the blocks of those.
+  [[nodiscard]] bool is_fragments() const { return cover >= Cover::exposed; }
   [[nodiscard]] int element_size() const { return reference().node_count(degree); }
   [[nodiscard]] Index size() const { return std::ssize(nodes) / element_size(); }
   [[nodiscard]] std::span<const std::int32_t> element(Index i) const {
@@ -64,6 +100,8 @@ struct Axis {
 
 struct Part;
 
+inline constexpr std::int64_t no_label = -1;
+
 /// A mesh whose nodes are those of its finite elements. Every element occurs once, every node belongs to a cell,
 /// cells have a positive Jacobian, and the normals of exterior facets point outward.
 struct Mesh {
@@ -81,6 +119,8 @@ struct Mesh {
   bool axisymmetric = false;  ///< Whether integrals are over the body of revolution, with x as the radius.
   /// Where space is split, this is one rank's part of a mesh. It has all blocks and groups, though some may be empty.
   std::shared_ptr<const Part> part = {};
+  /// The numbers that a file gives to the nodes, with `no_label` for those that were added. Empty for a box.
+  std::vector<std::int64_t> labels = {};
 
   [[nodiscard]] Index size() const { return std::ssize(points); }
   [[nodiscard]] int geometry_degree() const { return curved ? 2 : 1; }
@@ -89,6 +129,7 @@ struct Mesh {
   [[nodiscard]] std::vector<int> blocks_of(int group) const;
   /// Of a part, that of the whole mesh.
   [[nodiscard]] std::array<Bounds, 3> extent() const;
+  [[nodiscard]] double width() const;  ///< The largest of those.
   /// As "(0.5, 1)", with one coordinate for each dimension.
   [[nodiscard]] std::string show(const Point& point) const;
 };

@@ -21,13 +21,28 @@ Rule extrude(const Rule& base, int d, const Rule& line) {
   return rule;
 }
 
-Rule gauss_product(int dimension, int degree) {
-  const double two = 0.5 / std::sqrt(3.0);
-  const double three = 0.5 * std::sqrt(0.6);
-  const Rule line = degree == 1 ? Rule{{{0.5 - two}, 0.5}, {{0.5 + two}, 0.5}}
-                                : Rule{{{0.5 - three}, 5.0 / 18}, {{0.5}, 8.0 / 18}, {{0.5 + three}, 5.0 / 18}};
-  return dimension == 0 ? Rule{{{}, 1}} : extrude(gauss_product(dimension - 1, degree), dimension - 1, line);
+Rule on_line(int count) {
+  const auto pairs = [](std::initializer_list<std::array<double, 2>> offsets, double at_middle) {
+    Rule rule;
+    for (const auto& [offset, weight] : offsets) rule.push_back({{0.5 - offset}, weight});
+    if (at_middle > 0) rule.push_back({{0.5}, at_middle});
+    for (const auto& [offset, weight] : offsets) rule.push_back({{0.5 + offset}, weight});
+    return rule;
+  };
+  if (count == 2) return pairs({{0.5 / std::sqrt(3.0), 0.5}}, 0);
+  if (count == 3) return pairs({{0.5 * std::sqrt(0.6), 5.0 / 18}}, 8.0 / 18);
+  if (count == 4) {
+    const double spread = 2 * std::sqrt(1.2) / 7;
+    const double shift = std::sqrt(30.0) / 72;
+    return pairs({{std::sqrt(3.0 / 7 + spread) / 2, 0.25 - shift}, {std::sqrt(3.0 / 7 - spread) / 2, 0.25 + shift}}, 0);
+  }
+  const double spread = 2 * std::sqrt(10.0 / 7);
+  const double shift = 13 * std::sqrt(70.0);
+  return pairs({{std::sqrt(5 + spread) / 6, (322 - shift) / 1800}, {std::sqrt(5 - spread) / 6, (322 + shift) / 1800}},
+               64.0 / 225);
 }
+
+Rule gauss_product(int dimension, int degree) { return gauss_rule(dimension, degree + 1); }
 
 /// Adds every distinct arrangement of the barycentric coordinates.
 void add_orbit(Rule& rule, std::vector<double> coordinates, double weight) {
@@ -79,6 +94,10 @@ Rule on_pyramid_cell(int degree) {
 }
 
 }  // namespace
+
+std::vector<QuadraturePoint> gauss_rule(int dimension, int count) {
+  return dimension == 0 ? Rule{{{}, 1}} : extrude(gauss_rule(dimension - 1, count), dimension - 1, on_line(count));
+}
 
 std::vector<QuadraturePoint> quadrature_rule(Shape shape, int degree) {
   if (shape == Shape::triangle) return on_triangle(degree);

@@ -18,4 +18,7 @@ inline constexpr int max_quadrature_points = 27;
 /// Wedges and pyramids have products of such rules.
 std::vector<QuadraturePoint> quadrature_rule(Shape shape, int degree);
 
+/// Gauss's rule on the unit cube, with two to five points in each direction.
+std::vector<QuadraturePoint> gauss_rule(int dimension, int count);
+
 }  // namespace parakutta

@@ -31,6 +31,8 @@ class Observer {
   /// each step; a time before the first step gives the state from which that starts. Asked on every rank.
   [[nodiscard]] virtual std::vector<double> snapshot_times() const { return {}; }
 
+  /// Whether it is wanted at the start and after every step instead. Asked on every rank.
+  [[nodiscard]] virtual bool wants_every_state() const { return false; }
   /// The most wall time that should pass between milestones. Asked on every rank.
   [[nodiscard]] virtual double milestone_seconds() const { return std::numeric_limits<double>::infinity(); }
 

@@ -17,7 +17,7 @@ struct Checkpoint {
   Milestone milestone;
   Checksum outputs;  ///< Of the start of `outputs.csv`, up to the milestone.
   std::vector<double> snapshot_times;
-  std::vector<double> errors;  ///< The largest of each error norm.
+  std::vector<double> errors;  ///< The largest of each error norm, and then any `MeshFields::peaks`.
   std::vector<std::string> notices;
 };
 

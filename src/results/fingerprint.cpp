@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "algebra/halo.hpp"
+#include "case/deck/deck_case.hpp"
 #include "case/options.hpp"
 #include "formats/checksum.hpp"
 #include "formats/encoding.hpp"
@@ -74,12 +75,13 @@ Fingerprint take_fingerprint(const Setting& root, const Case& read) {
     if (key == "solver" || key == "time" || key == "output") continue;
     parts[key] = checksum_of(root.at(key).canonical()).crc;
   }
+  if (const DeckCase* deck = root.deck()) parts["heat"] ^= checksum_of(bytes_of(deck->initial)).crc;
   const auto stop = find_dotted(root, "time.stop");
   parts["time"] =
       checksum_of(canonical(read.options.time) + later_options(read.options, "time") + (stop ? stop->canonical() : ""))
           .crc;
   parts["output"] = checksum_of(fmt::format("{},{}", read.snapshot_times.size(), listed(read.options.output.times)) +
-                                later_options(read.options, "output"))
+                                later_options(read.options, "output") + (read.has_peak ? "peak" : ""))
                         .crc;
   if (read.fields) parts["mesh"] ^= digest_of_pattern(read.problem.mass);
   return parts;

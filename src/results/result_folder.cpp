@@ -26,10 +26,11 @@ constexpr std::string_view events_name = "events.csv";
 constexpr std::string_view events_header = "t,name,value\n";
 constexpr std::string_view final_name = "final.mtx";
 constexpr std::string_view report_name = "report.json";
+constexpr std::string_view peak_stem = "peak";
 constexpr std::string_view draft_suffix = ".partial";
 /// In the order of their removal. The report goes first, since it vouches for the others.
 constexpr auto closing_names =
-    std::to_array<std::string_view>({report_name, "report.html", final_name, "solution.pvd"});
+    std::to_array<std::string_view>({report_name, "report.html", final_name, "solution.pvd", "peak.vtu", "peak.pvtu"});
 
 std::string snapshot_stem(std::size_t number) { return fmt::format("solution_{:04}", number); }
 
@@ -57,6 +58,7 @@ bool is_replaced_early(std::string_view name) {
 
 /// Only files with the names that a run writes are removed.
 void remove_results(const fs::path& folder, std::size_t kept_snapshots, bool keeps_final) {
+  for (const fs::path& piece : snapshot_files(folder / peak_stem)) fs::remove(piece);
   for (const std::string_view name : closing_names) {
     if (name != final_name || !keeps_final) fs::remove(folder / name);
     fs::remove(folder / name += draft_suffix);
@@ -222,6 +224,11 @@ void ResultFolder::write_row(double t, std::span<const double> outputs) {
 void ResultFolder::write_snapshot(const MeshFields& fields, double t, std::span<const double> state) {
   if (space_.is_root()) open();
   snapshots_.push_back({t, fields.write_snapshot(folder_ / snapshot_stem(snapshots_.size()), t, state)});
+}
+
+void ResultFolder::write_peaks(const MeshFields& fields, double t) {
+  if (space_.is_root()) open();
+  fields.write_peaks(folder_ / peak_stem, t);
 }
 
 void ResultFolder::write_final(std::span<const double> state) {

@@ -19,7 +19,8 @@ std::optional<std::filesystem::file_time_type> time_of_report(const std::filesys
 /// The files of one run. Earlier results stay until there is something to write. Then all of them go, but for what
 /// lies before the checkpoint of a resumed run. Failures to write throw std::runtime_error.
 ///
-/// `resume` and `write_snapshot` are collective among the ranks that share space. The rest is for their root.
+/// `resume`, `write_snapshot` and `write_peaks` are collective among the ranks that share space. The rest is for their
+/// root.
 class ResultFolder {
  public:
   /// `earlier_report` is the `time_of_report` when the run began. It will not replace the results of a later one.
@@ -37,6 +38,7 @@ class ResultFolder {
   void write_row(double t, std::span<const double> outputs);
   void write_event(const EventRow& event);
   void write_snapshot(const MeshFields& fields, double t, std::span<const double> state);
+  void write_peaks(const MeshFields& fields, double t);
   void write_final(std::span<const double> state);
 
   /// Brings `outputs.csv` and `solution.pvd` up to date, and notes in the checkpoint how far they reach.

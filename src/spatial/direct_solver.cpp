@@ -6,13 +6,13 @@
 #include <cmath>
 #include <random>
 
+#include "algebra/blas.hpp"
 #include "algebra/kernels.hpp"
 #include "base/assert.hpp"
 #include "base/memory.hpp"
 #include "base/threads.hpp"
 #include "parakutta/errors.hpp"
 #include "spatial/analysis.hpp"
-#include "spatial/blas.hpp"
 #include "spatial/blocking.hpp"
 #include "spatial/ldl.hpp"
 

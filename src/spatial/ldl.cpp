@@ -5,9 +5,9 @@
 #include <numeric>
 #include <type_traits>
 
+#include "algebra/blas.hpp"
 #include "base/threads.hpp"
 #include "spatial/analysis.hpp"
-#include "spatial/blas.hpp"
 
 namespace parakutta {
 namespace {

@@ -11,10 +11,10 @@
 #include <numeric>
 #include <random>
 
+#include "algebra/blas.hpp"
 #include "algebra/kernels.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/equilibrate.hpp"
-#include "spatial/blas.hpp"
 
 namespace parakutta {
 namespace {

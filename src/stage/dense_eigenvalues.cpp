@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "algebra/dense_view.hpp"
 #include "parakutta/errors.hpp"
-#include "spatial/dense_view.hpp"
 
 using Complex = std::complex<double>;
 

@@ -42,6 +42,8 @@ class StageEquations {
   /// The data with the Jacobians at those values, for which `StageSystem::apply` is ∂G/∂k. They live until the next
   /// call. With an `iterate`, as in `TrialStates`, they are rough ones.
   [[nodiscard]] StepData linearize(int iterate = 0);
+  /// For a term with a `remote_scale`: adds the product of ∂N/∂k, less its part in the tangent's Jacobians.
+  void add_remote_product(const StepData& tangent, ConstPanel slopes, Panel result);
   /// ∂G/∂k for such data, in lane 0, with the stages one after another. There must be no H.
   [[nodiscard]] SparseMatrix matrix(const StepData& tangent) const;
   /// The Jacobians at one stage of lane 0, for frozen factors.
@@ -90,6 +92,7 @@ class StageEquations {
   PanelStore term_;
   PanelStore enthalpy_jacobians_;
   PanelStore term_jacobians_;
+  PanelStore remote_;  // N at the values, and room for a change of them and for N there.
   PanelStore closed_;  // M u₊ + H(u₊)
 };
 

@@ -2,9 +2,9 @@
 
 #include <array>
 
+#include "algebra/blas.hpp"
 #include "algebra/kernels.hpp"
 #include "base/threads.hpp"
-#include "spatial/blas.hpp"
 #include "tableau/decompositions.hpp"
 
 namespace parakutta {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "algebra/rounding.hpp"
 #include "base/stopwatch.hpp"
@@ -96,7 +97,8 @@ void Recorder::deliver_start(ConstPanel initial, ConstPanel first) {
       cover_rows(as_const_panel(outputs), 1, row_sizes_);
       observer.row(t, outputs_of(t, state));
     }
-    if (count_until(snapshot_times_, start + length) > 0) observer.snapshot(start + length, system_.to_problem(first));
+    if (observer.wants_every_state() || count_until(snapshot_times_, start + length) > 0)
+      observer.snapshot(start + length, system_.to_problem(first));
   });
 }
 
@@ -128,6 +130,10 @@ void Recorder::open(const Window& window, Range local) {
   for (Index k = count_until(snapshot_times_, window.start()); k < last; ++k) {
     const Index step = step_reaching(window, snapshot_times_[k] - slack(snapshot_times_[k]));
     if (snapshot_steps_.empty() || snapshot_steps_.back() != step) snapshot_steps_.push_back(step);
+  }
+  if (observer_.wants_every_state()) {
+    snapshot_steps_.resize(window.steps.size());
+    std::iota(snapshot_steps_.begin(), snapshot_steps_.end(), window.steps.first);
   }
   first_local_snapshot_ = std::ranges::lower_bound(snapshot_steps_, local.first) - snapshot_steps_.begin();
   const Index local_snapshots =

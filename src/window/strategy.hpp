@@ -105,7 +105,13 @@ class TimeStrategy {
   /// Whether settings that name no strategy ask for this one all the same.
   [[nodiscard]] virtual bool is_implied_by(const SolverOptions& /*solver*/) const { return false; }
   /// Why it cannot solve this job, as "needs the same K in every step, but K depends on time".
-  [[nodiscard]] virtual std::optional<std::string> obstacle(const Job& /*job*/) const { return std::nullopt; }
+  [[nodiscard]] std::optional<std::string> obstacle(const Job& job) const {
+    if (traits.id != Strategy::sequential && job.system.is_nonlinear() && job.system.nonlinear.term->remote_scale)
+      return "needs the whole Jacobian as a sparse matrix, which a cavity does not have";
+    return special_obstacle(job);
+  }
+  /// The part of that which is not true of all parallel strategies.
+  [[nodiscard]] virtual std::optional<std::string> special_obstacle(const Job& /*job*/) const { return std::nullopt; }
   /// The leanest first. It may have none for unequal steps, unless its `shortest_stretch` is 1.
   [[nodiscard]] virtual std::vector<Offer> offers(const StepCosts& costs, WindowShape window) const = 0;
   /// Adds what it has chosen for itself to the report.

@@ -87,11 +87,16 @@ TermAssembler::TermAssembler(const Mesh& mesh, const Fields& fields, const Term&
   Shared shared{{}, {}, {}, sum.antiderivative, sum.limits, {}, {}};
   for (const auto& [name, component, is_across, is_integrated] : sum.arguments) {
     const FieldLayout& field = fields[name];
-    Argument argument{field.is_on_corners() ? &tables_->corner_basis : &tables_->basis, {}, is_integrated};
+    Argument argument{field.is_on_corners()               ? &tables_->corner_basis
+                      : is_across && block.is_fragments() ? &tables_->facing_basis
+                                                          : &tables_->basis,
+                      {},
+                      is_integrated};
     const ElementBlock& side = is_across ? mesh.blocks[block.twin.value()] : block;
     for (Index k = 0; k < tables_->elements; ++k) {
       for (const std::int32_t node : side.element(sum.element(k)).first(argument.shapes->nodes))
-        argument.values.push_back(field.value(node, component));
+        argument.values.push_back(
+            field.value(field.is_on_elements() ? field.on_elements.at(sum.block)[sum.element(k)] : node, component));
     }
     shared.arguments.push_back(std::move(argument));
   }
@@ -107,8 +112,10 @@ TermAssembler::TermAssembler(const Mesh& mesh, const Fields& fields, const Term&
   shared.compiled[0].push_back(compile_equations({storage, sum.form}, points));
   for (const bool roughly : {false, true}) {
     for (int a = 0; a < std::ssize(sum.arguments); ++a) {
-      shared.compiled[roughly ? 2 : 1].push_back(
-          compile_equations({linearise(storage, a, roughly), linearise(sum.form, a, roughly)}, points));
+      const auto change = [&](const Formula& formula) {
+        return fields[sum.arguments[a].field].is_on_elements() ? 0 : linearise(formula, a, roughly);
+      };
+      shared.compiled[roughly ? 2 : 1].push_back(compile_equations({change(storage), change(sum.form)}, points));
     }
   }
   std::vector<Formula> formulas;
@@ -280,7 +287,8 @@ void TermAssembler::add(const AssemblyTask& task, Range elements, Workspace& wor
   iterate_ = task.iterate;
   lines_used_ = 0;
   if (iterate_ == 1) lines_.clear();
-  const Index batch_size = Sampler::block_size / std::max(tables_->points, tables_->basis.nodes);
+  const Index batch_size =
+      Sampler::block_size / std::max({tables_->points, tables_->basis.nodes, tables_->facing_basis.nodes});
   for (Index first = elements.first; first < elements.last; first += batch_size) {
     ElementBatch batch{{first, std::min(elements.last, first + batch_size)}, 0, width};
     for (; batch.lane < lanes; batch.lane += lane_group) {

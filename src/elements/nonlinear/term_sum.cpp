@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 #include <tuple>
 
 #include "algebra/halo.hpp"
@@ -150,9 +151,34 @@ TermSum::TermSum(const Mesh& mesh, const Fields& fields, std::span<const Term> t
   nodes->dimension = mesh.dimension;
   nodes->points = mesh.points;
   nodes_ = nodes;
+  const auto reads_derived = [&](const Term& term) {
+    return term.arguments.size() > 1 && fields[term.arguments[1].field].is_on_elements();
+  };
+  if (!fields.derived || terms.data() == fields.derived->moments.data() || std::ranges::none_of(terms, reads_derived))
+    return;
+  derived_ = fields.derived;
+  moments_.emplace_back(mesh, fields, derived_->moments);
+  std::vector<std::int32_t> rows(fields.values + derived_->values, -1);
+  std::iota(rows.begin() + fields.values, rows.end(), 0);
+  moment_rows_ = std::make_shared<std::vector<std::int32_t>>(std::move(rows));
 }
 
-void TermSum::assemble(const AssemblyTask& task, int threads, Panel storage, Panel rest) {
+AssemblyTask TermSum::with_derived_field(AssemblyTask task, int threads) {
+  if (!derived_) return task;
+  const Index given = task.values.rows;
+  const Panel all = all_values_.shaped(given + derived_->values, task.values.width);
+  const Panel derived = derived_values_.shaped(derived_->values, task.values.width);
+  copy(task.values, all.slice(0, given));
+  task.values = all;
+  moments_[0].assemble({.times = task.times, .values = all, .row_of = *moment_rows_, .lanes = task.lanes}, threads, {},
+                       derived);
+  derived_->derive(derived, std::min(task.lanes, all.width), threads);
+  copy(derived, all.slice(given, derived.rows));
+  return task;
+}
+
+void TermSum::assemble(AssemblyTask task, int threads, Panel storage, Panel rest) {
+  task = with_derived_field(task, threads);
   const Index most = task.pattern == nullptr ? most_assembly_threads : most_jacobian_threads;
   const int parts = static_cast<int>(std::min({Index{threads}, most, 1 + points_ / points_for_a_thread}));
   while (std::ssize(workers_) < parts) workers_.push_back({*blocks_, {}, {}, {}});
@@ -176,7 +202,8 @@ void TermSum::assemble(const AssemblyTask& task, int threads, Panel storage, Pan
   }
 }
 
-std::string TermSum::explain(const AssemblyTask& task, int lane) {
+std::string TermSum::explain(AssemblyTask task, int lane) {
+  task = with_derived_field(task, 1);
   TermAssembler::Workspace work;
   for (TermAssembler block : *blocks_) {
     if (std::string text = block.explain(task, lane, work, *nodes_); !text.empty()) return text;

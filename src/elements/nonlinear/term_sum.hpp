@@ -15,10 +15,10 @@ class TermSum {
 
   /// Overwrites the panels with H and N, or with their Jacobians. `storage` may be empty. Each thread takes a fixed
   /// share of the elements and a separate panel, so a result depends on their count only by rounding.
-  void assemble(const AssemblyTask& task, int threads, Panel storage, Panel rest);
+  void assemble(AssemblyTask task, int threads, Panel storage, Panel rest);
 
   /// Which coefficient is out of its range in a lane, where, and at what temperature. Empty if none is.
-  [[nodiscard]] std::string explain(const AssemblyTask& task, int lane);
+  [[nodiscard]] std::string explain(AssemblyTask task, int lane);
   /// As "(0.5, 1)".
   [[nodiscard]] std::string show_node(std::int32_t node) const { return nodes_->show(nodes_->points[node]); }
 
@@ -30,6 +30,14 @@ class TermSum {
     ScratchPanel rest;
   };
 
+  /// The task, with the values of the derived field after the others.
+  [[nodiscard]] AssemblyTask with_derived_field(AssemblyTask task, int threads);
+
+  std::shared_ptr<const DerivedField> derived_;  // Null unless a term reads it.
+  std::vector<TermSum> moments_;                 // Then one, for its moments.
+  std::shared_ptr<const std::vector<std::int32_t>> moment_rows_;
+  ScratchPanel all_values_;
+  ScratchPanel derived_values_;
   std::shared_ptr<const std::vector<TermAssembler>> blocks_;
   std::vector<Worker> workers_;        // Made when they are first needed, since most copies of a sum never assemble.
   std::shared_ptr<const Mesh> nodes_;  // A mesh without elements.

@@ -98,10 +98,10 @@ Reading source_power(const Mesh& mesh, const Heat& heat, const NodalLoad& load, 
   return reading;
 }
 
-std::vector<int> facet_blocks(const Mesh& mesh) {
+std::vector<int> blocks_below_cells(const Mesh& mesh) {
   std::vector<int> blocks;
   for (int b = 0; b < std::ssize(mesh.blocks); ++b) {
-    if (mesh.blocks[b].dimension() == mesh.dimension - 1) blocks.push_back(b);
+    if (mesh.blocks[b].dimension() < mesh.dimension) blocks.push_back(b);
   }
   return blocks;
 }
@@ -117,7 +117,7 @@ std::vector<std::pair<std::string, Reading>> rates_at_end(const Heat& heat, cons
   space_of(mesh).together([&] {
     load = load_at(mesh, parts.system.load, t);
     rates[0].second = source_power(mesh, heat, load, instant);
-    add_boundary_heat(mesh, heat, facet_blocks(mesh), 1, instant, [&](std::string_view name) -> Reading& {
+    add_boundary_heat(parts, heat, blocks_below_cells(mesh), 1, instant, [&](std::string_view name) -> Reading& {
       const auto known = std::ranges::find_if(rates, [&](const auto& rate) { return rate.first == name; });
       return (known == rates.end() ? rates.emplace_back(name, Reading()) : *known).second;
     });
@@ -141,7 +141,7 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts, double mi
       numbering_(parts.dirichlet.numbering()),
       nodal_values_(parts.model.nodal_values),
       nonlinear_(parts.system.nonlinear),
-      is_closed_(heat.value.empty() && heat.exchanges.empty() && heat.velocity.empty()) {
+      is_closed_(heat.surroundings().empty() && heat.velocity.empty()) {
   const Mesh& mesh = parts.mesh;
   std::vector<Reading> readings;
   try {
@@ -166,7 +166,7 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts, double mi
   std::array<std::pair<std::string, Reading>, 2> supplies{
       {{"source", source_power(mesh, heat, parts.system.load, domain_)}, {"flux", {}}}};
   for (const Piece& flux : heat.supply) {
-    if (mesh.blocks[flux.block].dimension() == mesh.dimension - 1) supplies[1].second.add_integral(mesh, flux, domain_);
+    if (mesh.blocks[flux.block].dimension() < mesh.dimension) supplies[1].second.add_integral(mesh, flux, domain_);
   }
   knows_powers_ = supplies[1].second.sums.empty() &&
                   std::ranges::none_of(parts.system.load.rests, [&](const NodalLoad::Rest& rest) {

@@ -4,8 +4,11 @@
 #include <map>
 
 #include "equations/readings/probe_kind.hpp"
+#include "equations/readings/sections.hpp"
+#include "formula/derivative.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/parts/part.hpp"
+#include "mesh/surface/joints.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -97,7 +100,48 @@ void require_readable_films(const Probe& probe, const Heat& heat, const Domain& 
   }
 }
 
+std::vector<int> held_facets(const Mesh& mesh, const Heat& heat) {
+  std::vector<int> held;
+  for (const Piece& piece : heat.value) {
+    if (mesh.blocks[piece.block].dimension() == mesh.dimension - 1) held.push_back(piece.block);
+  }
+  return held;
+}
+
+/// What leaves some cells through facets around them: the residual of their own terms at the nodes there.
+Reading flow_from_cells(const Probe& probe, const Heat& heat, const Assembled& parts) {
+  if (std::ranges::any_of(probe.blocks, [&](int block) { return parts.mesh.blocks[block].cover != Cover::none; }))
+    throw InputError(probe.origin + " is one side of a contact between parts, and so takes no from\n  leave that out");
+  const Section section(parts.mesh, probe.from, probe.blocks, held_facets(parts.mesh, heat), probe.origin);
+  std::vector<Term> terms = parts.system.all_terms;
+  std::erase_if(terms, [&](const Term& term) { return !space_of(parts.mesh).any(!section.kept[term.block]->empty()); });
+  Reading reading = partial_reading(parts, section.mesh, terms, section.part.shares, parts.domain, section.kept);
+  add_conduction(parts.mesh, heat, section.part.points, parts.domain, reading);
+  return reading;
+}
+
+/// Adds `factor` times what enters the chosen blocks from a joint or a cavity: their terms, tested with 1 on that side.
+void add_received_heat(const Assembled& parts, std::span<const int> chosen, bool from_cavities, double factor,
+                       const Domain& domain, Reading& reading) {
+  std::vector<Term> terms;
+  for (const Term& term : parts.system.all_terms) {
+    const ElementBlock& block = parts.mesh.blocks[term.block];
+    const bool is_radiation =
+        term.arguments.size() > 1 && parts.system.fields[term.arguments[1].field].is_on_elements();
+    if (from_cavities ? !is_radiation : block.cover != Cover::facing) continue;
+    Formula flux;
+    for (int side = 0; side < (from_cavities ? 1 : 2); ++side) {
+      if (std::ranges::binary_search(chosen, side == 0 ? term.block : block.twin.value()))
+        flux = flux + derivative(term.form, operand::test.part(side, 0));
+    }
+    if (!flux.is(0)) terms.emplace_back(term).form = flux * operand::test.value();
+  }
+  if (!terms.empty())
+    reading.add(partial_reading(parts, parts.mesh, terms, std::vector(parts.mesh.size(), factor), domain));
+}
+
 Reading heat_flow(const Probe& probe, const Heat& heat, const Assembled& parts) {
+  if (!probe.from.empty()) return flow_from_cells(probe, heat, parts);
   const Mesh& mesh = parts.mesh;
   for (const int block : probe.blocks) {
     const auto has_it = [&](const Piecewise& pieces) { return std::ranges::count(pieces, block, &Piece::block) > 0; };
@@ -106,17 +150,16 @@ Reading heat_flow(const Probe& probe, const Heat& heat, const Assembled& parts) 
       continue;
     throw InputError(probe.origin +
                      " has facets inside the mesh, where nothing leaves it\n"
-                     "  name facets on the boundary, or ones that have a [[boundary]] entry");
+                     "  add from, the cells that the heat leaves; or name facets on the boundary, or ones that have a "
+                     "[[boundary]] entry");
   }
   require_readable_films(probe, heat, parts.domain);
-  std::vector<int> held;
-  for (const Piece& piece : heat.value) {
-    if (mesh.blocks[piece.block].dimension() == mesh.dimension - 1) held.push_back(piece.block);
-  }
-  ReactionShares part = share_reactions(mesh, probe.blocks, held, parts.periodicity);
+  ReactionShares part = share_reactions(mesh, probe.blocks, held_facets(mesh, heat), parts.periodicity);
   Reading reading = residual_reading(parts, parts.system.load, std::move(part.shares), parts.domain);
   add_conduction(mesh, heat, part.points, parts.domain, reading);
-  add_boundary_heat(mesh, heat, probe.blocks, -1, parts.domain,
+  const std::vector<int> blocks = with_fragments(mesh, probe.blocks);
+  add_received_heat(parts, blocks, false, -1, parts.domain, reading);
+  add_boundary_heat(parts, heat, blocks, -1, parts.domain,
                     [&](std::string_view /*name*/) -> Reading& { return reading; });
   return reading;
 }
@@ -163,6 +206,7 @@ std::span<const ProbeKind> heat_probe_kinds() {
   static constexpr auto kinds = std::to_array<ProbeKind>({
       {"at", point, temperature, heat_value, nullptr, true},
       {"mean", groups_of_one_dimension, temperature, heat_value, nullptr, true},
+      {"nodes", each_node, temperature, heat_value},
       {"max", groups, largest_temperature, heat_extreme},
       {"min", groups, least_temperature, heat_extreme},
       {"flow", facets, number, heat_flow},
@@ -171,8 +215,10 @@ std::span<const ProbeKind> heat_probe_kinds() {
   return kinds;
 }
 
-void add_boundary_heat(const Mesh& mesh, const Heat& heat, std::span<const int> chosen, double factor,
+void add_boundary_heat(const Assembled& parts, const Heat& heat, std::span<const int> chosen, double factor,
                        const Domain& domain, const std::function<Reading&(std::string_view name)>& reading_of) {
+  const Mesh& mesh = parts.mesh;
+  if (!heat.cavities.empty()) add_received_heat(parts, chosen, true, factor, domain, reading_of(radiation_law().name));
   for (const Piece& flux : heat.supply) {
     if (std::ranges::binary_search(chosen, flux.block))
       reading_of("flux").add_integral(mesh, flux.with(factor * flux.datum.formula), domain);

@@ -107,11 +107,13 @@ void NonlinearResidual::find_rates(const AssemblyTask& task, ConstPanel term, Co
   multiply(linear.from_state, z, rates, result.residual < enough ? 1 : std::numeric_limits<double>::quiet_NaN(), 1);
 }
 
-ConstPanel NonlinearResidual::operator()(std::span<const double> times, ConstPanel values, bool with_rate) {
+ConstPanel NonlinearResidual::operator()(std::span<const double> times, ConstPanel values, bool with_rate,
+                                         TermSum* part) {
   const Panel result = result_.shaped(values.rows, values.width);
   const AssemblyTask task{times, values, *all_rows_};
-  terms_.assemble(task, 1, {}, result);
-  if (!with_rate || !linear_) return result;
+  with_rate = with_rate && (part != nullptr ? *part : terms_).has_storage();
+  (part != nullptr && !with_rate ? *part : terms_).assemble(task, 1, {}, result);
+  if (!with_rate) return result;
   const SparseMatrix& mass = linear_->mass;
   PanelStore storage_jacobian(mass.entries(), values.width);
   PanelStore capacities(mass.entries(), values.width);
@@ -124,6 +126,10 @@ ConstPanel NonlinearResidual::operator()(std::span<const double> times, ConstPan
   find_rates(task, result, capacities, rates);
   for (int lane = 0; lane < values.width; ++lane) {
     for (Index i = 0; i < values.rows && times[lane] == linear_->at_rest; ++i) rates.view()(i, lane) = 0;
+  }
+  if (part != nullptr) {
+    part->assemble(task, 1, {}, result);
+    part->assemble({times, values, *all_rows_, *all_rows_, &mass, true}, 1, storage_jacobian, capacities);
   }
   multiply_lanewise(mass, storage_jacobian, rates, result, 1);
   return result;

@@ -15,7 +15,8 @@ class NonlinearResidual {
                     std::optional<double> at_rest);
 
   /// Valid until the next call. Without `with_rate` it is N alone. Collective, and right at this rank's nodes.
-  ConstPanel operator()(std::span<const double> times, ConstPanel values, bool with_rate);
+  /// With a `part` of the terms, it is their share.
+  ConstPanel operator()(std::span<const double> times, ConstPanel values, bool with_rate, TermSum* part = nullptr);
   /// Σ Hᵢ(w) over this rank's nodes.
   double total_storage(double t, std::span<const double> values);
 

@@ -13,7 +13,7 @@ class FlowReader;
 
 /// A kind of `[[probe]]` for one equation. Its reader throws InputError for a probe that cannot be read.
 struct ProbeKind {
-  enum class Place { point, groups, groups_of_one_dimension, facets };
+  enum class Place { point, groups, groups_of_one_dimension, facets, each_node };
   /// What it gives. The maximum principle watches the three that are temperatures, unless the probe has `of`.
   enum class Output { number, temperature, least_temperature, largest_temperature, vector, vector_and_pressure };
 

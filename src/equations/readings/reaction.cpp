@@ -35,12 +35,13 @@ std::vector<double> solve_with_mass(const SparseMatrix& mass, std::vector<double
   return {z.view().data, z.view().data + mass.rows};
 }
 
-/// From χ to ψ.
-void remove_derivative(const Assembled& parts, std::vector<double>& weights, std::optional<int> most_iterations) {
+/// Subtracts the P z for which zᵀPᵀ M P has these moments. For those of χ, that turns it into ψ.
+void remove_derivative(const Assembled& parts, std::span<const double> moments, std::vector<double>& weights,
+                       std::optional<int> most_iterations) {
+  if (parts.model.is_prescribed) return;
   constexpr double negligible = 1e-16;  // z is about 1 beside the side, and falls by a factor with each layer of cells.
   const Numbering& numbering = *parts.dirichlet.numbering();
   const SparseMatrix& mass = parts.model.problem.mass;
-  const std::vector<double> moments = left_product(weights, parts.system.mass);
   std::vector<double> unknowns(numbering.unknowns());
   for (Index i = 0; i < numbering.unknowns(); ++i) unknowns[i] = moments[numbering.free[i]];
   std::vector<double> state = numbering.ties ? left_product(unknowns, *numbering.ties) : unknowns;
@@ -84,14 +85,45 @@ void add_varying_term(const SparseMatrix& pattern, const SparseMatrix& term, std
 }
 
 /// −ψᵀ(N + H' w')
-Reading::Functional tested_residual(const NonlinearResidual& residual, std::span<const double> psi, bool with_rate) {
-  return [evaluate = residual, weights = sparse_weights(psi), with_rate](std::span<const double> times,
-                                                                         ConstPanel values, double* sums) mutable {
-    const ConstPanel nodal = evaluate(times, values, with_rate);
+Reading::Functional tested_residual(const NonlinearResidual& residual, std::span<const double> psi, bool with_rate,
+                                    std::optional<TermSum> part) {
+  return [evaluate = residual, part = std::move(part), weights = sparse_weights(psi), with_rate](
+             std::span<const double> times, ConstPanel values, double* sums) mutable {
+    const ConstPanel nodal = evaluate(times, values, with_rate, part ? &*part : nullptr);
     for (const auto& [value, weight] : weights) {
       for (int lane = 0; lane < values.width; ++lane) sums[lane] -= weight * nodal(value, lane);
     }
   };
+}
+
+/// Adds ψᵀ(f − K(t) w), and with a rate −ψᵀ M g' for the Dirichlet values g.
+void add_linear_residual(const Mesh& mesh, const NodalSystem& system, const NodalLoad& load,
+                         std::span<const double> weights, bool with_rate, const Domain& domain, Reading& reading) {
+  if (with_rate)
+    std::ranges::copy(sparse_weights(left_product(weights, system.mass), -1), std::back_inserter(reading.slopes));
+  reading.add(1, sparse_weights(left_product(weights, system.stiffness), -1));
+  for (std::size_t k = 0; k < system.varying.size(); ++k) {
+    add_varying_term(system.stiffness, system.varying[k].matrix.value(), system.factors[k], weights, domain, reading);
+  }
+  for (const NodalLoad::Product& product : load.products) {
+    double sum = 0;
+    for (const auto& [value, moment] : product.moments) sum += weights[value] * moment;
+    reading.add(product.history, {}, sum);
+  }
+  for (const NodalLoad::Rest& rest : load.rests) {
+    std::vector<double> at_nodes(mesh.size());
+    for (Index node = 0; node < mesh.size(); ++node)
+      at_nodes[node] = weights[system.fields.list[0].value(node, rest.component)];
+    Reading::Sum sum = quadrature_sum(mesh, rest.density, std::move(at_nodes));
+    if (space_of(mesh).any(!sum.points.empty())) reading.sums.push_back(std::move(sum));
+  }
+}
+
+void add_residual(const Assembled& parts, const NodalLoad& load, std::span<const double> weights, bool with_rate,
+                  const Domain& domain, Reading& reading) {
+  add_linear_residual(parts.mesh, parts.system, load, weights, with_rate, domain, reading);
+  if (parts.system.nonlinear)
+    reading.functionals.push_back(tested_residual(*parts.system.nonlinear, weights, with_rate, {}));
 }
 
 bool is_among(int block, std::span<const int> blocks) { return std::ranges::find(blocks, block) != blocks.end(); }
@@ -175,32 +207,34 @@ Reading residual_reading(const Assembled& parts, const NodalLoad& load, std::vec
   Reading reading;
   reading.looks_back = true;
   keep_owned(parts.mesh, weights);
-  const Communicator& space = space_of(parts.mesh);
-  if (max_abs(as_const_panel(weights), space)[0] == 0) return reading;
+  if (max_abs(as_const_panel(weights), space_of(parts.mesh))[0] == 0) return reading;
   const bool with_rate = parts.domain.time.least < parts.domain.time.most && most_iterations != 0;
-  if (with_rate) {
-    if (!parts.model.is_prescribed) remove_derivative(parts, weights, most_iterations);
-    reading.slopes = sparse_weights(left_product(weights, parts.system.mass), -1);
+  if (with_rate) remove_derivative(parts, left_product(weights, parts.system.mass), weights, most_iterations);
+  add_residual(parts, load, weights, with_rate, domain, reading);
+  return reading;
+}
+
+Reading partial_reading(const Assembled& parts, const Mesh& mesh, std::span<const Term> terms,
+                        std::vector<double> weights, const Domain& domain,
+                        std::span<const std::shared_ptr<std::vector<std::int32_t>>> kept) {
+  Reading reading;
+  reading.looks_back = true;
+  keep_owned(mesh, weights);
+  NodalSystem part(mesh, parts.system.fields, terms, parts.system.stiffness, parts.domain);
+  LoadBuilder loads(mesh, owned_equations(parts.dirichlet.numbering()), parts.domain);
+  for (const Piece& piece : part.density[0]) loads.add_density(piece, 0);
+  const bool with_rate =
+      parts.domain.time.least < parts.domain.time.most && std::ranges::any_of(terms, &Term::is_storage);
+  add_linear_residual(mesh, part, loads.nodal_load(), weights, with_rate, domain, reading);
+  for (Term& term : part.nonlinear_terms) term.elements = kept.empty() ? nullptr : kept[term.block];
+  if (!part.nonlinear_terms.empty()) {
+    reading.functionals.push_back(tested_residual(*parts.system.nonlinear, weights, with_rate,
+                                                  TermSum(parts.mesh, part.fields, part.nonlinear_terms)));
   }
-  reading.add(1, sparse_weights(left_product(weights, parts.system.stiffness), -1));
-  if (parts.system.nonlinear)
-    reading.functionals.push_back(tested_residual(*parts.system.nonlinear, weights, with_rate));
-  for (std::size_t k = 0; k < parts.system.varying.size(); ++k) {
-    add_varying_term(parts.system.stiffness, parts.system.varying[k].matrix.value(), parts.system.factors[k], weights,
-                     domain, reading);
-  }
-  for (const NodalLoad::Product& product : load.products) {
-    double sum = 0;
-    for (const auto& [value, moment] : product.moments) sum += weights[value] * moment;
-    reading.add(product.history, {}, sum);
-  }
-  for (const NodalLoad::Rest& rest : load.rests) {
-    std::vector<double> at_nodes(parts.mesh.size());
-    for (Index node = 0; node < parts.mesh.size(); ++node)
-      at_nodes[node] = weights[parts.system.fields.list[0].value(node, rest.component)];
-    Reading::Sum sum = quadrature_sum(parts.mesh, rest.density, std::move(at_nodes));
-    if (space.any(!sum.points.empty())) reading.sums.push_back(std::move(sum));
-  }
+  if (!with_rate) return reading;
+  std::vector<double> correction(weights.size());
+  remove_derivative(parts, left_product(weights, part.mass), correction, std::nullopt);
+  add_residual(parts, parts.system.load, correction, true, domain, reading);
   return reading;
 }
 

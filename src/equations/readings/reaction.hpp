@@ -32,6 +32,12 @@ struct Assembled {
 Reading residual_reading(const Assembled& parts, const NodalLoad& load, std::vector<double> weights,
                          const Domain& domain, std::optional<int> most_iterations = {});
 
+/// The same for some terms alone: χᵀ(fₛ − Mₛ w' − Kₛ w − Nₛ − Hₛ' w'). They are taken on `mesh`, which has the nodes
+/// and the blocks of the model's. If it has fewer elements, `kept` has their positions in each block.
+Reading partial_reading(const Assembled& parts, const Mesh& mesh, std::span<const Term> terms,
+                        std::vector<double> weights, const Domain& domain,
+                        std::span<const std::shared_ptr<std::vector<std::int32_t>>> kept = {});
+
 /// A quadrature point on an exterior facet, as the cell behind it sees it.
 struct TractionPoint {
   int cell_block = 0;

@@ -44,6 +44,14 @@ void Reading::add(const Formula& history, std::span<const NodeWeight> weights, d
   product->constant += constant;
 }
 
+void Reading::add(Reading other) {
+  for (const Product& product : other.products) add(product.history, product.weights, product.constant);
+  std::ranges::move(other.sums, std::back_inserter(sums));
+  std::ranges::move(other.functionals, std::back_inserter(functionals));
+  std::ranges::copy(other.slopes, std::back_inserter(slopes));
+  looks_back = looks_back || other.looks_back;
+}
+
 void Reading::add(const Sum& sum, const Domain& domain) {
   const IntegrandParts parts(sum.integrand, domain);
   for (const auto& [shape, history, has_u] : parts.products) {

@@ -47,6 +47,8 @@ struct Reading {
   bool looks_back = false;
 
   void add(const Formula& history, std::span<const NodeWeight> weights, double constant = 0);
+  /// Adds all terms of another, which is no extreme.
+  void add(Reading other);
   /// Turns as much of it as it can into products. Where the domain's time is one instant, t is taken to be that.
   void add(const Sum& sum, const Domain& domain);
   /// Adds the integral of a formula in t, position and a scalar field u, likewise.

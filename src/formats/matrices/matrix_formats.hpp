@@ -48,5 +48,6 @@ StoredMatrix parse_matrix(const MatrixSource& source, AbaqusUnknowns& unknowns);
 
 /// Writes one column as an array of Matrix Market.
 void write_matrix_market(const std::filesystem::path& file, std::span<const double> column);
+std::string matrix_market_text(std::span<const double> column);  ///< What that writes.
 
 }  // namespace parakutta

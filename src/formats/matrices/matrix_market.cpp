@@ -291,6 +291,16 @@ void refuse_both_triangles(const std::vector<Triplet>& entries) {
                   entry->row + 1, entry->column + 1));
 }
 
+void list_column(std::span<const double> column, const auto& take_line) {
+  take_line(fmt::format("%%MatrixMarket matrix array real general\n{} 1\n", column.size()));
+  std::string line;
+  for (const double value : column) {
+    line.clear();
+    append_number(line, value);
+    take_line(line += '\n');
+  }
+}
+
 }  // namespace
 
 StoredMatrix read_market(const MatrixSource& source) {
@@ -304,15 +314,15 @@ StoredMatrix read_market(const MatrixSource& source) {
   return {from_finite_triplets(header.rows, header.columns, entries)};
 }
 
+std::string matrix_market_text(std::span<const double> column) {
+  std::string text;
+  list_column(column, [&](std::string_view line) { text += line; });
+  return text;
+}
+
 void write_matrix_market(const std::filesystem::path& file, std::span<const double> column) {
   OutputFile output(file);
-  output.write(fmt::format("%%MatrixMarket matrix array real general\n{} 1\n", column.size()));
-  std::string line;
-  for (const double value : column) {
-    line.clear();
-    append_number(line, value);
-    output.write(line += '\n');
-  }
+  list_column(column, [&](std::string_view line) { output.write(line); });
   output.finish();
 }
 

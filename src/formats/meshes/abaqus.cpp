@@ -50,6 +50,7 @@ Index numbers_in(const DeckBody& body) {
   for (const ElementCard& card : body.elements) {
     numbers += each_card + 3 * std::ssize(card.labels) + std::ssize(card.nodes);
   }
+  for (const DeckCard& card : body.cards) numbers += each_card * (4 + std::ssize(card.lines));
   for (const SetCard& card : body.sets) {
     numbers += each_card + std::ssize(card.name) + std::ssize(card.instance) + 3 * std::ssize(card.runs);
     for (const auto& [text, face, place] : card.references) numbers += 16 + std::ssize(text) + std::ssize(face);
@@ -68,7 +69,7 @@ void add_label(std::int32_t label, SetCard& card) {
 /// Reads the keywords of a deck into bodies.
 class DeckReader {
  public:
-  explicit DeckReader(AbaqusScanner& scanner) : in_(scanner) {}
+  DeckReader(AbaqusScanner& scanner, bool keeps_cards) : in_(scanner), keeps_cards_(keeps_cards) {}
 
   std::vector<DeckBody> read() {
     while (const std::optional<Keyword> keyword = in_.next_keyword()) read_card(*keyword);
@@ -95,7 +96,7 @@ class DeckReader {
     if (!unread_.empty()) {
       notices.push_back(
           fmt::format("{}: only the mesh and its sets are read, not materials, steps or ties ({}). The "
-                      "case file gives the equations",
+                      "case file gives the equations; to take those of the deck, run it or convert it",
                       name, fmt::join(unread_, ", ")));
     }
     if (!discrete_type_.empty()) {
@@ -127,7 +128,16 @@ class DeckReader {
       in_.fail(
           fmt::format("{} is not supported\n  write the deck with every node and element listed", keyword.written));
     }
-    if (!framing.contains(name)) pass_over(keyword.written);
+    if (!framing.contains(name)) keeps_cards_ ? keep_card(keyword) : pass_over(keyword.written);
+  }
+
+  void keep_card(const Keyword& keyword) {
+    DeckCard& card = body().cards.emplace_back(DeckCard{keyword});
+    if (card.keyword.parameters.erase("input") > 0) in_.include(keyword);
+    while (in_.next_data()) {
+      card.lines.push_back({{}, in_.place()});
+      std::ranges::transform(in_.fields(), std::back_inserter(card.lines.back().fields), printable);
+    }
   }
 
   void pass_over(const std::string& what) {
@@ -192,6 +202,7 @@ class DeckReader {
       in_.fail(fmt::format("{} has no beginning", keyword.written));
     }
     if (placement_) std::ranges::transform(inner_->points, inner_->points.begin(), *placement_);
+    for (DeckCard& card : inner_->cards) card.axes = placement_.value_or(Frame()).axes;
     (placement_ ? instances_ : parts_).push_back(std::move(*inner_));
     inner_.reset();
     placement_.reset();
@@ -241,6 +252,7 @@ class DeckReader {
                       "order, such as DC3D4, C3D20R or CPS6",
                       in_quotes(written)));
     }
+    if (keeps_cards_) body().cards.push_back({keyword});
     if (!type) discrete_type_ = in_quotes(written);
     if (type && type->is_axisymmetric) is_axisymmetric_ = true;
     if (keyword.parameters.contains("input")) in_.include(keyword);
@@ -331,6 +343,7 @@ class DeckReader {
   }
 
   AbaqusScanner& in_;
+  bool keeps_cards_;
   DeckBody outer_;
   std::optional<DeckBody> inner_;   // The part or instance that is open.
   std::optional<Frame> placement_;  // Of the instance that is open.
@@ -368,11 +381,22 @@ Index count_loose_elements(const MeshListing& listing) {
 
 }  // namespace
 
+std::vector<DeckBody> read_whole_deck(AbaqusScanner& scanner, std::vector<std::string>& notices) {
+  DeckReader reader(scanner, true);
+  std::vector<DeckBody> bodies = reader.read();
+  reader.add_notices({scanner.show({}), {}, {}, {}}, notices);
+  return bodies;
+}
+
 MeshListing read_abaqus(const DeckFile& deck, const IncludeFile& include, std::vector<std::string>& notices,
                         Index numbers_for_free) {
   AbaqusScanner scanner(deck, include, numbers_for_free);
-  DeckReader reader(scanner);
-  MeshListing listing = list_bodies(reader.read(), scanner);
+  DeckReader reader(scanner, false);
+  MeshListing listing = [&] {
+    std::vector<DeckBody> bodies = reader.read();
+    const DeckAssembly assembly(bodies, scanner);
+    return assembly.list(assembly.sets());
+  }();
   listing.origin = printable(deck.name);
   listing.is_axisymmetric = reader.is_axisymmetric();
   reader.add_notices(listing, notices);

@@ -13,18 +13,6 @@
 namespace parakutta {
 namespace {
 
-/// What a set holds. Face f of element e has the number e · face_slots + f.
-enum class Items { nodes, elements, faces };
-constexpr int face_slots = AbaqusType::whole_element + 1;
-
-struct DeckSet {
-  Items items = Items::nodes;
-  std::string name;
-  std::string instance;
-  std::vector<std::int32_t> members = {};  ///< They may repeat.
-  Index missing = 0;                       ///< Labels that were listed, but that nothing has.
-};
-
 /// Sorts items into classes by the groups that they are in, in time that is linear in the sizes of the groups.
 class Classes {
  public:
@@ -65,14 +53,6 @@ class Classes {
 /// The nodes and elements of all bodies, numbered together.
 class DeckMesh {
  public:
-  struct Element {
-    const AbaqusType* type = nullptr;
-    const std::int32_t* first_node = nullptr;  ///< In the order of the reference cell.
-
-    [[nodiscard]] std::span<const std::int32_t> nodes() const {
-      return {first_node, static_cast<std::size_t>(type->reference().node_count(type->degree()))};
-    }
-  };
   /// Of a body's nodes, or of its elements.
   struct Numbers {
     Labels labels;
@@ -85,6 +65,7 @@ class DeckMesh {
         in_.fail(body.place, fmt::format("there are more than {} nodes", 8 * max_elements));
       }
       add_nodes(body);
+      ends.push_back(std::ssize(points));
       add_elements(body);
     }
   }
@@ -100,14 +81,16 @@ class DeckMesh {
   }
 
   std::vector<Point> points;
-  std::vector<Element> elements;
+  std::vector<std::int64_t> labels;  ///< Of the points.
+  std::vector<Index> ends;           ///< Of the points of each body.
+  std::vector<DeckElement> elements;
 
  private:
   static std::string within(const DeckBody& body) { return body.name.empty() ? "" : " of " + in_quotes(body.name); }
 
   void add_nodes(const DeckBody& body) {
     Numbers& numbers = node_numbers_.emplace_back(Numbers{{}, static_cast<std::int32_t>(points.size())});
-    for (const std::int32_t label : body.node_labels) numbers.labels.add(label);
+    for (const std::int32_t label : body.node_labels) numbers.labels.add(labels.emplace_back(label));
     for (const auto& [label, first, again] : numbers.labels.index()) {
       if (body.points[first] == body.points[again]) continue;
       in_.fail(body.place, fmt::format("two nodes{} have the number {}\n  number them again", within(body), label));
@@ -201,6 +184,28 @@ class SetResolver {
     }
   }
 
+  /// The body and the name that a text means: those of one in this body, or else of one after an instance and a dot.
+  [[nodiscard]] std::vector<std::pair<int, std::string>> meanings(const std::string& written, int body) const {
+    const std::string text = lower_case(written, "\"");
+    std::vector<std::pair<int, std::string>> result{{body, text}};
+    const std::size_t dot = text.find('.');
+    if (const auto owner = body_called_.find(text.substr(0, dot)); dot < text.size() && owner != body_called_.end())
+      result.emplace_back(owner->second, text.substr(dot + 1));
+    return result;
+  }
+
+  [[nodiscard]] const DeckSet* set_called(Items items, const std::string& name, int body) const {
+    const auto set = set_called_.find({body, items, name});
+    return set == set_called_.end() ? nullptr : &sets[set->second];
+  }
+
+  DeckSet find(Items items, const SetCard::Reference& reference, int body) {
+    const Items listed = items == Items::nodes ? Items::nodes : Items::elements;
+    DeckSet found{items, "", ""};
+    add_members(named(reference, body, listed), listed, reference, found);
+    return found;
+  }
+
   std::vector<DeckSet> sets;
 
  private:
@@ -239,18 +244,12 @@ class SetResolver {
   }
 
   DeckSet named(const SetCard::Reference& reference, int body, Items items) {
-    const auto within = [&](int owner, const std::string& text) -> std::optional<DeckSet> {
+    for (const auto& [owner, text] : meanings(reference.text, body)) {
       if (const auto label = parse_label(text)) return labelled({*label, *label}, owner, items, reference.place);
-      const auto set = set_called_.find({owner, items, text});
-      if (set == set_called_.end()) return std::nullopt;
-      in_.charge(2 * std::ssize(sets[set->second].members), reference.place);
-      return DeckSet{items, "", "", sets[set->second].members};
-    };
-    const std::string text = lower_case(reference.text, "\"");
-    if (auto found = within(body, text)) return *std::move(found);
-    const std::size_t dot = text.find('.');
-    if (const auto owner = body_called_.find(text.substr(0, dot)); dot < text.size() && owner != body_called_.end()) {
-      if (auto found = within(owner->second, text.substr(dot + 1))) return *std::move(found);
+      const DeckSet* set = set_called(items, text, owner);
+      if (set == nullptr) continue;
+      in_.charge(2 * std::ssize(set->members), reference.place);
+      return DeckSet{items, "", "", set->members};
     }
     in_.fail(reference.place, fmt::format("{} is neither a number nor {} set that is defined above",
                                           in_quotes(reference.text), items == Items::nodes ? "a node" : "an element"));
@@ -300,7 +299,7 @@ class SetResolver {
 class ListingWriter {
  public:
   explicit ListingWriter(const DeckMesh& mesh) : mesh_(mesh) {
-    for (const DeckMesh::Element& element : mesh.elements) {
+    for (const DeckElement& element : mesh.elements) {
       dimension_ = std::max(dimension_, element.type->reference().dimension);
     }
   }
@@ -327,7 +326,7 @@ class ListingWriter {
 
   MeshListing finish() && {
     for (std::int32_t e = 0; e < std::ssize(mesh_.elements); ++e) {
-      const DeckMesh::Element& element = mesh_.elements[e];
+      const DeckElement& element = mesh_.elements[e];
       std::vector<std::int32_t>& nodes = block_for(Items::elements, e, element.type->degree());
       nodes.insert(nodes.end(), element.nodes().begin(), element.nodes().end());
     }
@@ -344,6 +343,7 @@ class ListingWriter {
       }
     }
     listing_.points = mesh_.points;
+    listing_.labels = mesh_.labels;
     return std::move(listing_);
   }
 
@@ -376,16 +376,61 @@ class ListingWriter {
 
 }  // namespace
 
-MeshListing list_bodies(std::vector<DeckBody> bodies, AbaqusScanner& scanner) {
-  DeckMesh mesh(bodies, scanner);
-  if (mesh.elements.empty()) {
+struct DeckAssembly::Parts {
+  AbaqusScanner& scanner;
+  DeckMesh mesh;
+  std::optional<SetResolver> resolver = {};
+};
+
+DeckAssembly::DeckAssembly(std::vector<DeckBody>& bodies, AbaqusScanner& scanner)
+    : parts_(std::make_unique<Parts>(Parts{scanner, DeckMesh(bodies, scanner)})) {
+  if (elements().empty()) {
     scanner.fail({},
                  "the deck has no *ELEMENT with cells, so it is truncated or holds no mesh\n  if its mesh is in "
                  "several files, give the deck that includes them");
   }
-  ListingWriter writer(mesh);
-  const SetResolver resolver(bodies, mesh, scanner);
-  for (const DeckSet& set : resolver.sets) writer.add_groups(set);
+  parts_->resolver.emplace(bodies, parts_->mesh, scanner);
+}
+
+DeckAssembly::~DeckAssembly() = default;
+
+std::span<const DeckSet> DeckAssembly::sets() const { return parts_->resolver->sets; }
+
+std::span<const DeckElement> DeckAssembly::elements() const { return parts_->mesh.elements; }
+
+std::span<const Index> DeckAssembly::ends_of_bodies() const { return parts_->mesh.ends; }
+
+std::vector<std::int32_t> DeckAssembly::find(Items items, const SetCard::Reference& reference, int body) {
+  DeckSet found = parts_->resolver->find(items, reference, body);
+  if (found.missing > 0) {
+    parts_->scanner.fail(reference.place, fmt::format("the deck has no {} {}",
+                                                      items == Items::nodes ? "node" : "element", reference.text));
+  }
+  std::ranges::sort(found.members);
+  found.members.erase(std::unique(found.members.begin(), found.members.end()), found.members.end());
+  return std::move(found.members);
+}
+
+const DeckSet* DeckAssembly::find_set(Items items, const std::string& name, int body) const {
+  for (const auto& [owner, text] : parts_->resolver->meanings(name, body)) {
+    if (const DeckSet* set = parts_->resolver->set_called(items, text, owner)) return set;
+  }
+  return nullptr;
+}
+
+std::vector<std::int32_t> DeckAssembly::free_faces() {
+  std::vector<std::int32_t> faces;
+  for (std::int32_t e = 0; e < std::ssize(elements()); ++e) {
+    for (int f = 0; f < std::ssize(elements()[e].type->faces()); ++f) {
+      if (parts_->mesh.is_free(e * face_slots + f)) faces.push_back(e * face_slots + f);
+    }
+  }
+  return faces;
+}
+
+MeshListing DeckAssembly::list(std::span<const DeckSet> sets) const {
+  ListingWriter writer(parts_->mesh);
+  for (const DeckSet& set : sets) writer.add_groups(set);
   return std::move(writer).finish();
 }
 

@@ -173,8 +173,12 @@ void AbaqusScanner::charge(Index numbers, DeckPlace place) {
                           allowed_));
 }
 
+std::string AbaqusScanner::show(DeckPlace place) const {
+  return fmt::format("{}:{}", files_[place.file].name, std::max(place.line, 1));
+}
+
 void AbaqusScanner::fail(DeckPlace place, std::string_view complaint) const {
-  throw InputError(fmt::format("{}:{}: {}", files_[place.file].name, std::max(place.line, 1), complaint));
+  throw InputError(fmt::format("{}: {}", show(place), complaint));
 }
 
 }  // namespace parakutta

@@ -53,6 +53,8 @@ class AbaqusScanner {
   /// Counts numbers that the deck stands for against what its size allows.
   void charge(Index numbers, DeckPlace place);
 
+  /// As "bar.inp:12".
+  [[nodiscard]] std::string show(DeckPlace place) const;
   [[noreturn]] void fail(std::string_view complaint) const { fail(place_, complaint); }
   [[noreturn]] void fail(DeckPlace place, std::string_view complaint) const;
 

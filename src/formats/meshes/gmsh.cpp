@@ -198,6 +198,7 @@ class MshReader {
     if (std::ssize(listing_.points) == max_nodes) in_.fail(fmt::format("there are more than {} nodes", max_nodes));
     tags_.add(tag);
     listing_.points.push_back(point);
+    listing_.labels.push_back(tag);
   }
 
   [[nodiscard]] GmshType type_of(std::int64_t number) const {
@@ -321,6 +322,12 @@ MeshListing read_gmsh(std::string_view bytes, const std::string& name, std::vect
   if (reader.is_periodic()) notices.push_back(name + ": $Periodic is ignored; the matching sides are not joined");
   listing.origin = name;
   return listing;
+}
+
+int gmsh_type(Shape shape, int nodes) {
+  return std::ranges::find_if(supported_types,
+                              [&](const GmshType& type) { return type.shape == shape && type.nodes == nodes; })
+      ->number;
 }
 
 }  // namespace parakutta

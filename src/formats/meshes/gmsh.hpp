@@ -14,4 +14,7 @@ inline constexpr Index max_gmsh_groups = 5000;
 /// Throws InputError, starting with `name`. The memory that it takes is in proportion to the bytes.
 MeshListing read_gmsh(std::string_view bytes, const std::string& name, std::vector<std::string>& notices);
 
+/// Gmsh's number for elements of this shape with so many nodes.
+int gmsh_type(Shape shape, int nodes);
+
 }  // namespace parakutta

@@ -33,28 +33,33 @@ fs::path find_included(std::string written, const fs::path& deck, const fs::path
 
 }  // namespace
 
+bool is_deck(std::string_view bytes, const fs::path& path) {
+  const std::string head = decode_text(bytes.substr(0, 4096));
+  return trim(head).starts_with('*') ||
+         (!trim(head).starts_with("$MeshFormat") && lower_case(path.extension().string()) == ".inp");
+}
+
+DeckFiles::DeckFiles(const fs::path& path, std::string_view bytes)
+    : deck{path.string(), bytes}, include([this, path](const std::string& written, const std::string& from) {
+        const fs::path found = find_included(written, path, from);
+        std::error_code ignored;
+        DeckFile& entry = known_[fs::canonical(found, ignored)];
+        if (entry.name.empty()) entry = {found.string(), open_.emplace_back(included.emplace_back(found)).bytes()};
+        return entry;
+      }) {
+  std::error_code ignored;
+  known_[fs::canonical(path, ignored)] = deck;
+}
+
 MeshFile read_mesh_file(const fs::path& path, std::vector<std::string>& notices) {
   const InputFile file(path);
   const std::string name = printable(path.string());
-  const std::string head = decode_text(file.bytes().substr(0, 4096));
-  const bool is_gmsh = trim(head).starts_with("$MeshFormat");
-  if (!is_gmsh) blame(name, [&] { refuse_foreign_mesh(file.bytes(), path); });
-  const bool is_deck = trim(head).starts_with('*') || (!is_gmsh && lower_case(path.extension().string()) == ".inp");
-  if (!is_deck) return {read_gmsh(file.bytes(), name, notices), {}};
-
-  MeshFile result;
-  std::error_code ignored;
-  const DeckFile deck{path.string(), file.bytes()};
-  std::map<fs::path, DeckFile> known{{fs::canonical(path, ignored), deck}};  // One that has two paths is one file.
-  std::deque<InputFile> open;
-  const IncludeFile include = [&](const std::string& written, const std::string& from) {
-    const fs::path found = find_included(written, path, from);
-    DeckFile& entry = known[fs::canonical(found, ignored)];
-    if (entry.name.empty()) entry = {found.string(), open.emplace_back(result.included.emplace_back(found)).bytes()};
-    return entry;
-  };
-  result.listing = read_abaqus(deck, include, notices);
-  return result;
+  if (!trim(decode_text(file.bytes().substr(0, 4096))).starts_with("$MeshFormat"))
+    blame(name, [&] { refuse_foreign_mesh(file.bytes(), path); });
+  if (!is_deck(file.bytes(), path)) return {read_gmsh(file.bytes(), name, notices), {}};
+  DeckFiles files(path, file.bytes());
+  MeshListing listing = read_abaqus(files.deck, files.include, notices);
+  return {std::move(listing), files.included};
 }
 
 }  // namespace parakutta

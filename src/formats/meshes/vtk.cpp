@@ -104,8 +104,11 @@ std::string time_value(double t) {
 /// The attributes that say which fields a viewer shows first.
 std::string active_fields(std::span<const Field> fields) {
   std::string text;
-  for (const Field& field : fields)
-    text += fmt::format(" {}=\"{}\"", field.components == 1 ? "Scalars" : "Vectors", escape_markup(field.name));
+  for (const bool is_scalar : {true, false}) {
+    const auto first = std::ranges::find(fields, is_scalar, [](const Field& field) { return field.components == 1; });
+    if (first != fields.end())
+      text += fmt::format(" {}=\"{}\"", is_scalar ? "Scalars" : "Vectors", escape_markup(first->name));
+  }
   return text;
 }
 
@@ -117,14 +120,16 @@ std::string list_of_pieces(double t, std::span<const Field> fields, std::span<co
                         escape_markup(field.name), field.components == 1 ? 1 : 3);
   }
   text +=
-      "<PDataArray type=\"Int64\" Name=\"node\"/>\n</PPointData>\n<PPoints>\n"
+      "<PDataArray type=\"Int64\" Name=\"node\"/>\n</PPointData>\n"
+      "<PCellData>\n<PDataArray type=\"Int32\" Name=\"region\"/>\n</PCellData>\n<PPoints>\n"
       "<PDataArray type=\"Float64\" Name=\"Points\" NumberOfComponents=\"3\"/>\n</PPoints>\n";
   for (const fs::path& piece : pieces) text += fmt::format("<Piece Source=\"{}\"/>\n", piece.filename().string());
   return text + "</PUnstructuredGrid>\n</VTKFile>\n";
 }
 
 /// The start of a piece, with all points and cells of the mesh.
-std::string points_and_cells(const Mesh& mesh) {
+std::string points_and_cells(const Mesh& mesh, std::span<const std::int32_t> of_blocks) {
+  std::vector<std::int32_t> regions;
   std::vector<std::int32_t> connectivity;
   std::vector<std::int64_t> offsets;
   std::vector<std::uint8_t> types;
@@ -134,13 +139,16 @@ std::string points_and_cells(const Mesh& mesh) {
       for (const int i : cell.nodes) connectivity.push_back(element.nodes[i]);
       offsets.push_back(std::ssize(connectivity));
       types.push_back(cell.type);
+      regions.push_back(of_blocks[b]);
     });
   }
   return fmt::format(
-      "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n",
+      "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n"
+      "<CellData>\n{}</CellData>\n",
       mesh.size(), types.size(), data_array("Float64", "Points", 3, bytes_of(mesh.points)),
       data_array("Int32", "connectivity", 1, bytes_of(connectivity)),
-      data_array("Int64", "offsets", 1, bytes_of(offsets)), data_array("UInt8", "types", 1, bytes_of(types)));
+      data_array("Int64", "offsets", 1, bytes_of(offsets)), data_array("UInt8", "types", 1, bytes_of(types)),
+      data_array("Int32", "region", 1, bytes_of(regions)));
 }
 
 /// The first field of one file, and the numbers of its points if it has those.
@@ -162,9 +170,9 @@ std::optional<Field> read_piece(std::string_view bytes, Index most_points, std::
 
 }  // namespace
 
-VtuWriter::VtuWriter(const Mesh& mesh) : space_(space_of(mesh)) {
+VtuWriter::VtuWriter(const Mesh& mesh, std::span<const std::int32_t> regions) : space_(space_of(mesh)) {
   if (!mesh.part) {
-    piece_ = points_and_cells(mesh);
+    piece_ = points_and_cells(mesh, regions);
     return;
   }
   std::vector<ElementPlace> cells;
@@ -177,7 +185,7 @@ VtuWriter::VtuWriter(const Mesh& mesh) : space_(space_of(mesh)) {
   }
   std::vector<std::int32_t> scratch;
   const Submesh counted = cut_out(mesh, cells, scratch);
-  piece_ = points_and_cells(counted.mesh);
+  piece_ = points_and_cells(counted.mesh, regions);
   nodes_ = counted.nodes;
   numbers_ = data_array("Int64", "node", 1, bytes_of(at_nodes(mesh.part->numbers, nodes_)));
 }

@@ -17,9 +17,10 @@ namespace parakutta {
 class VtuWriter {
  public:
   /// Encodes the mesh, once for all files. It and `write` are collective.
-  explicit VtuWriter(const Mesh& mesh);
+  /// `regions` has a number for each block, which becomes the cell data `region`.
+  VtuWriter(const Mesh& mesh, std::span<const std::int32_t> regions);
 
-  /// There may be one scalar field and one vector field, which is given three components as ParaView expects. The
+  /// A viewer shows the first scalar and the first vector. Vectors get three components, as ParaView expects. The
   /// folder must be ready when the root calls this. Returns the files of all ranks, first the one to open.
   std::vector<std::filesystem::path> write(const std::filesystem::path& stem, double t,
                                            std::span<const Field> fields) const;

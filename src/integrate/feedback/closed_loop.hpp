@@ -43,6 +43,7 @@ class OpenLoopView final : public Observer {
   OpenLoopView(const ClosedLoop& loop, Observer& observer) : loop_(loop), observer_(observer) {}
 
   [[nodiscard]] std::vector<double> snapshot_times() const override { return observer_.snapshot_times(); }
+  [[nodiscard]] bool wants_every_state() const override { return observer_.wants_every_state(); }
   [[nodiscard]] double milestone_seconds() const override { return observer_.milestone_seconds(); }
   void row(double t, std::span<const double> outputs) override { observer_.row(t, outputs); }
   void error_norms(std::span<const double> largest) override { observer_.error_norms(largest); }

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "algebra/blas.hpp"
 #include "algebra/rounding.hpp"
 #include "algebra/simd.hpp"
 #include "base/setting_error.hpp"
@@ -12,7 +13,6 @@
 #include "integrate/feedback/closed_loop.hpp"
 #include "integrate/integrator.hpp"
 #include "problem/stage_signal.hpp"
-#include "spatial/blas.hpp"
 #include "strategies/table.hpp"
 #include "window/machine.hpp"
 

@@ -19,6 +19,7 @@ class Tape final : public Observer {
       : observer_(&observer), slots_(slots), most_steps_(most_steps) {}
 
   [[nodiscard]] std::vector<double> snapshot_times() const override { return observer_->snapshot_times(); }
+  [[nodiscard]] bool wants_every_state() const override { return observer_->wants_every_state(); }
   void row(double t, std::span<const double> outputs) override { add(Kind::row, {t}, outputs); }
   void error_norms(std::span<const double> largest) override { add(Kind::error_norms, {}, largest); }
   void milestone(const Milestone& milestone) override;

@@ -236,6 +236,8 @@ Mesh import_mesh(MeshListing listing, int degree) {
   }
   const Index listed = mesh.size();
   if (degree == 2) raise_degree(mesh, std::move(curved));
+  mesh.labels = std::move(listing.labels);
+  mesh.labels.resize(mesh.size(), no_label);
   complete_node_sets(mesh, listed);
   keep_nodes_of_cells(mesh);
   return mesh;

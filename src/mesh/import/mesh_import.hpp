@@ -19,6 +19,7 @@ struct MeshListing {
   std::vector<ElementBlock> blocks;
   std::vector<Group> groups;
   bool is_axisymmetric = false;  ///< Whether the file says that its elements are sections of a body of revolution.
+  std::vector<std::int64_t> labels = {};  ///< The numbers of the points.
 };
 
 /// The mesh of the given degree. Its cells are the elements of the highest dimension, and its nodes are those that

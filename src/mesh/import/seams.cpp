@@ -50,6 +50,7 @@ std::vector<Facet> exterior_facets(const Mesh& mesh) {
   constexpr std::array in_order{0, 1, 2, 3};
   std::vector<Facet> facets;
   for_each_element(mesh, mesh.blocks_of(Mesh::exterior), [&](const ElementView& facet) {
+    if (mesh.blocks[facet.place.block].cover != Cover::none) return;
     const int count = facet.cell.corners;
     const Point normal = corner_normal(mesh, facet.nodes, std::span(in_order).first(count));
     const double size = length(normal);

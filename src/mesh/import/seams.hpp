@@ -14,7 +14,7 @@ struct Seam {
 };
 
 /// An overlap if there is one, and otherwise any seam. It looks at points on the exterior facets, in time that is
-/// close to linear. A gap wider than 1/5000 of a facet is no seam.
+/// close to linear. A gap wider than 1/5000 of a facet is no seam, and neither is a joint.
 std::optional<Seam> find_seam(const Mesh& mesh);
 
 }  // namespace parakutta

@@ -17,12 +17,15 @@ auto members_of(Group& group) {
   return std::tie(group.dimension, group.number, group.name, group.detached, group.is_set, group.instance,
                   group.facets);
 }
+auto members_of(Fragments& all) {
+  return std::tie(all.points, all.rule, all.list, all.joint, all.cells, all.inverse_heights);
+}
 auto members_of(ElementBlock& block) {
-  return std::tie(block.shape, block.degree, block.groups, block.nodes, block.twin);
+  return std::tie(block.shape, block.degree, block.groups, block.nodes, block.twin, block.cover, block.fragments);
 }
 auto members_of(Mesh& mesh) {
   return std::tie(mesh.origin, mesh.dimension, mesh.degree, mesh.curved, mesh.axisymmetric, mesh.points, mesh.blocks,
-                  mesh.groups);
+                  mesh.groups, mesh.labels);
 }
 auto members_of(Part& part) {
   return std::tie(part.nodes, part.extent, part.blocks, part.numbers, part.owners, part.images);
@@ -40,7 +43,8 @@ void for_each_edge(const Mesh& mesh, const Visit& visit) {
     if (cell.dimension < mesh.dimension && !block.twin) continue;
     for (Index e = 0, count = block.size(); e < count; ++e) {
       const auto nodes = block.element(e);
-      for (int i = 0; block.twin && i < cell.corners; ++i) visit(nodes[i], mesh.blocks[*block.twin].element(e)[i]);
+      for (int i = 0; block.twin && i < std::min(cell.corners, mesh.blocks[*block.twin].reference().corners); ++i)
+        visit(nodes[i], mesh.blocks[*block.twin].element(e)[i]);
       for (const std::vector<int>& ends : cell.parents) {
         if (ends.size() == 2) visit(nodes[ends[0]], nodes[ends[1]]);
       }

@@ -359,7 +359,7 @@ class AllAtOnceStrategy final : public TimeStrategy {
     return solver.schur != Schur::automatic;
   }
 
-  [[nodiscard]] std::optional<std::string> obstacle(const Job& job) const override {
+  [[nodiscard]] std::optional<std::string> special_obstacle(const Job& job) const override {
     if (job.system.is_nonlinear() && job.system.nonlinear.term->has_enthalpy && job.tableau.c.back() != 1)
       return "needs a method whose last stage ends the step where the capacity depends on u, and gauss has none";
     return std::nullopt;

@@ -136,7 +136,7 @@ class ChunkedStrategy final : public TimeStrategy {
   ChunkedStrategy()
       : TimeStrategy({.id = Strategy::chunked, .shortest_stretch = 1, .keys = {"tolerance", "max_iterations"}}) {}
 
-  [[nodiscard]] std::optional<std::string> obstacle(const Job& job) const override {
+  [[nodiscard]] std::optional<std::string> special_obstacle(const Job& job) const override {
     const NonlinearTerm* term = job.system.nonlinear.term;
     if (term != nullptr && !term->gains_from_lanes && job.options.solver.strategy != traits.id)
       return "would call the nonlinear term many times as often, and those calls take turns";

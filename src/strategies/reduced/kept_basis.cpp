@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "spatial/dense_view.hpp"
+#include "algebra/dense_view.hpp"
 #include "stage/dense_eigenvalues.hpp"
 
 namespace parakutta {

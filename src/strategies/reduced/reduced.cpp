@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 #include <algorithm>
 
+#include "algebra/blas.hpp"
 #include "algebra/rounding.hpp"
 #include "base/threads.hpp"
 #include "problem/equilibrate.hpp"
-#include "spatial/blas.hpp"
 #include "strategies/reduced/kept_basis.hpp"
 #include "strategies/reduced/lifter.hpp"
 #include "window/growing_modes.hpp"

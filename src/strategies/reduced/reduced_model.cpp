@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "spatial/blas.hpp"
+#include "algebra/blas.hpp"
 #include "strategies/reduced/modal_step.hpp"
 
 namespace parakutta {

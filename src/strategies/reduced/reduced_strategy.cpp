@@ -34,7 +34,7 @@ class ReducedStrategy final : public TimeStrategy {
                       .keys = {"tolerance", "max_iterations"},
                       .reads_load_rank = true}) {}
 
-  [[nodiscard]] std::optional<std::string> obstacle(const Job& job) const override {
+  [[nodiscard]] std::optional<std::string> special_obstacle(const Job& job) const override {
     if (!has_krylov_space(job)) {
       if (auto obstacle = galerkin_obstacle(job)) return obstacle;
       // Adaptive steps that are chosen beforehand come here as given ones.

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "spatial/blas.hpp"
+#include "algebra/blas.hpp"
 
 namespace parakutta {
 

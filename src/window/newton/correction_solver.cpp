@@ -129,8 +129,12 @@ std::optional<ConstPanel> CorrectionSolver::solve(const StepData& data, ConstPan
     if (stages.is_exact() && stages.is_made_for(data)) {
       inverse(rhs, solution_);
     } else {
-      iterate([&](ConstPanel x, Panel y) { stages.apply(data, x, y, 0, scratch_, threads_); }, inverse, rhs,
-              data.term_jacobians.rows > 0 ? tangent_forcing : frozen_forcing, weights);
+      const bool is_tangent = data.term_jacobians.rows > 0;
+      const Operator matrix = [&](ConstPanel x, Panel y) {
+        stages.apply(data, x, y, 0, scratch_, threads_);
+        if (is_tangent && system_.nonlinear.term->remote_scale) equations_.add_remote_product(data, x, y);
+      };
+      iterate(matrix, inverse, rhs, is_tangent ? tangent_forcing : frozen_forcing, weights);
       counts_.systems += lanes_;
       counts_.iterations += lanes_ * applications_;
     }

@@ -3,9 +3,9 @@
 #include <span>
 #include <utility>
 
+#include "algebra/dense_view.hpp"
 #include "algebra/sparse_matrix.hpp"
 #include "base/communicator.hpp"
-#include "spatial/dense_view.hpp"
 
 namespace parakutta {
 

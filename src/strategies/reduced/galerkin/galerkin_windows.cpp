@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "algebra/blas.hpp"
 #include "base/threads.hpp"
-#include "spatial/blas.hpp"
 #include "strategies/reduced/galerkin/galerkin.hpp"
 #include "strategies/reduced/lifter.hpp"
 #include "strategies/reduced/reduced.hpp"

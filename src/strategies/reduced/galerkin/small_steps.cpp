@@ -4,9 +4,9 @@
 #include <cmath>
 #include <numeric>
 
+#include "algebra/dense_view.hpp"
 #include "algebra/kernels.hpp"
 #include "parakutta/errors.hpp"
-#include "spatial/dense_view.hpp"
 #include "strategies/reduced/modal_step.hpp"
 
 namespace parakutta {

@@ -1,4 +1,4 @@
-#include "spatial/blas.hpp"
+#include "algebra/blas.hpp"
 
 #include <dlfcn.h>
 

@@ -1,11 +1,11 @@
-#include "spatial/dense_view.hpp"
+#include "algebra/dense_view.hpp"
 
 #include <algorithm>
 #include <array>
 #include <vector>
 
+#include "algebra/blas.hpp"
 #include "base/threads.hpp"
-#include "spatial/blas.hpp"
 
 namespace parakutta {
 
