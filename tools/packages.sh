@@ -10,6 +10,7 @@ build_packages=(
 test_packages=(libgtest-dev python3-pytest python3-scipy python3-matplotlib python3-meshio python3-pil gmsh chromium)
 test_packages+=(python3-vtk9) # It reads the snapshots as ParaView does.
 test_packages+=(ngspice)      # It runs the netlists of compact models.
+test_packages+=(calculix-ccx calculix-ccx-test) # The judge of decks.
 test_packages+=(meshio-tools python3-h5py python3-netcdf4) # For the conversions that messages give.
 test_packages+=(python3-dev python3-pip python3-venv git dpkg-dev file man-db bubblewrap) # For the tests of the packages.
 benchmark_packages=(

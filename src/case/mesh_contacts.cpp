@@ -63,10 +63,9 @@ Joint read_joint(const Setting& contact, const Mesh& mesh, const GroupFinder& gr
     joint.gap = std::ldexp(mesh.width(), -halvings);
     const std::optional<Bounds> range = clearance_of(mesh, joint);
     if (!range) continue;
-    between.fail(fmt::format("names {}, which {} {:.6g}, but gap is {}\n  raise gap if they are meant to touch",
-                             both_sides(between),
-                             range->most > 0 ? "are apart by at least" : "lie behind each other by",
-                             magnitude(*range).least, with_temperature));
+    between.fail(fmt::format(
+        "names {}, which {} {:.6g}, but gap is {}\n  raise gap if they are meant to touch", both_sides(between),
+        range->most > 0 ? "are apart by at least" : "lie behind each other by", magnitude(*range).least, allowed));
   }
   between.fail(
       fmt::format("names {}, which face each other nowhere\n  the two sides must lie opposite, with opposed normals",

@@ -62,11 +62,7 @@ bool is_fixed(const Formula& formula) { return !formula.depends_on(~variable::po
 
 JointTerms::JointTerms(const Mesh& mesh, const Heat& frozen, int block, Bounds time)
     : mesh_(mesh), frozen_(frozen), block_(block), time_(time) {
-  const auto usual = [&](int side) {
-    const Bounds range = mesh.blocks[side].fragments.inverse_heights;
-    return typical_penalty(side, std::sqrt(range.least * range.most));
-  };
-  if (const int twin = mesh.blocks[block].twin.value(); usual(twin) < usual(block)) block_ = twin;
+  if (const int twin = mesh.blocks[block].twin.value(); least_penalty(twin) < least_penalty(block)) block_ = twin;
 }
 
 // The constant of the trace inequality for the gradients (Warburton and Hesthaven), and room for three such facets.
@@ -77,16 +73,15 @@ double JointTerms::penalty_factor(int block) const {
   return safety * (mesh_.blocks[block].reference().is_simplex ? p * (p + d - 1) / d : (p + 1) * (p + 1));
 }
 
-double JointTerms::typical_penalty(int block, double inverse_height) const {
+double JointTerms::least_penalty(int block) const {
   const Tensor k = frozen_.conductivity_of(mesh_.blocks[block].fragments.cells);
   double mean = 0;
   for (int d = 0; d < mesh_.dimension; ++d) mean += k[d](time_.least, middle_of(mesh_, block).centre) / mesh_.dimension;
-  return penalty_factor(block) * mean * inverse_height;
+  return penalty_factor(block) * mean * mesh_.blocks[block].fragments.least_inverse_height;
 }
 
 bool JointTerms::is_mild(const Formula& conductance) const {
-  return bounds(conductance, {box_around(mesh_, block_).sides, time_}).most <=
-         typical_penalty(block_, mesh_.blocks[block_].fragments.inverse_heights.least);
+  return bounds(conductance, {box_around(mesh_, block_).sides, time_}).most <= least_penalty(block_);
 }
 
 std::vector<Term> JointTerms::conduction(const Tensor& k, const Datum* conductance) const {

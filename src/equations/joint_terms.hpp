@@ -30,7 +30,7 @@ class JointTerms {
 
  private:
   [[nodiscard]] double penalty_factor(int block) const;
-  [[nodiscard]] double typical_penalty(int block, double inverse_height) const;
+  [[nodiscard]] double least_penalty(int block) const;  ///< At a typical conductivity.
 
   const Mesh& mesh_;
   const Heat& frozen_;

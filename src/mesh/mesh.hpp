@@ -45,7 +45,9 @@ struct FragmentPoint {
 
 struct FacetFragment {
   std::array<Point, 4> corners{};  ///< Of an exposed one, as for a `Quadrilateral`.
-  double inverse_height = 0;       ///< Of a facing one: the measure of its facet over that of its cell.
+  /// Of a facing one: the measure of its facet over that of its cell, and over the share of the facet that is covered.
+  /// So a small part is held to a coarse facet as firmly as a large one.
+  double inverse_height = 0;
 };
 
 /// Parts of facets, each with a quadrature rule of its own.
@@ -53,10 +55,10 @@ struct Fragments {
   int points = 0;  ///< Of each.
   std::vector<FragmentPoint> rule = {};
   std::vector<FacetFragment> list = {};
-  // Of facing ones: the number of their joint, the block of their cells, and a range over the whole mesh.
+  // Of facing ones: the number of their joint, the block of their cells, and a bound over the whole mesh.
   int joint = 0;
   int cells = 0;
-  Bounds inverse_heights = no_bounds;
+  double least_inverse_height = Bounds().most;
 };
 
 /// Elements of one shape that belong to the same groups.

@@ -13,7 +13,7 @@ ElementBlock without_elements(const ElementBlock& block) {
           {},
           block.twin,
           block.cover,
-          {all.points, {}, {}, all.joint, all.cells, all.inverse_heights}};
+          {all.points, {}, {}, all.joint, all.cells, all.least_inverse_height}};
 }
 
 void append_element(const ElementBlock& from, Index element, ElementBlock& to) {

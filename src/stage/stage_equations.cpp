@@ -131,7 +131,7 @@ StepData StageEquations::linearize(int iterate) {
 }
 
 void StageEquations::add_remote_product(const StepData& tangent, ConstPanel slopes, Panel result) {
-  constexpr double relative_change = 1e-7;
+  constexpr double relative_change = 1e-6;
   PARAKUTTA_ASSERT(slopes.width == 1 && !system_.is_split());
   const ConstPanel at = values();
   const Panel moved = remote_.view().part(1, 4);

@@ -19,11 +19,19 @@ DeckLoads::DeckLoads(Deck& deck, DeckSteps& steps, const DeckContacts& contacts,
     : deck_(deck), steps_(steps), groups_(groups) {
   for (const auto& [histories, elements] : sort_items({"bf"}))
     sources_.push_back({histories, groups.name(Items::elements, elements, "heated")});
+  const std::vector<std::int32_t> free = deck.assembly.free_faces();
+  const auto is_free = [&](std::int32_t face) { return std::ranges::binary_search(free, face); };
+  LoadHistories& radiation = steps.histories["radiate"];
+  for (auto& [face, history] : radiation.of_item) {  // A face inside the body sees nothing of its cavity.
+    for (int& load : history) {
+      if (load < 0 || radiation.loads[load].is_closed || is_free(face)) continue;
+      const auto [card, place] = radiation.sources[load];
+      load = radiation.number_of({radiation.loads[load].value, radiation.loads[load].coefficient}, *card, place);
+    }
+  }
   const auto loaded = sort_items({"dflux", "dsflux", "film", "sfilm", "radiate", "sradiate"});
-  const std::vector<std::int32_t> free = loaded.empty() ? std::vector<std::int32_t>() : deck.assembly.free_faces();
   std::set<EntityKey> inner_faces;
   for (const auto& [histories, faces] : loaded) {
-    const auto is_free = [&](std::int32_t face) { return std::ranges::binary_search(free, face); };
     faces_.push_back({histories, groups.name(Items::faces, faces, "loaded"),
                       std::ranges::any_of(faces, [&](std::int32_t face) { return contacts.has(face); })});
     for (const std::int32_t face : faces) {

@@ -18,7 +18,7 @@ auto members_of(Group& group) {
                   group.facets);
 }
 auto members_of(Fragments& all) {
-  return std::tie(all.points, all.rule, all.list, all.joint, all.cells, all.inverse_heights);
+  return std::tie(all.points, all.rule, all.list, all.joint, all.cells, all.least_inverse_height);
 }
 auto members_of(ElementBlock& block) {
   return std::tie(block.shape, block.degree, block.groups, block.nodes, block.twin, block.cover, block.fragments);

@@ -80,14 +80,18 @@ class Joiner {
   }
 
   void finish() {
+    constexpr double least_share = 1e-4;
     for (auto& [key, pair] : facing_) {
       const auto first = static_cast<int>(mesh_.blocks.size());
       for (int side = 0; side < 2; ++side) {
-        pair[side].twin = first + 1 - side;
-        Fragments& fragments = pair[side].fragments;
-        for (const FacetFragment& fragment : fragments.list)
-          fragments.inverse_heights = hull(fragments.inverse_heights, fragment.inverse_height);
-        mesh_.blocks.push_back(std::move(pair[side]));
+        pair.blocks[side].twin = first + 1 - side;
+        Fragments& fragments = pair.blocks[side].fragments;
+        for (const Facet* facet : pair.facets[side]) {
+          fragments.list.push_back({{}, facet->inverse_height / std::clamp(facet->covered_share, least_share, 1.0)});
+          fragments.least_inverse_height =
+              std::min(fragments.least_inverse_height, fragments.list.back().inverse_height);
+        }
+        mesh_.blocks.push_back(std::move(pair.blocks[side]));
       }
     }
     for (const auto& entry : facets_) split_block(entry.first);
@@ -97,7 +101,13 @@ class Joiner {
   struct Facet {
     ElementPlace cell;
     double inverse_height = 0;
+    double covered_share = 0;
     std::map<int, std::vector<Polygon>> exposed = {};  ///< Of those tiles that something covers.
+  };
+
+  struct Twins {
+    std::array<ElementBlock, 2> blocks;
+    std::array<std::vector<const Facet*>, 2> facets;  ///< That of each fragment.
   };
 
   Facet& facet_at(ElementPlace place) { return facets_[place.block][place.element]; }
@@ -127,6 +137,7 @@ class Joiner {
     if (overlaps.empty()) return;
     double area = 0;
     for (const Overlap& overlap : overlaps) area += area_vector(overlap.polygon)[2];
+    facet_at(part.facet).covered_share += part.share * area / part.tile.measure;
     const auto [entry, is_new] = facet_at(part.facet).exposed.try_emplace(part.number);
     if (area > (1 - rounding_share) * part.tile.measure) return entry->second.clear();
     if (is_new) entry->second = {TileImage(part.tile, Chart(part.tile)).outline()};
@@ -179,7 +190,7 @@ class Joiner {
     const FragmentRule rule(overlap.polygon, mesh_.dimension, count);
     auto& pair = facing_[{joint, facets[0].block, facets[1].block, cells[0].block, cells[1].block, count}];
     for (int side = 0; side < 2; ++side) {
-      ElementBlock& block = pair[side];
+      ElementBlock& block = pair.blocks[side];
       if (block.nodes.empty()) {
         block = {mesh_.blocks[cells[side].block].shape, mesh_.degree, mesh_.blocks[facets[side].block].groups, {}};
         block.cover = Cover::facing;
@@ -187,11 +198,10 @@ class Joiner {
       }
       for (std::size_t k = 0; k < rule.fragments.size(); ++k) {
         std::ranges::copy(nodes_of(cells[side]), std::back_inserter(block.nodes));
-        block.fragments.list.push_back({{}, facet_at(facets[side]).inverse_height});
+        pair.facets[side].push_back(&facet_at(facets[side]));
       }
     }
-    const bool is_curved =
-        part.tile.longest_edge() < part.size || overlap.other->tile.longest_edge() < overlap.other->size;
+    const bool is_curved = part.share < 1 || overlap.other->share < 1;
     for (const auto& [at, weight] : rule.points) {
       std::array points{point_on(facets[0], images[0].over(at), weight),
                         point_on(facets[1], images[1].over(at), weight)};
@@ -201,7 +211,8 @@ class Joiner {
         points[1].normal = scaled(points[1].normal, length(points[0].normal) / length(points[1].normal));
       }
       for (int side = 0; side < 2; ++side)
-        pair[side].fragments.rule.push_back({in_cell(facets[side], cells[side], points[side].at), points[side].normal});
+        pair.blocks[side].fragments.rule.push_back(
+            {in_cell(facets[side], cells[side], points[side].at), points[side].normal});
     }
   }
 
@@ -253,7 +264,7 @@ class Joiner {
   Mesh& mesh_;
   std::map<int, std::vector<Facet>> facets_;  // By block.
   std::map<std::array<std::int32_t, 4>, std::pair<int, bool>> claims_;
-  std::map<std::array<int, 6>, std::array<ElementBlock, 2>> facing_;
+  std::map<std::array<int, 6>, Twins> facing_;
 };
 
 }  // namespace

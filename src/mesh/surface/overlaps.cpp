@@ -39,7 +39,8 @@ std::vector<Face::Part> parts_of(const Mesh& mesh, std::span<const int> blocks) 
   for_each_element(mesh, blocks, [&](const ElementView& facet) {
     const std::vector<Tile> tiles = tiles_of(mesh, facet.place, cuts);
     for (int k = 0; k < std::ssize(tiles); ++k)
-      parts.push_back({facet.place, k, tiles[k], tiles[k].longest_edge() * (tiles.size() > 1 ? cuts : 1)});
+      parts.push_back({facet.place, k, tiles[k], 1.0 / static_cast<double>(tiles.size()),
+                       tiles[k].longest_edge() * (tiles.size() > 1 ? cuts : 1)});
   });
   return parts;
 }

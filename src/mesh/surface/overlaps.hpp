@@ -56,7 +56,8 @@ struct Face {
     ElementPlace facet;
     int number = 0;  ///< Among the tiles of its facet.
     Tile tile;
-    double size = 0;  ///< The longest edge of the facet.
+    double share = 1;  ///< Of the facet.
+    double size = 0;   ///< The longest edge of the facet.
   };
 
   Face(const Mesh& mesh, std::span<const int> blocks, std::optional<double> gap);

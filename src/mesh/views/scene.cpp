@@ -49,6 +49,17 @@ Scene::Scene(std::vector<Wall> walls, bool is_axisymmetric, std::vector<Mirror> 
   for (const ElementTree::Member& member : tree_.members()) walls_.push_back(walls[member.place.element]);
 }
 
+// Between parallel mirrors a ray is reflected for ever, but keeps its course along them.
+bool Scene::has_left(const Point& from, const Point& direction) const {
+  const BoundingBox& box = tree_[ElementTree::root].box;
+  const Point centre{is_axisymmetric_ ? 0 : box.middle(0), box.middle(1), box.middle(2)};
+  const double radius = length(difference({box.sides[0].most, box.sides[1].most, box.sides[2].most}, centre));
+  return dot(difference(from, centre), direction) > 2 * radius && std::ranges::all_of(mirrors_, [&](const Mirror& a) {
+           return dot(a.normal, direction) <= 0 ||
+                  std::ranges::any_of(mirrors_, [&](const Mirror& b) { return dot(a.normal, b.normal) < 1e-9 - 1; });
+         });
+}
+
 double Scene::entry(const Ray& ray, const BoundingBox& box) const {
   double first = 0;
   double last = ray.reach;
@@ -135,7 +146,7 @@ Scene::Hit Scene::follow(Point from, Point direction) const {
         std::tie(next, ray.reach) = std::pair(&mirror, std::max(-mirror.height(from) / approach, 0.0));
     }
     if (const Wall* wall = find(ray, false)) return {wall->patch, reflections};
-    if (next == nullptr) return {Wall::foreign, reflections};
+    if (next == nullptr || has_left(from, direction)) return {Wall::foreign, reflections};
     from = moved(from, direction, ray.reach);
     direction = next->turned(direction);
   }

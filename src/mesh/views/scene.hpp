@@ -51,6 +51,8 @@ class Scene {
 
   /// The nearest wall within the ray's reach, which then ends there; or with `takes_any`, the first that is found.
   [[nodiscard]] const Wall* find(Ray& ray, bool takes_any) const;
+  /// Whether a ray is clear of all walls, and no mirror can turn it back.
+  [[nodiscard]] bool has_left(const Point& from, const Point& direction) const;
   /// Where the ray enters a box, or infinity.
   [[nodiscard]] double entry(const Ray& ray, const BoundingBox& box) const;
   /// Likewise, where it meets the front of a tile.

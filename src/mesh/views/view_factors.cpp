@@ -251,10 +251,12 @@ ViewFactors::ViewFactors(const Mesh& mesh, const Request& request) {
   const RayCaster caster(mesh, patches, scene, request.threads);
   const Images images(request.mirrors, mesh.width(), std::clamp<Index>(2'000'000'000 / (count * count), 8, 48));
   const bool by_rays = mesh.dimension == 2 || !images.is_complete;
-  const Index many = std::clamp<Index>(4'000'000 / count, mesh.dimension == 2 ? 4096 : 1024, 65'536);
+  // The integral in a plane has two dimensions, and so converges faster.
+  const bool is_planar = mesh.dimension == 2 && !mesh.axisymmetric;
+  const Index many = std::clamp<Index>((is_planar ? 400'000 : 2'000'000) / count, is_planar ? 2048 : 1024, 65'536);
   exchange = SymmetricMatrix(count);
   open_shares = by_rays ? caster.cast(many, mesh.dimension == 2 ? 0 : images.reflections + 1, &exchange)
-                        : caster.cast(many / 32, 0, nullptr);
+                        : caster.cast(many / 16, 0, nullptr);
   const double open = area_mean(open_shares, areas);
   if (!by_rays && open > 0 && open < small_opening) open_shares = caster.cast(many, 0, nullptr);
   opening = find_opening(request, patches, open_shares);
