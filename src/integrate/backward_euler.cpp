@@ -34,7 +34,7 @@ NewtonTolerance BackwardEuler::set_for_newton(const SolverOptions& solver) {
   Options options;
   options.solver = solver;
   stepping.settings = step_settings(options, cache.plan(), true);
-  adapt_to_newton(solver, cache.plan(), stepping.system.properties, stepping.settings);
+  adapt_to_newton(solver, cache.plan(), stepping.system, stepping.settings);
   const double relative = solver.tolerance.value_or(1e-10);
   return {relative, 1e-4 * relative, 0, 200, true, Effort::careful};
 }

@@ -44,7 +44,7 @@ Run::Run(const Problem& problem, Prepared& prepared, Planner& planner, StepSourc
       window_start_(job_.system.size(), 1) {
   stepping_.cache = &cache_;
   if (problem.nonlinear)
-    adapt_to_newton(job_.options.solver, planner.costs().spatial, problem.properties, stepping_.settings);
+    adapt_to_newton(job_.options.solver, planner.costs().spatial, stepping_.system, stepping_.settings);
   stepping_.progress = [this, &observer](double share) {
     progress_ = std::max(progress_, std::lerp(shares_[0], shares_[1], share));
     if (communicator_.is_root()) observer.progress(progress_);

@@ -135,7 +135,8 @@ NewtonOutcome solve_by_newton(const NonlinearEquations& equations, const NewtonR
     if (rule.acceleration != nullptr) rule.acceleration->take_in(x, correction.d);
     const double hidden = rule.acceleration != nullptr ? rule.acceleration->remainder() : 0;
     if (iteration > 1 && !is_noise) measured = std::max(theta, hidden / (1 + hidden));
-    const double remainder = is_noise ? 0 : std::max(remainder_after(theta, rule.damping), hidden);
+    const double remainder =
+        std::max(is_noise ? 0 : std::max(remainder_after(theta, rule.damping), hidden), rule.least_remainder);
     const bool seems_done = remainder * ratio <= 1;
     if (seems_done && !(equations.is_doubtful && equations.is_doubtful(iteration))) {
       combine(-1, correction.d, 1, x);

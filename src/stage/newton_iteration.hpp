@@ -54,7 +54,8 @@ struct NewtonRule {
   double contraction = 0.5;  ///< The θ that is assumed for the first correction.
   /// For a single lane without damping. The corrections then need not shrink steadily.
   Anderson* acceleration = nullptr;
-  int most_trials = 50;  ///< Of a line search. Latent heat alone can make a correction a thousand times too long.
+  int most_trials = 50;        ///< Of a line search. Latent heat alone can make a correction a thousand times too long.
+  double least_remainder = 0;  ///< θ / (1 − θ) for a slow error, which faster ones may hide.
 };
 
 struct NewtonOutcome {

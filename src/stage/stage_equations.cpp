@@ -120,22 +120,20 @@ StepData StageEquations::linearize(int iterate) {
   const Index points = system_.nonlinear.term->has_enthalpy ? stages_ + 1 : stages_;
   evaluator_.differentiate({0, points}, parts(values_, points), iterate > 0, enthalpy_jacobians_, term_jacobians_,
                            iterate);
-  if (system_.nonlinear.term->remote_scale) {
-    if (remote_.view().rows == 0) remote_ = PanelStore(4 * load_.view().rows, load_.view().width);
-    evaluator_.evaluate({0, stages_}, values(), remote_.view().part(3, 4), remote_.view().part(0, 4));
-  }
   StepData data = data_;
   data.enthalpy_jacobians = enthalpy_jacobians_;
   data.term_jacobians = term_jacobians_.view().slice(0, stages_ * system_.nonlinear.pattern.entries());
   return data;
 }
 
+// Central differences, since the product for a slow mode may be a millionth of its terms.
 void StageEquations::add_remote_product(const StepData& tangent, ConstPanel slopes, Panel result) {
-  constexpr double relative_change = 1e-6;
+  constexpr double relative_change = 3e-6;
   PARAKUTTA_ASSERT(slopes.width == 1 && !system_.is_split());
   const ConstPanel at = values();
-  const Panel moved = remote_.view().part(1, 4);
-  const Panel term = remote_.view().part(2, 4);
+  if (remote_.view().rows == 0) remote_ = PanelStore(3 * at.rows, 1);
+  const Panel moved = remote_.view().part(0, 3);
+  const Panel term = remote_.view().part(1, 3);
   change_of_values(slopes, moved);
   for (int i = 0; i < stages_; ++i) {
     multiply_lanewise(system_.nonlinear.pattern, tangent.term_jacobians.part(i, stages_), moved.part(i, stages_),
@@ -148,10 +146,12 @@ void StageEquations::add_remote_product(const StepData& tangent, ConstPanel slop
     largest = std::max(largest, std::abs(moved.data[k]) / (std::abs(at.data[k]) + scale + least));
   }
   if (largest == 0) return;
-  combine(1, at, relative_change / largest, moved);
-  evaluator_.evaluate({0, stages_}, moved, remote_.view().part(3, 4), term);
-  combine(-1, remote_.view().part(0, 4), 1, term);
-  combine(largest / relative_change, term, 1, result);
+  for (const double step : {relative_change / largest, -relative_change / largest}) {
+    change_of_values(slopes, moved);
+    combine(1, at, step, moved);
+    evaluator_.evaluate({0, stages_}, moved, remote_.view().part(2, 3), term);
+    combine(0.5 / step, term, 1, result);
+  }
 }
 
 ScaledSystem::Jacobians StageEquations::rough_jacobians(int stage) {

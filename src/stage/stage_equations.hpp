@@ -92,7 +92,7 @@ class StageEquations {
   PanelStore term_;
   PanelStore enthalpy_jacobians_;
   PanelStore term_jacobians_;
-  PanelStore remote_;  // N at the values, and room for a change of them and for N there.
+  PanelStore remote_;  // Room for changed values, and for N and H there.
   PanelStore closed_;  // M u₊ + H(u₊)
 };
 

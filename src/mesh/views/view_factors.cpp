@@ -253,12 +253,13 @@ ViewFactors::ViewFactors(const Mesh& mesh, const Request& request) {
   const bool by_rays = mesh.dimension == 2 || !images.is_complete;
   // The integral in a plane has two dimensions, and so converges faster.
   const bool is_planar = mesh.dimension == 2 && !mesh.axisymmetric;
-  const Index many = std::clamp<Index>((is_planar ? 400'000 : 2'000'000) / count, is_planar ? 2048 : 1024, 65'536);
+  const Index most = std::clamp<Index>(2'000'000 / count, is_planar ? 2048 : 1024, 65'536);
+  const Index many = is_planar ? std::clamp<Index>(400'000 / count, 2048, most) : most;
   exchange = SymmetricMatrix(count);
   open_shares = by_rays ? caster.cast(many, mesh.dimension == 2 ? 0 : images.reflections + 1, &exchange)
                         : caster.cast(many / 16, 0, nullptr);
   const double open = area_mean(open_shares, areas);
-  if (!by_rays && open > 0 && open < small_opening) open_shares = caster.cast(many, 0, nullptr);
+  if ((is_planar || !by_rays) && open > 0 && open < small_opening) open_shares = caster.cast(most, 0, nullptr);
   opening = find_opening(request, patches, open_shares);
   if (opening) return;
   if (mesh.dimension == 3) add_pair_integrals(patches, walls, images, request.threads, exchange);

@@ -83,12 +83,13 @@ double gap_ratio(ConstPanel gaps, ConstPanel weights, int lanes) {
   return ratio / errors_in_a_gap;
 }
 
-void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, const Properties& properties,
+void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, const ScaledSystem& system,
                      StageSettings& settings) {
-  constexpr int restart = 20;  // Jacobians that differ from stage to stage leave outliers, which short cycles miss.
+  // Jacobians that differ from stage to stage leave outliers, which short cycles miss. Remote couplings leave more.
+  const int restart = system.is_nonlinear() && system.nonlinear.term->remote_scale ? 80 : 20;
   if (!solver.restart) settings.restart = std::max(settings.restart, restart);
   settings.may_couple = false;
-  settings.newton_share = properties.is_dissipative ? 0.25 : 0.05;  // Other errors may grow.
+  settings.newton_share = system.properties.is_dissipative ? 0.25 : 0.05;  // Other errors may grow.
   settings.may_split = !spatial.by_blocks && solver.stage == Stage::automatic && !solver.max_iterations;
   if (!solver.max_iterations) settings.limits.max_iterations = (settings.may_split && spatial.exact ? 3 : 50) * restart;
 }
@@ -210,11 +211,33 @@ bool Newton::has_doubtful_row(bool knows_two_residuals) {
   }));
 }
 
+// The factors know what a facet of a cavity emits, but not that the others send it back. So a rise of all unknowns
+// alike is the error that their corrections understate most. This tries it, and leaves the residual as it was.
+void Newton::measure_slow_error() {
+  const double length = equations_.frozen().lengths[0];
+  if (!solver_.is_fresh() && length < 1.5 * slow_error_.length) return;
+  const double rise = 1e-5 * (max_abs(equations_.values())[0] + std::numeric_limits<float>::min() +
+                              system_.nonlinear.term->remote_scale.value() / system_.unit[0]);
+  PanelStore raised(change_.view().rows, 1);
+  std::fill_n(change_.view().data, change_.view().size(), rise);
+  equations_.change_of_slopes(change_, raised);
+  combine(1, slopes_, 1, raised);
+  equations_.residual(raised, earlier_residual_);
+  equations_.residual(slopes_, residual_);
+  combine(-1, residual_, 1, earlier_residual_);
+  const std::optional<ConstPanel> answer = solver_.solve_frozen(earlier_residual_);
+  if (!answer) return;
+  equations_.change_of_values(*answer, change_);
+  const ConstPanel last = change_.view().part(tableau_.stages() - 1, tableau_.stages());
+  slow_error_ = {length, rise / std::fmax(std::ranges::min(std::span(last.data, last.size())), 1e-9 * rise) - 1};
+}
+
 // As in RADAU5 of Hairer and Wanner. If it fails, it leaves slopes that are worth going on from, with their residual.
 bool Newton::iterate_simplified() {
   // New factors take the time of this many iterations.
   const double affordable = solver_.may_freeze() && !solver_.is_fresh() ? stepping_.cache->renewal_cost() : infinity;
   if (system_.nonlinear.term->has_enthalpy) masses_ = diagonal(system_.mass);
+  if (system_.nonlinear.term->remote_scale) measure_slow_error();
   // An accelerated iteration also gets through a melting front, where new factors would not help.
   constexpr int most_accelerated = 60;
   const NewtonRule rule{
@@ -222,7 +245,8 @@ bool Newton::iterate_simplified() {
       .most_iterations = anderson_ ? most_accelerated : static_cast<int>(std::clamp(affordable, 8.0, 30.0)),
       .patience = 5,
       .contraction = std::pow(contraction_, 0.9),  // θ of the last step, moved towards 1.
-      .acceleration = anderson_ ? &*anderson_ : nullptr};
+      .acceleration = anderson_ ? &*anderson_ : nullptr,
+      .least_remainder = slow_error_.remainder};
   const NonlinearEquations equations{
       [&](ConstPanel slopes, Panel g) {
         copy(g, earlier_residual_);

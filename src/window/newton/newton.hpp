@@ -25,7 +25,7 @@ NewtonTolerance parallel_newton_tolerance(const Options& options, const StageSet
 double gap_ratio(ConstPanel gaps, ConstPanel weights, int lanes);
 
 /// Sets Newton's share of the accuracy, and changes the defaults of GMRES to those for its corrections.
-void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, const Properties& properties,
+void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, const ScaledSystem& system,
                      StageSettings& settings);
 
 /// Solves the stage equations of a nonlinear problem, for one step in each lane. It gives them to `solve_by_newton`:
@@ -81,6 +81,8 @@ class Newton {
   bool has_slow_unknown();
   bool has_doubtful_row(bool knows_two_residuals);
 
+  void measure_slow_error();
+
   bool iterate_simplified();
   bool solve_simplified();
   bool iterate_damped(const NonlinearEquations& equations, Panel x, Panel g);
@@ -117,6 +119,10 @@ class Newton {
   std::vector<double> errors_;
   std::vector<double> remainders_;  // Of each unknown, where Anderson's method shows them.
   double last_error_ = 0;
+  struct {
+    double length = 0;  // Of the step in which it was measured.
+    double remainder = 0;
+  } slow_error_;
 };
 
 }  // namespace parakutta
