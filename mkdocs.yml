@@ -26,6 +26,7 @@ nav:
       - electronics.md
       - power-module.md
       - fire-and-casting.md
+      - decks.md
       - flow.md
       - exporting-matrices.md
       - python.md
@@ -51,6 +52,7 @@ nav:
       - newton.md
       - error-control.md
       - elements.md
+      - assemblies.md
       - multigrid.md
       - parallel.md
       - performance.md

@@ -78,6 +78,13 @@ def test_the_slab_warms_as_explicit_differences_have_it(tmp_path):
     assert [rows["rebar"][-1], rows["cold_face"][-1]] == pytest.approx(u[[30, 100]], abs=0.1)
 
 
+def test_the_tied_block_passes_its_heat_to_the_film(tmp_path):
+    outputs = follow("decks", tmp_path)
+    assert outputs("block")["NT.1"][-1] == pytest.approx(20 + 2000 / (500 * 0.1), rel=1e-3)
+    assert outputs("case")["joint"][-1] == pytest.approx(2000, rel=1e-3)
+    assert (tmp_path / "results/case/peak.vtu").exists()
+
+
 def test_the_channel_has_poiseuilles_flow(tmp_path):
     row = follow("flow", tmp_path)("channel")
     assert [row["inlet.p"], row["walls.x"]] == pytest.approx([3.2, 3.2], rel=1e-6)
