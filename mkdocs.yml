@@ -28,6 +28,7 @@ nav:
       - fire-and-casting.md
       - decks.md
       - flow.md
+      - cold-plate.md
       - exporting-matrices.md
       - python.md
       - nonlinear.md

@@ -216,4 +216,55 @@ bool is_symmetric(const SparseMatrix& matrix) {
   return space_of(matrix).all(result);
 }
 
+SparseMatrix top_rows(SparseMatrix matrix, Index rows) {
+  matrix.rows = rows;
+  matrix.row_start.resize(rows + 1);
+  matrix.column.resize(matrix.entries());
+  matrix.value.resize(matrix.entries());
+  return matrix;
+}
+
+SparseMatrix placed(SparseMatrix block, Index top, Index left, Index rows, Index columns) {
+  block.row_start.insert(block.row_start.begin(), top, 0);
+  block.row_start.resize(rows + 1, block.entries());
+  for (std::int32_t& column : block.column) column += static_cast<std::int32_t>(left);
+  std::tie(block.rows, block.columns) = std::pair(rows, columns);
+  return block;
+}
+
+void keep_entries(SparseMatrix& matrix, const std::function<bool(Index row, Index column)>& is_kept) {
+  Index kept = 0;
+  for (Index i = 0, k = 0; i < matrix.rows; matrix.row_start[++i] = kept) {
+    for (; k < matrix.row_start[i + 1]; ++k) {
+      if (!is_kept(i, matrix.column[k])) continue;
+      matrix.column[kept] = matrix.column[k];
+      matrix.value[kept++] = matrix.value[k];
+    }
+  }
+  matrix.column.resize(kept);
+  matrix.value.resize(kept);
+  matrix.column.shrink_to_fit();
+  matrix.value.shrink_to_fit();
+}
+
+SparseMatrix product(const SparseMatrix& a, const SparseMatrix& b) {
+  SparseMatrix result = with_room(a.rows, b.columns, b.entries() < b.rows / 2 ? 0 : a.entries());
+  std::vector<Index> place(b.columns, -1);  // Of each column's last entry.
+  for (Index i = 0; i < a.rows; ++i) {
+    for (Index p = a.row_start[i]; p < a.row_start[i + 1]; ++p) {
+      for (Index q = b.row_start[a.column[p]]; q < b.row_start[a.column[p] + 1]; ++q) {
+        Index& entry = place[b.column[q]];
+        if (entry < result.entries()) {
+          entry = std::ssize(result.column);
+          append(result, b.column[q], 0);
+        }
+        result.value[entry] += a.value[p] * b.value[q];
+      }
+    }
+    end_row(result);
+  }
+  normalize(result);
+  return result;
+}
+
 }  // namespace parakutta

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include <functional>
 #include "base/index.hpp"
 
 namespace parakutta {
@@ -55,5 +56,17 @@ std::vector<double> diagonal(const SparseMatrix& matrix);
 
 /// Whether every aᵢⱼ equals aⱼᵢ to rounding, judged against the entries themselves and √|aᵢᵢ aⱼⱼ|.
 bool is_symmetric(const SparseMatrix& matrix);
+
+/// The leading rows of a matrix.
+SparseMatrix top_rows(SparseMatrix matrix, Index rows);
+
+/// The matrix as a block of a larger one, which is zero elsewhere.
+SparseMatrix placed(SparseMatrix block, Index top, Index left, Index rows, Index columns);
+
+/// Removes the other entries.
+void keep_entries(SparseMatrix& matrix, const std::function<bool(Index row, Index column)>& is_kept);
+
+/// A B, of this rank's entries alone.
+SparseMatrix product(const SparseMatrix& a, const SparseMatrix& b);
 
 }  // namespace parakutta

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "algebra/kernels.hpp"
+#include "api/case_request.hpp"
 #include "api/system_run.hpp"
 #include "base/stopwatch.hpp"
 #include "base/threads.hpp"
@@ -190,7 +191,7 @@ Reduction reduce_case(const CaseRequest& request, const std::vector<std::string>
         "--inputs P1,air");
   Reduction result;
   const Options options = read_case_options(root, choose_threads(request.threads, {}, &result.notices));
-  Case read = read_open_case(root, options, {});
+  Case read = read_open_case(root, options, {.find_steady_state = find_steady_flow});
   require_linear_case(root, std::ssize(inputs));
   if (!root.items("state").empty() || !root.items("switch").empty())
     result.notices.emplace_back("a compact model is of the open loop, so it leaves out the states and switches");

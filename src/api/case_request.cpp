@@ -11,6 +11,7 @@
 #include "case/options.hpp"
 #include "formats/checksum.hpp"
 #include "integrate/grid_choice.hpp"
+#include "integrate/integrator.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -59,7 +60,8 @@ void require_same_case(const RequestedCase& read) {
   require_same_problem(read.grid, read.problem);
 }
 
-RequestedCase read_with_options(const Setting& root, const Options& options, const Communicator& ranks) {
+RequestedCase read_with_options(const Setting& root, const Options& options, const Communicator& ranks,
+                                bool only_plans) {
   GridChoice choice;
   const auto choose = [&](const Options& given, const Outline& outline) {
     with_places(root, [&] {
@@ -68,8 +70,18 @@ RequestedCase read_with_options(const Setting& root, const Options& options, con
     });
     return choice.grid;
   };
-  RequestedCase result{read_case(root, options, {ranks, may_split_space(options, ranks), choose}), root};
+  Readers readers{ranks, may_split_space(options, ranks), choose};
+  if (!only_plans) {
+    readers.find_steady_state = [&](const Problem& problem, const Options& steady, const RankGrid& grid,
+                                    auto& notices) {
+      std::vector<double> state;
+      with_places(root, [&] { state = find_steady_flow(problem, steady, grid, notices); });
+      return state;
+    };
+  }
+  RequestedCase result{read_case(root, options, readers), root};
   result.grid_reason = choice.reason;
+  result.only_plans = only_plans;
   result.grid.all.together([&] { result.fingerprint = take_fingerprint(root, result); });
   if (ranks.size() > 1) with_places(root, [&] { require_same_case(result); });
   return result;
@@ -91,7 +103,7 @@ RequestedCase read_requested_case(const CaseRequest& request, const Communicator
     with_places(*root, [&] { require_same_request(*root, options, request.resume, communicator); });
     const bool is_overruled = splitting == SpaceSplit::never && options.solver.space_ranks > 1;
     if (splitting == SpaceSplit::never) options.solver.space_ranks = 1;
-    result = read_with_options(*root, options, communicator);
+    result = read_with_options(*root, options, communicator, request.only_plans);
     result->was_to_be_split = is_overruled;
   });
   result->notices.insert(result->notices.end(), notices.begin(), notices.end());
@@ -115,11 +127,32 @@ void plan_case(RequestedCase& read, const Communicator& communicator, const std:
   const int space_ranks = read.grid.space.size();
   static_cast<Case&>(read) = {};
   release_free_memory();
-  within_memory(read.root.place(), [&] { read = read_with_options(read.root, options, communicator); });
+  within_memory(read.root.place(),
+                [&] { read = read_with_options(read.root, options, communicator, read.only_plans); });
   read.grid_reason = fmt::format("Space is not split, since the solvers could not work on {} parts.", space_ranks);
   read.notices.push_back(fmt::format("space was to be split over {} ranks, but every rank holds all of it instead: {}",
                                      space_ranks, refusal->substr(0, refusal->find('\n'))));
   with_places(read.root, plan);
+}
+
+std::vector<double> find_steady_flow(const Problem& problem, const Options& options, const RankGrid& grid,
+                                     std::vector<std::string>& notices) {
+  struct Listener final : Observer {
+    std::vector<std::string>* notices = nullptr;
+    void row(double /*t*/, std::span<const double> /*outputs*/) override {}
+    void notice(std::string_view text) override { notices->push_back(fmt::format("in the flow: {}", text)); }
+  } listener;
+  listener.notices = &notices;
+  Options plain = options;
+  plain.output = {};
+  plain.solver.strategy = Strategy::automatic;
+  plain.solver.schur = Schur::automatic;
+  plain.solver.stage = Stage::automatic;
+  try {
+    return Integrator(problem, plain, listener, grid).run();
+  } catch (const NumericalError& error) {
+    throw NumericalError(fmt::format("in the flow, which is to be steady: {}", error.what()));
+  }
 }
 
 }  // namespace parakutta

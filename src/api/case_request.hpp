@@ -18,7 +18,8 @@ struct CaseRequest {
   std::vector<std::string> overrides;  ///< KEY=VALUE.
   std::filesystem::path folder;        ///< For the results. If empty, results/NAME.
   std::optional<int> threads;
-  bool resume = false;  ///< Whether to go on from the checkpoint in the folder.
+  bool resume = false;      ///< Whether to go on from the checkpoint in the folder.
+  bool only_plans = false;  ///< Then a steady flow that carries heat is not solved for.
 
   [[nodiscard]] std::string name() const { return file.stem().string(); }
   [[nodiscard]] std::filesystem::path result_folder() const {
@@ -41,6 +42,7 @@ struct RequestedCase : Case {
   Fingerprint fingerprint = {};
   std::string grid_reason = {};  ///< Why the ranks have that grid. It may be empty.
   bool was_to_be_split = false;  ///< Whether `SpaceSplit::never` has overruled the case.
+  bool only_plans = false;       ///< as requested
 };
 
 enum class SpaceSplit { as_the_case_says, never };
@@ -53,5 +55,9 @@ RequestedCase read_requested_case(const CaseRequest& request, const Communicator
 /// space, or there is feedback, and the solvers cannot work that way, the case is read again unsplit, with a notice,
 /// and planned once more. Collective.
 void plan_case(RequestedCase& read, const Communicator& communicator, const std::function<void()>& plan);
+
+/// As `Readers::find_steady_state`.
+std::vector<double> find_steady_flow(const Problem& problem, const Options& options, const RankGrid& grid,
+                                     std::vector<std::string>& notices);
 
 }  // namespace parakutta

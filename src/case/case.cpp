@@ -18,10 +18,11 @@ void require_one_kind(const Setting& root) {
   std::optional<Setting> kind;
   for (const std::string_view key : {"system", "heat", "stokes", "navier_stokes"}) {
     const auto table = root.find(key);
-    if (table && kind) {
-      table->fail(fmt::format(
-          "cannot be in the same case as {}\n  keep exactly one of [system], [heat], [stokes] and [navier_stokes]",
-          kind->name()));
+    if (table && kind && kind->name() != "heat") {
+      table->fail(
+          fmt::format("cannot be in the same case as {}\n  keep exactly one of [system], [heat], [stokes] and "
+                      "[navier_stokes], or [heat] with one flow",
+                      kind->name()));
     }
     if (table) kind = table;
   }

@@ -166,10 +166,7 @@ Datum read_power(const Setting& power, const std::vector<int>& blocks, const Mes
 void read_heat_boundaries(const Setting& root, const Mesh& mesh, const GroupFinder& groups, Heat& heat,
                           std::vector<std::string>& notices) {
   heat.radiation = read_radiation_constants(root);
-  std::vector<std::string_view> keys{"on", "value", "inflow", "flux", "power"};
-  std::ranges::copy(exchange_keys(), std::back_inserter(keys));
-  keys.insert(keys.end(), {"ambient", "cavity", "symmetry", "covered", "nodes"});
-  for (const Entry& entry : read_boundaries(root, keys, mesh, groups, heat.periodicity, notices))
+  for (const Entry& entry : read_boundaries(root, boundary_keys(root, false), mesh, groups, heat.periodicity, notices))
     HeatCondition(entry, mesh, heat).read(notices);
   if (!heat.cavities.empty() && !heat.periodicity.blocks.empty())
     root.at("periodic")

@@ -15,7 +15,7 @@ namespace parakutta {
 struct Case;
 
 /// Reads `[mesh]`, the equation, `[[region]]`, `[[boundary]]`, `[[contact]]`, `[[periodic]]` and `[[probe]]`
-/// from the top table, which has exactly one equation. The options must have been validated. Collective;
+/// from the top table, which has heat, a flow or both. The options must have been validated. Collective;
 /// throws InputError on every rank alike.
 Case read_mesh_case(const Setting& root, const Options& options, const Readers& readers);
 

@@ -8,6 +8,7 @@
 
 #include "case/deck/deck_case.hpp"
 #include "case/matrix_file.hpp"
+#include "equations/exchange_laws.hpp"
 #include "formats/text.hpp"
 #include "mesh/parts/part.hpp"
 #include "mesh/periodic.hpp"
@@ -31,12 +32,12 @@ EarlierValues read_earlier_values(const Setting& initial, const Mesh& mesh) {
 
 /// Adds a notice for each entry that has lost all its elements to later ones, or all its nodes to other values.
 /// `holder` has the entry that holds on each block.
-void notice_overridden(std::span<const Entry> entries, std::span<const std::size_t> holder, const Mesh& mesh,
-                       std::vector<std::string>& notices) {
+void notice_overridden(std::span<const Entry> entries, std::span<const std::size_t> holder, std::string_view value_key,
+                       const Mesh& mesh, std::vector<std::string>& notices) {
   const std::size_t none = entries.size();
   std::vector<std::size_t> valued_by(mesh.size(), none);
   for (std::size_t i = 0; i < entries.size(); ++i) {
-    if (!entries[i].table.find("value")) continue;
+    if (!entries[i].table.find(value_key)) continue;
     for (const int block : entries[i].blocks) {
       if (holder[block] != i) continue;
       for (const std::int32_t node : mesh.blocks[block].nodes) valued_by[node] = i;
@@ -60,7 +61,7 @@ void notice_overridden(std::span<const Entry> entries, std::span<const std::size
       if (has_won[k] > 0) winners.insert(k);
     }
     if (space_of(mesh).is_stand_in() && std::ranges::count(holder, i) > 0) continue;  // It may hold on another part.
-    if (winners.contains(i)) continue;
+    if (winners.contains(i) || (value_key == "velocity" && is_symmetry(entries[i].table))) continue;
     notices.push_back(fmt::format(
         "{} has no effect, since it is wholly overridden by {}{}. Entries do not add up: the later holds, and a value "
         "holds at all its nodes",
@@ -94,6 +95,34 @@ void leave_out_periodic_sides(const Setting& on, const Periodicity& periodicity,
 
 }  // namespace
 
+std::optional<Setting> flow_table(const Setting& root) {
+  return root.find(root.find("stokes") ? "stokes" : "navier_stokes");
+}
+
+void EntryKeys::allow_in(const Setting& entry) const {
+  std::vector<std::string_view> all = own;
+  std::ranges::copy_if(others, std::back_inserter(all),
+                       [&](std::string_view key) { return std::ranges::count(own, key) == 0; });
+  entry.allow_keys(all);
+}
+
+EntryKeys region_keys(const Setting& root, bool of_flow) {
+  const std::vector<std::string_view> heat{"in",    "capacity", "conductivity", "velocity", "source",
+                                           "power", "initial",  "latent_heat",  "melting"};
+  const std::vector<std::string_view> flow{"in", "viscosity"};
+  if (!root.find("heat")) return {{"in", "viscosity", "source"}};
+  return !flow_table(root) ? EntryKeys{heat} : of_flow ? EntryKeys{flow, heat} : EntryKeys{heat, flow};
+}
+
+EntryKeys boundary_keys(const Setting& root, bool of_flow) {
+  std::vector<std::string_view> heat{"value", "on", "inflow", "flux", "power"};
+  for (const ExchangeLaw& law : exchange_laws()) heat.push_back(law.key);
+  heat.insert(heat.end(), {"ambient", "cavity", "symmetry", "covered", "nodes"});
+  const std::vector<std::string_view> flow{"velocity", "on", "pressure", "slip", "symmetry"};
+  if (!root.find("heat")) return {{"value", "on", "pressure", "slip", "symmetry"}};
+  return !flow_table(root) ? EntryKeys{heat} : of_flow ? EntryKeys{flow, heat} : EntryKeys{heat, flow};
+}
+
 std::vector<Datum> read_data(const Setting& key, std::optional<int> directions, Variables allowed) {
   if (!directions) return {{key.formula(allowed), origin_of(key)}};
   if (!key.is_list() && !key.is_table() && key.formula(allowed).is(0))
@@ -126,11 +155,11 @@ void append(const std::vector<int>& blocks, const Datum& datum, Piecewise& piece
   for (const int block : blocks) pieces.push_back({block, datum});
 }
 
-CellData::CellData(const Setting& root, const Setting& equation, std::initializer_list<std::string_view> region_keys,
-                   const Mesh& mesh, const GroupFinder& groups)
-    : entries_{{equation, mesh.cell_blocks()}} {
+CellData::CellData(const Setting& root, const Setting& equation, EntryKeys keys, const Mesh& mesh,
+                   const GroupFinder& groups)
+    : entries_{{equation, mesh.cell_blocks()}}, keys_(std::move(keys)) {
   for (const Setting& region : root.items("region")) {
-    region.allow_keys(region_keys);
+    keys_.allow_in(region);
     entries_.push_back({region, groups.blocks(region.at("in", "name a group of cells"), Use::cells)});
   }
 }
@@ -139,7 +168,12 @@ std::vector<Entry> CellData::holders(std::initializer_list<std::string_view> key
   std::vector<Entry> result;
   std::set<int> taken;
   for (auto entry = entries_.rbegin(); entry != entries_.rend(); ++entry) {
-    if (std::ranges::none_of(keys, [&](std::string_view key) { return entry->table.find(key).has_value(); })) continue;
+    const auto has = [&](std::string_view key) {
+      return entry->table.find(key) && (&*entry == entries_.data() || std::ranges::count(keys_.own, key) > 0);
+    };
+    if (std::ranges::none_of(keys, has)) continue;
+    if (entry->blocks.empty())
+      entry->table.at(*keys.begin()).fail("is that of a flow, but the region has no fluid\n  name it in the flow's in");
     std::erase_if(result.emplace_back(*entry).blocks, [&](int block) { return !taken.insert(block).second; });
   }
   std::ranges::reverse(result);
@@ -163,25 +197,32 @@ std::vector<Piecewise> CellData::read(std::string_view key, double by_default, V
 
 bool is_symmetry(const Setting& table) { return table.find("symmetry") && table.at("symmetry").flag(); }
 
-std::vector<Entry> read_boundaries(const Setting& root, const std::vector<std::string_view>& keys, const Mesh& mesh,
+std::vector<Entry> read_boundaries(const Setting& root, const EntryKeys& keys, const Mesh& mesh,
                                    const GroupFinder& groups, const Periodicity& periodicity,
                                    std::vector<std::string>& notices) {
   std::vector<Entry> entries;
   std::vector<std::size_t> holder(mesh.blocks.size());
   for (const Setting& table : root.items("boundary")) {
-    table.allow_keys(keys);
+    keys.allow_in(table);
+    const auto has = [&](std::string_view key) { return key != "on" && table.find(key); };
+    if (std::ranges::none_of(keys.own, has) && std::ranges::any_of(keys.others, has)) continue;
     const auto nodes = table.find("nodes");
     if (nodes && table.find("on")) nodes->fail("cannot be given as well as on\n  keep one of them");
     const Setting on = nodes ? *nodes : table.at("on", "name a side or a group, a list of them, or \"all\"");
-    entries.push_back({table, groups.blocks(on, nodes                                          ? Use::points
-                                                : table.find("value") && !table.find("cavity") ? Use::below_cells
-                                                                                               : Use::facets)});
+    entries.push_back({table, groups.blocks(on, nodes                                              ? Use::points
+                                                : table.find(keys.own[0]) && !table.find("cavity") ? Use::below_cells
+                                                                                                   : Use::facets)});
+    if (entries.back().blocks.empty()) {
+      if (!is_symmetry(table)) on.fail("has no facets on the fluid, but the entry has a condition for the flow");
+      entries.pop_back();
+      continue;
+    }
     leave_out_periodic_sides(on, periodicity, entries.back().blocks);
     std::erase_if(entries.back().blocks = with_fragments(mesh, entries.back().blocks),
                   [&](int block) { return mesh.blocks[block].cover == Cover::facing; });
     for (const int block : entries.back().blocks) holder[block] = entries.size() - 1;
   }
-  notice_overridden(entries, holder, mesh, notices);
+  notice_overridden(entries, holder, keys.own[0], mesh, notices);
   for (std::size_t i = 0; i < entries.size(); ++i) {
     std::erase_if(entries[i].blocks, [&](int block) { return holder[block] != i; });
   }
@@ -209,7 +250,8 @@ Periodicity read_periodicity(const Setting& root, const Mesh& mesh, const GroupF
         periodicity.blocks.push_back(block);
       }
     }
-    if (!mesh.part) join_sides(mesh, sides[0], sides[1], origin_of(key), joined);
+    if (!mesh.part && !(sides[0].empty() && sides[1].empty()))
+      join_sides(mesh, sides[0], sides[1], origin_of(key), joined);
   }
   if (mesh.part) return {periodicity.blocks, images_on(*mesh.part)};
   for (std::int32_t node = 0; node < mesh.size(); ++node) periodicity.images.push_back(joined.find(node));

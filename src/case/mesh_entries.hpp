@@ -15,6 +15,21 @@ constexpr Variables space_and_time = variable::position | variable::t;
 constexpr Variables with_temperature = space_and_time | variable::u;
 constexpr Variables with_feedback = space_and_time | variable::feedback;
 
+/// `[stokes]` or `[navier_stokes]`, if the case has one.
+std::optional<Setting> flow_table(const Setting& root);
+
+/// The keys of one of a case's equations in a kind of entry, and those of its other equation, if it has one.
+struct EntryKeys {
+  std::vector<std::string_view> own;
+  std::vector<std::string_view> others = {};
+
+  void allow_in(const Setting& entry) const;
+};
+
+EntryKeys region_keys(const Setting& root, bool of_flow);
+/// The first is that of a Dirichlet value.
+EntryKeys boundary_keys(const Setting& root, bool of_flow);
+
 /// A `[[region]]` or a `[[boundary]]`, and where it applies.
 struct Entry {
   Setting table;
@@ -34,8 +49,7 @@ void append(const std::vector<int>& blocks, const Datum& datum, Piecewise& piece
 /// The values of keys that an equation's table sets everywhere, and each region within its groups.
 class CellData {
  public:
-  CellData(const Setting& root, const Setting& equation, std::initializer_list<std::string_view> region_keys,
-           const Mesh& mesh, const GroupFinder& groups);
+  CellData(const Setting& root, const Setting& equation, EntryKeys keys, const Mesh& mesh, const GroupFinder& groups);
 
   /// The entries that have one of these keys, in their order, each with the blocks that no later one of them takes.
   [[nodiscard]] std::vector<Entry> holders(std::initializer_list<std::string_view> keys) const;
@@ -46,13 +60,15 @@ class CellData {
 
  private:
   std::vector<Entry> entries_;
+  EntryKeys keys_;
 };
 
 /// Whether a `[[boundary]]` has `symmetry = true`.
 bool is_symmetry(const Setting& table);
 
-/// The entries in their order, each with the blocks that no later one takes from it. Exposed fragments are among them.
-std::vector<Entry> read_boundaries(const Setting& root, const std::vector<std::string_view>& keys, const Mesh& mesh,
+/// The entries for one equation in their order, each with the blocks that no later one takes from it. Exposed fragments
+/// are among them.
+std::vector<Entry> read_boundaries(const Setting& root, const EntryKeys& keys, const Mesh& mesh,
                                    const GroupFinder& groups, const Periodicity& periodicity,
                                    std::vector<std::string>& notices);
 

@@ -39,7 +39,7 @@ MeshFields::MeshFields(Mesh mesh, std::vector<std::filesystem::path> included, M
       method_damps_(time.method != Method::gauss) {}
 
 std::vector<double> MeshFields::nodal_values(double t, std::span<const double> state) const {
-  return gather_nodal(mesh_, model_->nodal_values(t, state));
+  return model_->whole_values(model_->nodal_values(t, state));
 }
 
 Field MeshFields::main_field(double t, std::span<const double> state) const {

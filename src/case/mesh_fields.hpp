@@ -23,7 +23,7 @@ class MeshFields {
   MeshFields(Mesh mesh, std::vector<std::filesystem::path> included, Model model, std::vector<std::string> output_names,
              const TimeOptions& time);
 
-  /// For `final.mtx`: u at every node; or the velocity, node by node, and then the pressure at the corners.
+  /// For `final.mtx`: u at every node; then the velocity, node by node, and the pressure at the corners.
   /// The root gets those of the whole mesh.
   [[nodiscard]] std::vector<double> nodal_values(double t, std::span<const double> state) const;
 

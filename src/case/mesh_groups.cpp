@@ -60,8 +60,8 @@ std::string sizes(const Mesh& mesh, const std::vector<int>& blocks, std::span<co
 
 }  // namespace
 
-GroupFinder::GroupFinder(const Mesh& mesh, std::vector<std::string>& notices)
-    : mesh_(mesh), notices_(notices), blocks_of_(blocks_of_groups(mesh)) {
+GroupFinder::GroupFinder(const Mesh& mesh, std::vector<std::string>& notices, const Subdomain* within)
+    : mesh_(mesh), notices_(notices), within_(within), blocks_of_(blocks_of_groups(mesh)) {
   for (int i = 0; i < std::ssize(mesh.groups); ++i) {
     const Group& group = mesh.groups[i];
     if (!group.name.empty()) {
@@ -115,7 +115,8 @@ std::vector<int> GroupFinder::blocks(const Setting& names, Use use) const {
   for (const Setting& name : items) {
     for (const int block : blocks_of_one(name, use)) found.insert(block);
   }
-  return {found.begin(), found.end()};
+  std::vector<int> listed(found.begin(), found.end());
+  return within_ != nullptr ? within_->blocks_in(listed) : listed;
 }
 
 std::vector<int> GroupFinder::blocks_of_one(const Setting& name, Use use) const {

@@ -7,6 +7,7 @@
 
 #include "case/setting.hpp"
 #include "mesh/mesh.hpp"
+#include "mesh/subdomain.hpp"
 
 namespace parakutta {
 
@@ -24,8 +25,9 @@ class GroupFinder {
     any           ///< Several with the same name or number are an error, unless they are sets.
   };
 
-  /// What the user should know about a group that was found is added to the notices.
-  GroupFinder(const Mesh& mesh, std::vector<std::string>& notices);
+  /// What the user should know about a group that was found is added to the notices. With a subdomain, the blocks are
+  /// its own, and may be none.
+  GroupFinder(const Mesh& mesh, std::vector<std::string>& notices, const Subdomain* within = nullptr);
 
   /// The blocks of one group, or of a list of groups, ascending. Throws InputError, which lists the groups.
   [[nodiscard]] std::vector<int> blocks(const Setting& names, Use use) const;
@@ -38,6 +40,7 @@ class GroupFinder {
 
   const Mesh& mesh_;
   std::vector<std::string>& notices_;
+  const Subdomain* within_;
   std::vector<std::vector<int>> blocks_of_;
   std::unordered_map<std::string, std::set<int>> candidates_;  // The groups that a word in lower case may mean.
 };

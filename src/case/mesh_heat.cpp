@@ -144,14 +144,11 @@ void require_axial_shifts(const Setting& root, const Mesh& mesh, const Periodici
 }  // namespace
 
 Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups, bool from_steady,
-               std::vector<std::string>& notices) {
+               std::vector<std::string>& notices, Index flow_values) {
   const Setting table = root.at("heat");
   table.allow_keys({"capacity", "conductivity", "velocity", "source", "initial", "exact", "latent_heat", "melting",
                     "absolute_zero", "stefan_boltzmann", "lumped", "bounds"});
-  const CellData cells(
-      root, table,
-      {"in", "capacity", "conductivity", "velocity", "source", "power", "initial", "latent_heat", "melting"}, mesh,
-      groups);
+  const CellData cells(root, table, region_keys(root, false), mesh, groups);
   Heat heat;
   heat.capacity = cells.read("capacity", 1, variable::position | variable::u)[0];
   heat.melting = read_melting(cells, mesh);
@@ -159,7 +156,7 @@ Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups,
   if (!cells.holders({"velocity"}).empty()) heat.velocity = cells.read("velocity", 0, space_and_time, mesh.dimension);
   heat.supply = read_heat_sources(cells, mesh);
   heat.initial = read_initial_data(table, mesh, std::nullopt, heat.earlier)[0];
-  if (heat.earlier) heat.earlier->deal_out(mesh);
+  if (heat.earlier) heat.earlier->deal_out(mesh, flow_values);
   for (const Entry& entry : cells.holders({"initial"})) {
     if (entry.table.name() != table.name())
       append(entry.blocks, read_scalar(entry.table.at("initial")), heat.regional_initial);

@@ -7,8 +7,8 @@
 namespace parakutta {
 
 /// Reads `[heat]` with `[[region]]`, `[[boundary]]`, `[[periodic]]` and `[[contact]]`, along which the mesh must have
-/// been split, but not the probes. It is collective, and throws InputError.
+/// been split, but not the probes. A flow beside it has so many nodal values. It is collective, and throws InputError.
 Heat read_heat(const Setting& root, const Mesh& mesh, const GroupFinder& groups, bool from_steady,
-               std::vector<std::string>& notices);
+               std::vector<std::string>& notices, Index flow_values = 0);
 
 }  // namespace parakutta

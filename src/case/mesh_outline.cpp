@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "case/mesh_entries.hpp"
 #include "equations/exchange_laws.hpp"
 #include "formula/affine.hpp"
 #include "parakutta/errors.hpp"
@@ -37,11 +38,7 @@ bool any_key_has(const Setting& root, std::initializer_list<std::string_view> ke
   return false;
 }
 
-Outline with_equation(const Setting& root, Outline outline) {
-  if (!root.find("heat")) {
-    outline.obstacle = "a flow is solved on whole matrices";
-    return outline;
-  }
+Outline with_equation(const Setting& root, int dimension, Outline outline) {
   const auto is_given = [](const Formula& formula) { return !formula.is(0); };
   const auto has_u = [](const Formula& formula) { return formula.depends_on(variable::u); };
   outline.is_nonlinear =
@@ -55,6 +52,11 @@ Outline with_equation(const Setting& root, Outline outline) {
       outline.obstacle = "the facets of a cavity are all coupled, and must be on one rank";
   }
   outline.suits_multigrid = !any_key_has(root, {"velocity"}, is_given);
+  if (!flow_table(root)) return outline;
+  const int fields = dimension + (root.find("heat") ? 1 : 0);
+  for (double* count : {&outline.unknowns, &outline.entries, &outline.separator}) *count *= fields;
+  outline.is_nonlinear = outline.is_nonlinear || root.find("navier_stokes") || root.find("heat");
+  outline.suits_multigrid = dimension == 3 && !root.find("heat");
   return outline;
 }
 
@@ -70,7 +72,7 @@ Outline outline_of_box(const Setting& root, const std::vector<Axis>& axes, int d
     longest = std::max(longest, nodes);
   }
   outline.separator = outline.unknowns / longest;
-  return with_equation(root, outline);
+  return with_equation(root, static_cast<int>(axes.size()), outline);
 }
 
 Outline outline_of_mesh(const Setting& root, const Mesh& whole) {
@@ -81,7 +83,7 @@ Outline outline_of_mesh(const Setting& root, const Mesh& whole) {
         static_cast<double>(block.size()) * entries_of_a_cell[static_cast<int>(block.shape)][whole.degree - 1];
   }
   outline.separator = std::pow(outline.unknowns, 1 - 1.0 / whole.dimension);  // As in a compact body.
-  return with_equation(root, outline);
+  return with_equation(root, whole.dimension, outline);
 }
 
 }  // namespace parakutta

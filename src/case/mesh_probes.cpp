@@ -76,6 +76,7 @@ Probe read_probe(const Setting& table, const ProbeKind& kind, const Mesh& mesh, 
   probe.blocks = groups.blocks(where, kind.place == Place::facets      ? Use::facets
                                       : kind.place == Place::each_node ? Use::points
                                                                        : Use::any);
+  if (probe.blocks.empty()) where.fail("has nothing of the fluid");
   const auto differs = [&](int block) {
     return mesh.blocks[block].dimension() != mesh.blocks[probe.blocks[0]].dimension();
   };
@@ -104,9 +105,8 @@ std::map<std::int64_t, std::int32_t> labelled_nodes(const Setting& key, const Me
   return nodes;
 }
 
-/// One for each output of a probe.
+/// One for each output of a probe that gives a vector.
 std::vector<std::string> suffixes(ProbeKind::Output output, int dimension) {
-  if (output < ProbeKind::Output::vector) return {""};
   std::vector<std::string> result{".x", ".y", ".z"};
   result.resize(dimension);
   if (output == ProbeKind::Output::vector_and_pressure) result.emplace_back(".p");
@@ -115,16 +115,33 @@ std::vector<std::string> suffixes(ProbeKind::Output output, int dimension) {
 
 std::string kind_of_output(const ProbeKind& kind, std::string_view suffix) {
   if (suffix == ".p") return "Pressures";
+  if (suffix == ".volume") return "Volume flows";
   if (kind.output == ProbeKind::Output::vector_and_pressure) return "Velocities";
   if (kind.output != ProbeKind::Output::number && kind.output != ProbeKind::Output::vector) return "Temperatures";
   return fmt::format("{}{}s", static_cast<char>(std::toupper(kind.key.front())), kind.key.substr(1));
 }
 
+/// Whether a probe of heat is in the fluid, or for a flow through facets, on some of its boundary.
+bool reads_flow_too(const Probe& probe, const Setting& table, const ProbeList& heat, const ProbeList& flow) {
+  if (probe.of || std::ranges::count(flow_probe_kinds(), probe.kind->key, &ProbeKind::key) == 0) return false;
+  if (probe.at) return holds_point(flow.mesh, *probe.at);
+  const bool is_through_facets = probe.kind->place == ProbeKind::Place::facets;
+  const std::vector<int> blocks = flow.groups.blocks(
+      table.at(probe.kind->key), is_through_facets ? GroupFinder::Use::facets : GroupFinder::Use::any);
+  if (is_through_facets) {
+    return probe.from.empty() && !blocks.empty() &&
+           std::ranges::all_of(blocks, [&](int block) { return flow.mesh.blocks[block].is_in(Mesh::exterior); });
+  }
+  Index solid = 0;
+  for (const int block : probe.blocks) solid += elements_in_whole(heat.mesh, block);
+  for (const int block : blocks) solid -= elements_in_whole(flow.mesh, block);
+  return solid == 0;
+}
+
 }  // namespace
 
-std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const GroupFinder& groups, bool is_flow,
-                               std::vector<std::string>& names, std::vector<std::string>& kinds) {
-  std::vector<Probe> probes;
+void read_probes(const Setting& root, const std::optional<ProbeList>& heat, const std::optional<ProbeList>& flow,
+                 std::vector<std::string>& names, std::vector<std::string>& kinds) {
   std::set<std::string> taken{"t"};
   std::vector<std::string_view> keys = keys_of(heat_probe_kinds());
   keys.insert(keys.begin(), {"name", "of", "from"});
@@ -135,25 +152,34 @@ std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const Grou
     table.allow_keys(keys);
     const Setting name = table.at("name", "it heads the probe's column in outputs.csv");
     if (trim(name.text()).empty()) name.fail("is empty, but must head a column of outputs.csv");
-    const ProbeKind& kind = read_kind(table, is_flow);
-    const Probe probe = read_probe(table, kind, mesh, groups);
-    std::vector<std::string> endings;
-    if (kind.place == ProbeKind::Place::each_node) {
-      for (const auto& [label, node] : labelled_nodes(table.at(kind.key), mesh, probe)) {
-        endings.push_back(fmt::format(".{}", label));
-        probes.emplace_back(probe).node = node;
+    const auto add = [&](const ProbeList& list, const ProbeKind& kind, const std::string& scalar_suffix) {
+      Probe probe = read_probe(table, kind, list.mesh, list.groups);
+      std::vector<std::string> endings;
+      probe.output = std::ssize(names);
+      if (kind.place == ProbeKind::Place::each_node) {
+        for (const auto& [label, node] : labelled_nodes(table.at(kind.key), list.mesh, probe)) {
+          endings.push_back(fmt::format(".{}", label));
+          list.probes.emplace_back(probe).node = node;
+          ++probe.output;
+        }
+      } else {
+        endings = kind.output < ProbeKind::Output::vector ? std::vector{scalar_suffix}
+                                                          : suffixes(kind.output, list.mesh.dimension);
+        list.probes.push_back(probe);
       }
-    } else {
-      endings = suffixes(kind.output, mesh.dimension);
-      probes.push_back(probe);
+      for (const std::string& suffix : endings) {
+        kinds.push_back(table.find("of") ? name.text() : kind_of_output(kind, suffix));
+        if (taken.insert(names.emplace_back(name.text() + suffix)).second) continue;
+        name.fail(fmt::format("is {}, but outputs.csv already has such a column\n  choose another name", name.shown()));
+      }
+    };
+    if (!heat || (flow && table.find("force"))) {
+      add(flow.value(), read_kind(table, true), "");
+      continue;
     }
-    for (const std::string& suffix : endings) {
-      kinds.push_back(table.find("of") ? name.text() : kind_of_output(kind, suffix));
-      if (taken.insert(names.emplace_back(name.text() + suffix)).second) continue;
-      name.fail(fmt::format("is {}, but outputs.csv already has such a column\n  choose another name", name.shown()));
-    }
+    add(*heat, read_kind(table, false), "");
+    if (flow && reads_flow_too(heat->probes.back(), table, *heat, *flow)) add(*flow, read_kind(table, true), ".volume");
   }
-  return probes;
 }
 
 }  // namespace parakutta

@@ -8,8 +8,16 @@
 
 namespace parakutta {
 
-/// Reads `[[probe]]`, and appends the names of the outputs. Throws InputError.
-std::vector<Probe> read_probes(const Setting& root, const Mesh& mesh, const GroupFinder& groups, bool is_flow,
-                               std::vector<std::string>& names, std::vector<std::string>& kinds);
+/// The probes of heat, or those of a flow, with where they are sought.
+struct ProbeList {
+  const Mesh& mesh;
+  const GroupFinder& groups;
+  std::vector<Probe>& probes;
+};
+
+/// Reads `[[probe]]` for the equations that the case has, and appends the names of the outputs. Collective; throws
+/// InputError.
+void read_probes(const Setting& root, const std::optional<ProbeList>& heat, const std::optional<ProbeList>& flow,
+                 std::vector<std::string>& names, std::vector<std::string>& kinds);
 
 }  // namespace parakutta

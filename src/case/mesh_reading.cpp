@@ -10,6 +10,7 @@
 #include "case/deck/deck_case.hpp"
 #include "case/mesh_contacts.hpp"
 #include "case/mesh_entries.hpp"
+#include "case/mesh_flow.hpp"
 #include "case/mesh_notices.hpp"
 #include "case/mesh_outline.hpp"
 #include "formats/meshes/mesh_file.hpp"
@@ -127,7 +128,8 @@ void read_axisymmetry(const Setting& table, bool for_stokes, Mesh& mesh) {
   constexpr double rounding = 1e-9;
   const auto key = table.find("axisymmetric");
   if (!key || !key->flag()) return;
-  if (for_stokes) key->fail("is for [heat] only\n  mesh a sector of the body in 3D, with slip on its two planes");
+  if (for_stokes)
+    key->fail("is for [heat] only, without a flow\n  mesh a sector of the body in 3D, with slip on its two planes");
   if (mesh.dimension == 3)
     key->fail("needs a mesh of the body's section, but this one has 3 dimensions\n  x is the radius and y the axis");
   const Bounds radius = mesh.extent()[0];
@@ -142,8 +144,12 @@ void read_axisymmetry(const Setting& table, bool for_stokes, Mesh& mesh) {
 
 /// What the rest of the case does to a whole mesh.
 void prepare(const Setting& root, CaseMesh& read) {
-  read_axisymmetry(root.at("mesh"), !root.find("heat"), read.mesh);
+  const bool has_flow = flow_table(root).has_value();
+  read_axisymmetry(root.at("mesh"), has_flow, read.mesh);
   prepare_contacts(root, read.mesh, read.notices);
+  if (!has_flow) return;
+  const std::vector<int> fluid = fluid_cells(root, read.mesh);
+  if (fluid != read.mesh.cell_blocks() || !root.items("contact").empty()) mark_subdomain(read.mesh, fluid);
 }
 
 Periodicity periodicity_of(const Setting& root, const Mesh& whole) {
@@ -236,8 +242,9 @@ CaseMesh read_file(const Setting& root, const MeshKeys& keys, const Options& opt
 
 CaseMesh read_case_mesh(const Setting& root, const Options& options, const Readers& readers) {
   MeshKeys keys;
-  readers.all.together(
-      [&] { keys = read_mesh_keys(root.at("mesh", "give [mesh] with a box or a file"), !root.find("heat")); });
+  readers.all.together([&] {
+    keys = read_mesh_keys(root.at("mesh", "give [mesh] with a box or a file"), flow_table(root).has_value());
+  });
   return (keys.file ? read_file : make_box)(root, keys, options, readers);
 }
 

@@ -10,7 +10,8 @@
 
 namespace parakutta {
 
-/// The mesh of a case, cut along its contacts. Where the grid splits space, it is this rank's part.
+/// The mesh of a case, cut along its contacts. With a flow it has degree 2, and the fluid is marked. Where the grid
+/// splits space, it is this rank's part.
 struct CaseMesh {
   RankGrid grid;
   Mesh mesh;

@@ -91,6 +91,7 @@ Arguments parse_arguments(int count, const char* const* words) {
   using Command = Arguments::Command;
   if (run->parsed()) arguments.command = Command::run;
   if (check->parsed()) arguments.command = Command::check;
+  arguments.request.only_plans = check->parsed();
   if (convert->parsed()) arguments.command = Command::convert;
   if (reduce->parsed()) arguments.command = Command::reduce;
   if (example->parsed()) arguments.command = Command::example;

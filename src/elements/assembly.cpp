@@ -77,9 +77,9 @@ class ElementMatrices {
     std::set<Side> with_gradients;
     for (int a = 0; a < std::ssize(term.arguments); ++a) {
       const Term::Argument& argument = term.arguments[a];
-      sides_.push_back(fields[argument.field].is_on_corners()        ? corners
-                       : argument.is_across && block_.is_fragments() ? across
-                                                                     : whole);
+      sides_.push_back(Term::degree_of(mesh, fields, argument) < mesh.degree ? corners
+                       : argument.is_across && block_.is_fragments()         ? across
+                                                                             : whole);
       if (term.form.depends_on(operand::trial.slopes(a) | operand::test.slopes(a))) with_gradients.insert(sides_[a]);
     }
     for (int a = 0; a < std::ssize(term.arguments); ++a) {
@@ -249,7 +249,17 @@ class BlockMatrix {
       values.resize(pattern_.entries());
       return {pattern_.rows, pattern_.columns, pattern_.row_start, pattern_.column, std::move(values)};
     }
-    SparseMatrix result{fields_.values, fields_.values, {0}, {}, {}};
+    SparseMatrix result = zero_matrix(fields_.list[0].first, fields_.values);
+    result.rows = fields_.values;
+    Index entries = 0;
+    for (const auto& row : blocks_) {
+      for (const auto& [other, components] : row.second) {
+        const bool is_thin = other->is_on_corners() || row.first.first->is_on_corners();
+        entries += pattern_.entries() * std::ssize(components) / (is_thin ? 2 : 1);
+      }
+    }
+    result.column.reserve(entries);
+    result.value.reserve(entries);
     for (const FieldLayout& field : fields_.list) {
       for (Index node = 0; node < pattern_.rows; ++node) {
         for (int c = 0; c < field.components && field.has_node(node); ++c) append_row(field, c, node, result);
@@ -279,6 +289,17 @@ class BlockMatrix {
   std::map<std::pair<const FieldLayout*, int>, std::map<const FieldLayout*, std::map<int, std::vector<double>>>>
       blocks_;
 };
+
+/// A row for each element of a term, with entries for the nodal values that an argument has there.
+SparseMatrix incidence(const Mesh& mesh, const Fields& fields, const Term& term, const Term::Argument& argument,
+                       Index values) {
+  const std::vector<std::int32_t> listed = term.values_of(mesh, fields, argument);
+  const Index elements = term.size(mesh);
+  std::vector<Triplet> entries;
+  for (Index k = 0; k < std::ssize(listed); ++k)
+    entries.push_back({static_cast<std::int32_t>(k / (std::ssize(listed) / elements)), listed[k], 1});
+  return from_triplets(elements, values, entries);
+}
 
 SparseMatrix matrix_on_cells(const Mesh& mesh, const Formula& form, const SparseMatrix& pattern, bool on_corners) {
   std::vector<Term> terms;
@@ -342,17 +363,27 @@ SparseMatrix assemble_matrix(const Mesh& mesh, const Fields& fields, std::span<c
   return std::move(matrix).joined();
 }
 
-SparseMatrix jacobian_pattern(const Fields& fields, std::span<const Term> terms, const SparseMatrix& pattern) {
+SparseMatrix jacobian_pattern(const Mesh& mesh, const Fields& fields, std::span<const Term> terms,
+                              const SparseMatrix& pattern, Index values, Couplings couplings) {
   BlockMatrix matrix(fields, pattern);
+  SparseMatrix foreign = zero_matrix(values, values);
   for (const Term& term : terms) {
     for (int a = 0; a < std::ssize(term.arguments); ++a) {
       if (!term.form.depends_on(operand::test.part(a, 0) | operand::test.slopes(a))) continue;
       for (const Term::Argument& trial : term.arguments) {
-        if (!fields[trial.field].is_on_elements()) matrix.block(term.arguments[a], trial);
+        if (!are_coupled(fields, couplings, term.arguments[a], trial)) continue;
+        if (!fields[trial.field].is_on_elements()) {
+          matrix.block(term.arguments[a], trial);
+          continue;
+        }
+        foreign = weighted_sum(1, foreign, 0,
+                               product(transpose(incidence(mesh, fields, term, term.arguments[a], values)),
+                                       incidence(mesh, fields, term, trial, values)));
       }
     }
   }
-  return std::move(matrix).joined();
+  SparseMatrix own = placed(std::move(matrix).joined(), 0, 0, values, values);
+  return foreign.entries() > 0 ? weighted_sum(1, own, 1, foreign) : std::move(own);
 }
 
 SparseMatrix mass_matrix(const Mesh& mesh, const SparseMatrix& pattern, bool on_corners) {

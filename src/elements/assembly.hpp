@@ -20,8 +20,9 @@ Index find_entry(const SparseMatrix& pattern, std::int32_t row, std::int32_t col
 SparseMatrix assemble_matrix(const Mesh& mesh, const Fields& fields, std::span<const Term> terms,
                              const SparseMatrix& pattern);
 
-/// Zeros in that shape, wherever the Jacobians of any terms may have entries.
-SparseMatrix jacobian_pattern(const Fields& fields, std::span<const Term> terms, const SparseMatrix& pattern);
+/// Zeros wherever the Jacobians of any terms may have entries, among so many nodal values.
+SparseMatrix jacobian_pattern(const Mesh& mesh, const Fields& fields, std::span<const Term> terms,
+                              const SparseMatrix& pattern, Index values, Couplings couplings = Couplings::all);
 
 /// ∫ φᵢ φⱼ and ∫ ∇φᵢ · ∇φⱼ over all cells, for a scalar field at all nodes or at the corners.
 SparseMatrix mass_matrix(const Mesh& mesh, const SparseMatrix& pattern, bool on_corners = false);

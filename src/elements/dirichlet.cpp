@@ -20,7 +20,7 @@ struct Claim {
 };
 
 /// Only the owner of a node has all its elements and images, so it tells the others which piece holds there.
-void take_owners_claims(const Mesh& mesh, std::vector<std::vector<Claim>>& claims, Numbering& numbering) {
+void take_owners_claims(const Mesh& mesh, std::vector<std::vector<Claim>>& claims) {
   constexpr int width = 4;  // The piece, counted from 1, and the point.
   std::vector<double> numbers(width * mesh.size());
   const Panel table{numbers.data(), mesh.size(), width};
@@ -33,9 +33,30 @@ void take_owners_claims(const Mesh& mesh, std::vector<std::vector<Claim>>& claim
   update_ghosts(mesh, table);
   for (std::int32_t node = 0; node < mesh.size(); ++node) {
     const auto piece = static_cast<Index>(table(node, 0)) - 1;
-    numbering.row_of[node] = piece < 0 ? 0 : Numbering::fixed;
     if (piece >= 0) claims[piece].push_back({node, {table(node, 1), table(node, 2), table(node, 3)}});
   }
+}
+
+/// The nodes at which each piece holds.
+std::vector<std::vector<Claim>> claim_nodes(const Mesh& mesh, const Piecewise& pieces, const Periodicity& periodicity) {
+  std::vector<char> is_claimed(mesh.size());
+  const auto claim = [&](std::int32_t node) { return std::exchange(is_claimed[node], 1) == 0; };
+  std::vector<std::vector<Claim>> claims(pieces.size());
+  std::map<std::int32_t, std::pair<Index, std::int32_t>> claimed_images;  // With the piece and the node.
+  for (Index k = std::ssize(pieces) - 1; k >= 0; --k) {
+    for (const std::int32_t node : mesh.blocks[pieces[k].block].nodes) {
+      if (!claim(node)) continue;
+      claims[k].push_back({node, mesh.points[node]});
+      if (!periodicity.images.empty()) claimed_images.try_emplace(periodicity.image(node), k, node);
+    }
+  }
+  for (std::int32_t node = 0; node < std::ssize(periodicity.images); ++node) {
+    const auto found = claimed_images.find(periodicity.image(node));
+    if (found != claimed_images.end() && claim(node))
+      claims[found->second.first].push_back({node, mesh.points[found->second.second]});
+  }
+  if (mesh.part) take_owners_claims(mesh, claims);
+  return claims;
 }
 
 /// Appends the points of the ranks after this one, and puts those of the others before. Returns how many those are.
@@ -60,17 +81,17 @@ std::vector<double> times_vector(double scale, const SparseMatrix& matrix, std::
 /// Sorts the values of one piece after another into the three parts of g.
 class Dirichlet::Collector {
  public:
-  Collector(const Mesh& mesh, Index values, const Domain& domain) : mesh_(mesh), domain_(domain), constant_(values) {}
+  Collector(Index values, const Domain& domain) : domain_(domain), constant_(values) {}
 
   /// Collective. A `DirichletSignal` decides for all its points alike, so every rank gets the patches of all.
-  void add(const Datum& value, std::span<const Claim> claims, int components, int component) {
+  void add(const Datum& value, std::span<const Claim> claims, const HeldField& field, int component) {
     const Separation parts = separate(value.formula, space_by_time, domain_);
     Patch rest{parts.rest, {}};
     std::vector<Triplet> shapes;  // With a column for each product.
     std::vector<double> is_used(parts.products.size());
     for (const auto& [node, point] : claims) {
-      require_sign(value, value.formula(domain_.time.least, point), Sign::any, mesh_, point, domain_.time.least);
-      const std::int32_t row = node * components + component;
+      require_sign(value, value.formula(domain_.time.least, point), Sign::any, field.mesh, point, domain_.time.least);
+      const std::int32_t row = field.layout.value(node, component);
       for (std::int32_t k = 0; k < std::ssize(parts.products); ++k) {
         const double shape = parts.products[k][0](0, point);
         if (const Formula& history = parts.products[k][1]; history.is_number()) {
@@ -82,15 +103,15 @@ class Dirichlet::Collector {
       }
       if (!rest.formula.is(0)) rest.points.push_back(point);
     }
-    space_of(mesh_).max(is_used);
+    space_of(field.mesh).max(is_used);
     std::vector<std::int32_t> columns;
     for (std::size_t k = 0; k < is_used.size(); ++k)
       columns.push_back(is_used[k] > 0 ? histories_.index_of(parts.products[k][1]) : 0);
     for (const Triplet& shape : shapes) separated_.push_back({shape.row, columns[shape.column], shape.value});
 
     if (rest.formula.is(0)) return;
-    auto column = static_cast<std::int32_t>(points_ + add_points_of_all_ranks(space_of(mesh_), rest.points));
-    for (const Claim& claim : claims) nodal_.push_back({claim.node * components + component, column++, 1});
+    auto column = static_cast<std::int32_t>(points_ + add_points_of_all_ranks(space_of(field.mesh), rest.points));
+    for (const Claim& claim : claims) nodal_.push_back({field.layout.value(claim.node, component), column++, 1});
     points_ += std::ssize(rest.points);
     if (!rest.points.empty()) patches_.push_back(std::move(rest));
   }
@@ -107,7 +128,6 @@ class Dirichlet::Collector {
   }
 
  private:
-  const Mesh& mesh_;
   const Domain& domain_;
   std::vector<double> constant_;
   FormulaList histories_;
@@ -117,39 +137,22 @@ class Dirichlet::Collector {
   std::vector<Triplet> nodal_;
 };
 
-Dirichlet::Dirichlet(const Mesh& mesh, std::span<const Piecewise> values, const Domain& domain,
-                     const Periodicity& periodicity, std::span<const std::int32_t> extra_nodes,
-                     const FreeDirections& directions) {
-  const int components = static_cast<int>(values.size());
-  Numbering numbering{components, std::vector<std::int32_t>(mesh.size() * components + extra_nodes.size()), {}};
-  Collector collector(mesh, numbering.values(), domain);
-  for (int component = 0; component < components; ++component) {
-    const auto claim = [&](std::int32_t node) {
-      return std::exchange(numbering.row_of[node * components + component], Numbering::fixed) != Numbering::fixed;
-    };
-    const Piecewise& pieces = values[component];
-    std::vector<std::vector<Claim>> claims(pieces.size());
-    std::map<std::int32_t, std::pair<Index, std::int32_t>> claimed_images;  // With the piece and the node.
-    for (Index k = std::ssize(pieces) - 1; k >= 0; --k) {
-      for (const std::int32_t node : mesh.blocks[pieces[k].block].nodes) {
-        if (!claim(node)) continue;
-        claims[k].push_back({node, mesh.points[node]});
-        if (!periodicity.images.empty()) claimed_images.try_emplace(periodicity.image(node), k, node);
+Dirichlet::Dirichlet(std::span<const HeldField> fields, Index values, const Domain& domain) {
+  Numbering numbering{std::vector<std::int32_t>(values), {}};
+  Collector collector(values, domain);
+  for (const HeldField& field : fields) {
+    for (int component = 0; component < std::ssize(field.values); ++component) {
+      const Piecewise& pieces = field.values[component];
+      const std::vector<std::vector<Claim>> claims = claim_nodes(field.mesh, pieces, field.periodicity);
+      for (Index k = std::ssize(pieces) - 1; k >= 0; --k) {
+        for (const Claim& claim : claims[k])
+          numbering.row_of[field.layout.value(claim.node, component)] = Numbering::fixed;
+        collector.add(pieces[k].datum, claims[k], field, component);
       }
     }
-    for (std::int32_t node = 0; node < std::ssize(periodicity.images); ++node) {
-      const auto found = claimed_images.find(periodicity.image(node));
-      if (found != claimed_images.end() && claim(node))
-        claims[found->second.first].push_back({node, mesh.points[found->second.second]});
-    }
-    if (mesh.part) take_owners_claims(mesh, claims, numbering);
-    for (Index k = std::ssize(pieces) - 1; k >= 0; --k)
-      collector.add(pieces[k].datum, claims[k], components, component);
   }
   collector.finish(*this);
-  number_unknowns(mesh, numbering);
-  numbering.ties = tie_matrix(numbering, extra_nodes, periodicity, directions);
-  if (mesh.part) label_state(mesh, numbering);
+  number_unknowns(fields, numbering);
   numbering_ = std::make_shared<Numbering>(std::move(numbering));
 }
 

@@ -28,11 +28,9 @@ class Dirichlet {
     Point point;
   };
 
-  /// There is one piecewise value for each component, and at a node the last piece holds. A node without a value takes
-  /// that of a periodic image. Further values at `extra_nodes` follow those of the nodes, and are all free.
-  /// Collective. Throws InputError for a value that is not finite at the start.
-  Dirichlet(const Mesh& mesh, std::span<const Piecewise> values, const Domain& domain, const Periodicity& periodicity,
-            std::span<const std::int32_t> extra_nodes = {}, const FreeDirections& directions = {});
+  /// For fields with so many nodal values. At a node the last piece holds, and a node without a value takes that of a
+  /// periodic image. Collective. Throws InputError for a value that is not finite at the start.
+  Dirichlet(std::span<const HeldField> fields, Index values, const Domain& domain);
 
   [[nodiscard]] const std::shared_ptr<const Numbering>& numbering() const { return numbering_; }
 

@@ -28,11 +28,11 @@ HWY_INLINE void for_shape(const Kernel& kernel) {
     case 1:
       return kernel.template operator()<0, 1>();
     case 2:
-      if (kernel.tables.is_linear) return kernel.template operator()<3, 2>();
+      if (kernel.tables.is_linear && nodes == 3) return kernel.template operator()<3, 2>();
       if (nodes == 4) return kernel.template operator()<4, 2>();
       return nodes == 6 ? kernel.template operator()<6, 2>() : kernel.template operator()<0, 2>();
     default:
-      if (kernel.tables.is_linear) return kernel.template operator()<4, 3>();
+      if (kernel.tables.is_linear && nodes == 4) return kernel.template operator()<4, 3>();
       return nodes == 8 ? kernel.template operator()<8, 3>() : kernel.template operator()<0, 3>();
   }
 }
@@ -263,9 +263,11 @@ ElementTables::ElementTables(const Mesh& mesh, const Term& term, bool with_gradi
   for (int q = 0; q < points; ++q) {
     const auto at_node = [&](int degree) { return lagrange_basis(block.shape, degree, block.reference().nodes[q]); };
     append_basis(term.is_lumped ? at_node(mesh.degree) : element.basis(q), dimension, basis);
-    append_basis(term.is_lumped ? at_node(1) : element.corner_basis(q), dimension, corner_basis);
+    const int other = 3 - mesh.degree;
+    append_basis(term.is_lumped ? at_node(other) : lagrange_basis(block.shape, other, element.reference_point(q)),
+                 dimension, other_basis);
   }
-  for (Shapes* shapes : {&basis, &corner_basis}) shapes->size = std::ssize(shapes->trial);
+  for (Shapes* shapes : {&basis, &other_basis}) shapes->size = std::ssize(shapes->trial);
   weights.reserve(elements * points);
   for (Index k = 0; k < elements; ++k) {
     tests.move_to(term.element(k));

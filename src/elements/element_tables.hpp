@@ -46,7 +46,7 @@ struct ElementTables {
   int points = 0;
   int dimension = 0;  ///< Of gradients; 0 without them.
   Shapes basis;
-  Shapes corner_basis;
+  Shapes other_basis;            ///< Of the degree that the mesh has not.
   Shapes facing_basis;           ///< Of the twin of facing fragments.
   std::vector<double> weights;   ///< For each element and point.
   std::vector<double> inverses;  ///< ∂ξₐ/∂x_d, likewise.

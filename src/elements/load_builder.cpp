@@ -35,8 +35,8 @@ Signal sum_of_loads(std::vector<Load> terms) {
   };
 }
 
-LoadBuilder::LoadBuilder(const Mesh& mesh, std::shared_ptr<const Numbering> numbering, const Domain& domain)
-    : mesh_(mesh), numbering_(std::move(numbering)), domain_(domain), moments_(mesh.size()) {}
+LoadBuilder::LoadBuilder(const Mesh& mesh, std::shared_ptr<const FieldRows> equations, const Domain& domain)
+    : mesh_(mesh), equations_(std::move(equations)), domain_(domain), moments_(mesh.size()) {}
 
 void LoadBuilder::add_density(const Piece& density, int component) {
   Separation parts = separate(density.datum.formula, space_by_time, domain_);
@@ -60,9 +60,9 @@ void LoadBuilder::add_column(const Piece& shape, int component, const Formula& h
   for (const std::int32_t node : mesh_.blocks[shape.block].nodes) {
     const double moment = std::exchange(moments_[node], 0);
     if (moment == 0) continue;
-    const std::int32_t value = node * numbering_->components + component;
-    nodal_.products.back().moments.push_back({value, moment});
-    const std::int32_t row = numbering_->row_of[value];
+    const std::int32_t value = node * equations_->components + component;
+    nodal_.products.back().moments.push_back({equations_->first + value, moment});
+    const std::int32_t row = equations_->row_of[value];
     if (row == Numbering::fixed) continue;
     if (!column) column = histories_.index_of(history);
     columns_.push_back({row, *column, moment});
@@ -79,10 +79,10 @@ void LoadBuilder::add_constant(std::span<const double> vector) {
 std::vector<Load> LoadBuilder::loads() const {
   std::vector<Load> result;
   if (const std::vector<Formula>& histories = histories_.formulas(); !histories.empty()) {
-    result.push_back({from_triplets(numbering_->unknowns(), std::ssize(histories), columns_), make_signal(histories)});
+    result.push_back({from_triplets(equations_->rows, std::ssize(histories), columns_), make_signal(histories)});
   }
   if (!products_.empty()) {
-    ProductLoad signal(mesh_, numbering_);
+    ProductLoad signal(mesh_, equations_);
     for (const Product& product : products_) signal.add(product.factors, product.component);
     result.push_back({std::nullopt, std::move(signal)});
   }
@@ -95,9 +95,9 @@ std::vector<Load> LoadBuilder::loads() const {
 
 /// A load that reaches few equations, as a flux does, has a signal for those alone and a matrix that places them.
 Load LoadBuilder::general_load() const {
-  const Index unknowns = numbering_->unknowns();
+  const Index unknowns = equations_->rows;
   const auto row_of = [&](const NodalLoad::Rest& rest, std::int32_t node) {
-    return numbering_->row_of[node * numbering_->components + rest.component];
+    return equations_->row_of[node * equations_->components + rest.component];
   };
   std::vector<std::int32_t> entry_of(unknowns, Numbering::fixed);
   std::vector<Triplet> placement;

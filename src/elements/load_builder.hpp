@@ -45,7 +45,7 @@ struct NodalLoad {
 /// a column times a signal; on a box, a ProductLoad; or else a QuadratureLoad. What is zero gives no load.
 class LoadBuilder {
  public:
-  LoadBuilder(const Mesh& mesh, std::shared_ptr<const Numbering> numbering, const Domain& domain);
+  LoadBuilder(const Mesh& mesh, std::shared_ptr<const FieldRows> equations, const Domain& domain);
 
   /// Adds ∫ density · φᵢ to the equations of one component.
   void add_density(const Piece& density, int component);
@@ -67,7 +67,7 @@ class LoadBuilder {
   [[nodiscard]] Load general_load() const;
 
   const Mesh& mesh_;
-  std::shared_ptr<const Numbering> numbering_;
+  std::shared_ptr<const FieldRows> equations_;
   Domain domain_;
   FormulaList histories_;
   std::vector<Triplet> columns_;

@@ -75,6 +75,10 @@ std::vector<NodeWeight> probe_weights(const Mesh& mesh, const Probe& probe, int 
   return probe.at ? point_weights(mesh, probe, *probe.at, degree) : mean_weights(mesh, probe, degree);
 }
 
+bool holds_point(const Mesh& mesh, const Point& point) {
+  return distance_from_mesh(mesh, point, locate(mesh, point)) <= slack;
+}
+
 double probe_measure(const Mesh& mesh, const Probe& probe) {
   double measure = 0;
   for (const int block : probe.blocks) measure += block_measure(mesh, block);

@@ -56,8 +56,9 @@ namespace parakutta {
 
 HWY_EXPORT(write_line);
 
-ProductLoad::ProductLoad(const Mesh& box, std::shared_ptr<const Numbering> numbering)
-    : numbering_(std::move(numbering)), products_(numbering_->components) {
+ProductLoad::ProductLoad(const Mesh& box, std::shared_ptr<const FieldRows> equations)
+    : equations_(std::move(equations)), products_(equations_->components) {
+  has_other_rows_ = std::ranges::count_if(equations_->row_of, [](Index row) { return row >= 0; }) < equations_->rows;
   std::vector<Mesh> lines;
   for (int d = 0; d < box.dimension; ++d) nodes_[d] = lines.emplace_back(box_line(box, d)).size();
   lines_ = std::make_shared<std::vector<Mesh>>(std::move(lines));
@@ -78,10 +79,10 @@ void ProductLoad::add(const std::array<Formula, 3>& factors, int component) {
 void ProductLoad::operator()(const StepBatch& steps, Panel values) {
   const FlushDenormals flush;
   const int stages = steps.tableau.stages();
-  const int components = numbering_->components;
+  const int components = equations_->components;
   const int width = values.width;
   PARAKUTTA_ASSERT(width == lane_group || width == max_lanes);
-  if (components > 1) fill_zero(values);  // For the pressures, and components without a product.
+  if (components > 1 || has_other_rows_) fill_zero(values);  // For other fields, and components without a product.
   for (int component = 0; component < components; ++component) {
     std::vector<Product>& products = products_[component];
     if (products.empty()) continue;
@@ -100,7 +101,7 @@ void ProductLoad::operator()(const StepBatch& steps, Panel values) {
           const double* g = row(1, line % nodes_[1]);
           std::transform(g, g + width, row(2, line / nodes_[1]), &across_[k * width], std::multiplies());
         }
-        const std::int32_t* rows = &numbering_->row_of[line * nodes_[0] * components + component];
+        const std::int32_t* rows = &equations_->row_of[line * nodes_[0] * components + component];
         HWY_DYNAMIC_DISPATCH(write_line)
         (along_, across_.data(), rows, components, nodes_[0], values.part(stage, stages));
       }

@@ -15,7 +15,7 @@ namespace parakutta {
 /// so the integral for node (i, j, k) is Fᵢ Gⱼ Hₖ, with each factor a load on a line of cells.
 class ProductLoad {
  public:
-  ProductLoad(const Mesh& box, std::shared_ptr<const Numbering> numbering);
+  ProductLoad(const Mesh& box, std::shared_ptr<const FieldRows> equations);
 
   void add(const std::array<Formula, 3>& factors, int component);
 
@@ -30,10 +30,11 @@ class ProductLoad {
 
   std::shared_ptr<const std::vector<Mesh>> lines_;  // Along each direction of the box.
   std::array<Index, 3> nodes_{1, 1, 1};
-  std::shared_ptr<const Numbering> numbering_;
+  std::shared_ptr<const FieldRows> equations_;
   std::vector<std::vector<Product>> products_;  // For each component.
   std::vector<const double*> along_;            // For each product, F.
   std::vector<double> across_;                  // For each product, Gⱼ Hₖ in every lane.
+  bool has_other_rows_ = false;
 };
 
 }  // namespace parakutta

@@ -8,6 +8,7 @@
 
 #include "base/assert.hpp"
 #include "formula/derivative.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -33,6 +34,27 @@ bool is_polynomial(const Formula& f) {
 
 }  // namespace
 
+void keep_owned(const Mesh& mesh, const FieldLayout& field, std::span<double> values) {
+  for (Index node = 0; mesh.part && node < mesh.size(); ++node) {
+    if (!owns(mesh, node) && field.has_node(node)) std::fill_n(&values[field.value(node)], field.components, 0);
+  }
+}
+
+std::vector<double> gather_field(const Mesh& mesh, const FieldLayout& field, std::span<const double> values) {
+  std::vector<std::vector<double>> columns(field.components + 1,
+                                           std::vector<double>(mesh.size()));  // The last flags the nodes.
+  for (Index node = 0; node < mesh.size(); ++node) {
+    for (int c = 0; c <= field.components && field.has_node(node); ++c)
+      columns[c][node] = c < field.components ? values[field.value(node, c)] : 1;
+  }
+  for (std::vector<double>& column : columns) column = gather_nodal(mesh, std::move(column));
+  std::vector<double> whole;
+  for (std::size_t node = 0; node < columns.back().size(); ++node) {
+    for (int c = 0; c < field.components && columns.back()[node] > 0; ++c) whole.push_back(columns[c][node]);
+  }
+  return whole;
+}
+
 Fields& Fields::add(const Mesh& mesh, std::string name, int components, bool on_corners) {
   FieldLayout& field = list.emplace_back(FieldLayout{std::move(name), components, values});
   if (on_corners) field.index_of.assign(mesh.size(), -1);
@@ -53,6 +75,7 @@ Fields& Fields::add(const Mesh& mesh, std::string name, int components, bool on_
 
 const FieldLayout& Fields::operator[](std::string_view name) const {
   if (derived && derived->layout.name == name) return derived->layout;
+  if (foreign && foreign->name == name) return *foreign;
   const auto found = std::ranges::find(list, name, &FieldLayout::name);
   PARAKUTTA_ASSERT(found != list.end());
   return *found;
@@ -72,6 +95,27 @@ void require_sign(const Datum& coefficient, double value, Sign sign, const Mesh&
                                std::isnan(value) ? "not a number" : fmt::format("{:.6g}", value),
                                at ? " at " + mesh.show(*at) : "", t ? fmt::format(" when t = {:.6g}", *t) : "",
                                requirements[static_cast<int>(sign)]));
+}
+
+int Term::degree_of(const Mesh& mesh, const Fields& fields, const Argument& argument) {
+  const FieldLayout& field = fields[argument.field];
+  return argument.is_on_corners || field.is_on_corners() ? 1 : field.degree > 0 ? field.degree : mesh.degree;
+}
+
+std::vector<std::int32_t> Term::values_of(const Mesh& mesh, const Fields& fields, const Argument& argument) const {
+  const FieldLayout& field = fields[argument.field];
+  const ElementBlock& side = mesh.blocks[argument.is_across ? mesh.blocks[block].twin.value() : block];
+  const int nodes = side.reference().node_count(degree_of(mesh, fields, argument));
+  const std::span<const std::int32_t> listed = field.is_on_elements() ? field.on_elements.at(block) : side.nodes;
+  const int each = field.is_derived() ? 1 : field.is_on_elements() ? nodes : side.element_size();
+  std::vector<std::int32_t> values;
+  for (Index k = 0, count = size(mesh); k < count; ++k) {
+    for (int i = 0; i < nodes; ++i) {
+      const std::int32_t node = listed[element(k) * each + std::min(i, each - 1)];
+      values.push_back(node < 0 ? 0 : field.value(node, argument.component));
+    }
+  }
+  return values;
 }
 
 std::vector<Point> Term::points(const Mesh& mesh) const {

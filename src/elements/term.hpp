@@ -25,10 +25,13 @@ struct FieldLayout {
   std::vector<std::int32_t> corners = {};
   std::vector<std::int32_t> index_of = {};
 
-  /// Only of a field that is constant on each element of some blocks: for each of those, its position.
+  /// Only of a field that does not lie at the nodes of this mesh: for each element of some blocks, the positions of its
+  /// nodes of `degree`, or of its one value for degree 0. A negative one stands for a value that does not matter.
   std::map<int, std::vector<std::int32_t>> on_elements = {};
+  int degree = 0;
 
   [[nodiscard]] bool is_on_elements() const { return !on_elements.empty(); }
+  [[nodiscard]] bool is_derived() const { return is_on_elements() && degree == 0; }
   [[nodiscard]] bool is_on_corners() const { return !index_of.empty(); }
   [[nodiscard]] bool has_node(Index node) const { return index_of.empty() || index_of[node] >= 0; }
   [[nodiscard]] std::int32_t value(Index node, int component = 0) const {
@@ -36,13 +39,20 @@ struct FieldLayout {
   }
 };
 
+/// Given all nodal values, sets those of the field's ghosts to zero.
+void keep_owned(const Mesh& mesh, const FieldLayout& field, std::span<double> values);
+
+/// Given those, the root gets the field's values on the whole mesh. Collective.
+std::vector<double> gather_field(const Mesh& mesh, const FieldLayout& field, std::span<const double> values);
+
 struct DerivedField;
 
 /// The fields on a mesh, whose nodal values follow one another.
 struct Fields {
   std::vector<FieldLayout> list;
-  Index values = 0;
-  std::shared_ptr<const DerivedField> derived = {};  ///< Its values follow these, and are no unknowns.
+  Index values = 0;  ///< Where they end. Those of another mesh may come before or after.
+  std::shared_ptr<const DerivedField> derived = {};  ///< Its values follow all others, and are no unknowns.
+  std::optional<FieldLayout> foreign = {};  ///< An unknown of another mesh on the same cells. Its terms are not linear.
 
   Fields& add(const Mesh& mesh, std::string name, int components = 1, bool on_corners = false);
   [[nodiscard]] const FieldLayout& operator[](std::string_view name) const;
@@ -101,6 +111,7 @@ struct Term {
     int component = 0;
     bool is_across = false;      ///< Whether it is taken on the other side of a contact.
     bool is_integrated = false;  ///< Whether `antiderivative` is applied to its nodal values. At most one is.
+    bool is_on_corners = false;  ///< Whether it is interpolated between the corners alone.
 
     bool operator==(const Argument&) const = default;
   };
@@ -135,6 +146,10 @@ struct Term {
     return elements ? std::ssize(*elements) : mesh.blocks[block].size();
   }
   [[nodiscard]] Index element(Index k) const { return elements ? (*elements)[k] : k; }
+  /// The degree of an argument's basis, and its nodal values, element by element.
+  [[nodiscard]] static int degree_of(const Mesh& mesh, const Fields& fields, const Argument& argument);
+  [[nodiscard]] std::vector<std::int32_t> values_of(const Mesh& mesh, const Fields& fields,
+                                                    const Argument& argument) const;
   /// Where the form is taken, element by element.
   [[nodiscard]] std::vector<Point> points(const Mesh& mesh) const;
 
@@ -154,6 +169,16 @@ struct DerivedField {
   /// Overwrites the first lanes of those integrals with the field. It is safe from several threads.
   std::function<void(Panel values, int lanes, int threads)> derive;
 };
+
+/// What a Jacobian has: all derivatives, or only those of each component of a field by itself.
+enum class Couplings : std::uint8_t { all, within_components };
+
+/// Whether it has those of a test function's equation by a trial function.
+inline bool are_coupled(const Fields& fields, Couplings couplings, const Term::Argument& test,
+                        const Term::Argument& trial) {
+  return couplings == Couplings::all ? !fields[trial.field].is_derived()
+                                     : test.field == trial.field && test.component == trial.component;
+}
 
 /// The same terms on some elements alone. Those that have none of them are left out.
 std::vector<Term> on_elements(std::span<const Term> terms, std::span<const ElementPlace> elements);

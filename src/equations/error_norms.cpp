@@ -32,7 +32,7 @@ class FieldError {
   ConstPanel exact() { return exact_.view(); }
 
   /// Rounding may leave a semidefinite form just below zero; a NaN stays.
-  LaneValues squared_norm(const Communicator& space = {}) {
+  LaneValues squared_norm(const Communicator& space) {
     multiply(*form_, error_.view(), exact_.view());
     LaneValues squares = dot(error_.view(), exact_.view(), space);
     for (double& square : squares) square = square < 0 ? 0 : square;
@@ -58,12 +58,20 @@ Functionals norms_of_nodal_values(int count, const Dirichlet& dirichlet, Measure
           }};
 }
 
-void remove_mean(std::span<const double> weights, Panel error) {
-  if (weights.empty()) return;
+/// Without the rows of ghosts. They are those of the nodes, or of these corners.
+std::shared_ptr<const SparseMatrix> owned_form(const Mesh& mesh, SparseMatrix form,
+                                               std::span<const std::int32_t> corners = {}) {
+  if (mesh.part)
+    keep_entries(form, [&](Index row, Index /*column*/) { return owns(mesh, corners.empty() ? row : corners[row]); });
+  return std::make_shared<SparseMatrix>(std::move(form));
+}
+
+void remove_mean(std::span<const double> weights, const Communicator& space, Panel error) {
   LaneValues mean{};
   for (Index i = 0; i < error.rows; ++i) {
     for (int lane = 0; lane < error.width; ++lane) mean[lane] += weights[i] * error(i, lane);
   }
+  space.sum(mean);
   for (Index i = 0; i < error.rows; ++i) {
     for (int lane = 0; lane < error.width; ++lane) error(i, lane) -= mean[lane];
   }
@@ -73,12 +81,7 @@ void remove_mean(std::span<const double> weights, Panel error) {
 
 void add_heat_errors(const Mesh& mesh, const Formula& exact, const Dirichlet& dirichlet, const SparseMatrix& pattern,
                      Model& model) {
-  SparseMatrix mass = mass_matrix(mesh, pattern);
-  for (Index node = 0; node < mesh.size(); ++node) {
-    if (!owns(mesh, node))
-      std::fill(mass.value.begin() + mass.row_start[node], mass.value.begin() + mass.row_start[node + 1], 0);
-  }
-  FieldError field({exact, mesh.points}, 0, 1, std::make_shared<SparseMatrix>(std::move(mass)));
+  FieldError field({exact, mesh.points}, 0, 1, owned_form(mesh, mass_matrix(mesh, pattern)));
   const auto measure = [field, space = space_of(mesh)](std::span<const double> times, ConstPanel values,
                                                        Panel norms) mutable {
     const ConstPanel error = field.differences(times, values);
@@ -99,8 +102,7 @@ void add_heat_errors(const Mesh& mesh, const Formula& exact, const Dirichlet& di
       norms(2, lane) = std::sqrt(squares[lane]);
     }
   };
-  model.error_names = {"scaled_max", "max", "l2"};
-  model.problem.error_norms = norms_of_nodal_values(3, dirichlet, measure);
+  model.add_error_norms({"scaled_max", "max", "l2"}, norms_of_nodal_values(3, dirichlet, measure));
 }
 
 void add_flow_errors(const Mesh& mesh, const Stokes& stokes, const Dirichlet& dirichlet, const SparseMatrix& pattern,
@@ -108,36 +110,41 @@ void add_flow_errors(const Mesh& mesh, const Stokes& stokes, const Dirichlet& di
   struct Share {
     FieldError field;
     int norm = 0;
-    std::vector<double> mean_weights;
+    std::optional<std::vector<double>> mean_weights;
   };
   std::vector<Share> shares;
+  std::vector<std::string> names;
   int count = 0;
   if (!stokes.exact_velocity.empty()) {
-    const auto laplacian = std::make_shared<SparseMatrix>(laplace_matrix(mesh, pattern));
+    const auto laplacian = owned_form(mesh, laplace_matrix(mesh, pattern));
+    const Index first = pressures.first - mesh.size() * mesh.dimension;
     for (int c = 0; c < mesh.dimension; ++c)
-      shares.push_back({{{stokes.exact_velocity[c], mesh.points}, c, mesh.dimension, laplacian}, count, {}});
+      shares.push_back({{{stokes.exact_velocity[c], mesh.points}, first + c, mesh.dimension, laplacian}, count, {}});
     ++count;
-    model.error_names.emplace_back("velocity_h1");
+    names.emplace_back("velocity_h1");
   }
   if (stokes.exact_pressure) {
     Patch exact{*stokes.exact_pressure, {}};
     for (const std::int32_t node : pressures.corners) exact.points.push_back(mesh.points[node]);
-    const auto mass = std::make_shared<SparseMatrix>(mass_matrix(mesh, pattern, true));
-    shares.push_back({{exact, pressures.first, 1, mass}, count++, pressures.mean_weights});
-    model.error_names.emplace_back("pressure_l2");
+    const auto mass = owned_form(mesh, mass_matrix(mesh, pattern, true), pressures.corners);
+    shares.push_back({{exact, pressures.first, 1, mass}, count++, {}});
+    if (pressures.is_enclosed) shares.back().mean_weights = pressures.mean_weights;
+    names.emplace_back("pressure_l2");
   }
   if (count == 0) return;
-  const auto measure = [shares](std::span<const double> times, ConstPanel values, Panel norms) mutable {
+  const auto measure = [shares, space = space_of(mesh)](std::span<const double> times, ConstPanel values,
+                                                        Panel norms) mutable {
     fill_zero(norms);
     for (Share& share : shares) {
-      remove_mean(share.mean_weights, share.field.differences(times, values));
-      const LaneValues squares = share.field.squared_norm();
+      const Panel error = share.field.differences(times, values);
+      if (share.mean_weights) remove_mean(*share.mean_weights, space, error);
+      const LaneValues squares = share.field.squared_norm(space);
       for (int lane = 0; lane < norms.width; ++lane) {
         norms(share.norm, lane) = std::hypot(norms(share.norm, lane), std::sqrt(squares[lane]));
       }
     }
   };
-  model.problem.error_norms = norms_of_nodal_values(count, dirichlet, measure);
+  model.add_error_norms(names, norms_of_nodal_values(count, dirichlet, measure));
 }
 
 }  // namespace parakutta

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "equations/carrying_flow.hpp"
 #include "equations/net_flux.hpp"
 #include "mesh/adjacency.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -39,11 +41,31 @@ Formula traction(const Mesh& mesh, operand::Functions v, operand::Functions w) {
   return transposed_slope(mesh, v, w) - outward(mesh, w) * divergence(mesh, v);
 }
 
-/// Its arguments are the components of the velocity, and then the pressure if the form has it.
+Formula laplacian(const Mesh& mesh) {
+  return sum_over(mesh, [&](int c) { return operand::gradient_product(mesh.dimension, c); });
+}
+
+/// (∇v + ∇vᵀ) : ∇w
+Formula strain_product(const Mesh& mesh) {
+  return laplacian(mesh) + sum_over(mesh, [&](int c) {
+           return sum_over(mesh, [&](int d) { return trial.slope(d, c) * test.slope(c, d); });
+         });
+}
+
+Formula open_side_form(const Mesh& mesh) {
+  return transposed_slope(mesh, test, trial) - transposed_slope(mesh, trial, test);
+}
+
+/// Its arguments are the components of the velocity, and then the pressure if the form has it, or u if the coefficient
+/// has.
 Term flow_term(const Mesh& mesh, int block, const Formula& form, const Datum& coefficient = {1, ""}) {
   Term term{block, {}, form, coefficient};
   for (int d = 0; d < mesh.dimension; ++d) term.arguments.push_back({"velocity", d});
   if (form.depends_on(trial.part(mesh.dimension, 0))) term.arguments.push_back({"pressure"});
+  if (coefficient.formula.depends_on(variable::u)) {
+    term.coefficient.formula = Substitution(variable::u, trial.value(mesh.dimension))(coefficient.formula);
+    term.arguments.push_back({"u"});
+  }
   if (form.depends_on(operand::vector(0))) term.vector = unit_normal;
   return term;
 }
@@ -64,11 +86,8 @@ Term convection(const Mesh& mesh, int block, double viscosity) {
     return (carried + 0.5 * div * trial.value(c)) * test.value(c);
   });
   Term term = flow_term(mesh, block, transport + gamma * div * divergence(mesh, test));
-  term.vector = [dimension = mesh.dimension, degree = mesh.degree](const ElementMap& cell, Index /*e*/, int /*q*/) {
-    double measure = 0;
-    for (int q = 0; q < cell.size(); ++q) measure += cell.weight(q);
-    const double spacing = std::pow(measure, 1.0 / dimension) / degree;
-    return Point{spacing * spacing / 4};
+  term.vector = [&mesh](const ElementMap& cell, Index /*e*/, int /*q*/) {
+    return Point{std::pow(node_spacing(mesh, cell) / 2, 2)};
   };
   return term;
 }
@@ -92,28 +111,29 @@ bool are_outlets(const Mesh& mesh, const Stokes& stokes, std::span<const int> op
   }
   const std::vector<NetFlux> fluxes = net_fluxes(mesh, stokes.value, time);
   if (!fluxes.empty()) return std::ranges::all_of(fluxes, [](const NetFlux& flux) { return flux.outward < 0; });
-  return std::ranges::all_of(normals, [&](const Point& normal) { return dot(normal, normals[0]) > parallel_cosine; });
+  Point sum{};
+  for (const Point& normal : normals) sum = moved(sum, normal, 1);
+  space_of(mesh).sum(sum);
+  return space_of(mesh).all(std::ranges::all_of(
+      normals, [&](const Point& normal) { return dot(normal, sum) > parallel_cosine * length(sum); }));
 }
 
 }  // namespace
 
-Fields flow_fields(const Mesh& mesh) {
-  return Fields().add(mesh, "velocity", mesh.dimension).add(mesh, "pressure", 1, true);
+Fields flow_fields(const Mesh& mesh, Index first) {
+  return Fields{{}, first}.add(mesh, "velocity", mesh.dimension).add(mesh, "pressure", 1, true);
 }
 
-std::vector<Term> flow_terms(const Mesh& mesh, const Stokes& stokes, double viscosity, Bounds time) {
+std::vector<Term> flow_terms(const Mesh& mesh, const Stokes& stokes, double viscosity, Bounds time, double least) {
   const int p = mesh.dimension;
   const Formula momentum = sum_over(mesh, [](int c) { return trial.value(c) * test.value(c); });
-  const Formula laplacian = sum_over(mesh, [&](int c) { return operand::gradient_product(mesh.dimension, c); });
-  const Formula transposed = sum_over(
-      mesh, [&](int c) { return sum_over(mesh, [&](int d) { return trial.slope(d, c) * test.slope(c, d); }); });
   const Formula constraint = -(trial.value(p) * divergence(mesh, test) + test.value(p) * divergence(mesh, trial));
   std::vector<Term> terms;
   for (const Piece& piece : stokes.viscosity) {
     terms.emplace_back(flow_term(mesh, piece.block, momentum)).is_storage = true;
-    terms.push_back(flow_term(mesh, piece.block, viscosity * laplacian + constraint));
+    terms.push_back(flow_term(mesh, piece.block, viscosity * laplacian(mesh) + constraint));
     const Datum above_least = piece.with(piece.datum.formula - viscosity).datum;
-    if (!above_least.formula.is(0)) terms.push_back(flow_term(mesh, piece.block, laplacian + transposed, above_least));
+    if (!above_least.formula.is(0)) terms.push_back(flow_term(mesh, piece.block, strain_product(mesh), above_least));
   }
   for (int d = 0; d < mesh.dimension; ++d) {
     for (const Piece& source : stokes.source[d])
@@ -123,8 +143,32 @@ std::vector<Term> flow_terms(const Mesh& mesh, const Stokes& stokes, double visc
   }
   for (const std::vector<Term>& more :
        {open_side_stress(mesh, stokes, viscosity, stokes.open_blocks(mesh)), slip_terms(mesh, viscosity, stokes.slip),
-        stokes.has_inertia ? inertia_terms(mesh, stokes, viscosity, time) : std::vector<Term>()}) {
+        stokes.has_inertia ? inertia_terms(mesh, stokes, std::max(viscosity, least), time) : std::vector<Term>()}) {
     terms.insert(terms.end(), more.begin(), more.end());
+  }
+  return terms;
+}
+
+std::vector<Term> thermal_viscosity_terms(const Mesh& mesh, const Stokes& stokes, const Piecewise& typical) {
+  std::vector<Term> terms;
+  for (std::size_t k = 0; k < typical.size(); ++k) {
+    const auto& [block, viscosity, unused] = stokes.viscosity[k];
+    if (!viscosity.formula.depends_on(variable::u)) continue;
+    const Formula is_positive{Operation::less, {0, viscosity.formula}};
+    const Datum excess{{Operation::choose, {is_positive, viscosity.formula - typical[k].datum.formula, NAN}},
+                       viscosity.origin};
+    Substitution at_u(variable::u, trial.value(mesh.dimension));
+    terms.emplace_back(flow_term(mesh, block, strain_product(mesh), excess)).limits = {
+        {{at_u(viscosity.formula), viscosity.origin},
+         at_u(is_positive),
+         trial.value(mesh.dimension),
+         "must be positive"}};
+    for (const int side : stokes.open_blocks(mesh)) {
+      terms.emplace_back(flow_term(mesh, side, open_side_form(mesh), excess)).vector =
+          [cells = cells_behind(mesh, {&side, 1}), own = block](const ElementMap& facet, Index e, int q) {
+            return cells[e].block == own ? unit_normal(facet, e, q) : Point{};
+          };
+    }
   }
   return terms;
 }
@@ -134,8 +178,7 @@ std::vector<Term> open_side_stress(const Mesh& mesh, const Stokes& stokes, doubl
                                    std::span<const int> blocks) {
   if (std::ranges::all_of(stokes.viscosity, [&](const Piece& piece) { return piece.datum.formula.is(viscosity); }))
     return {};
-  std::vector<Term> terms =
-      on_blocks(mesh, blocks, transposed_slope(mesh, test, trial) - transposed_slope(mesh, trial, test));
+  std::vector<Term> terms = on_blocks(mesh, blocks, open_side_form(mesh));
   const auto cells = std::make_shared<std::vector<ElementPlace>>(cells_behind(mesh, blocks));
   Index first = 0;
   for (Term& term : terms) {

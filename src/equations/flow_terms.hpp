@@ -7,15 +7,18 @@ namespace parakutta {
 // The terms of a flow. v is the velocity, w its test function, and ν₀ = `viscosity` the least of the viscosity ν.
 
 /// "velocity" at all nodes, and "pressure" at the corners.
-Fields flow_fields(const Mesh& mesh);
+Fields flow_fields(const Mesh& mesh, Index first = 0);
 
 /// All terms of a flow. The viscous ones are
 ///
 ///     ∫ ν₀ ∇v : ∇w  +  ∫ (ν − ν₀) (∇v + ∇vᵀ) : ∇w  +  `open_side_stress`.
 ///
 /// As ∇·∇vᵀ = ∇(∇·v) = 0, their sum is the weak form of −∇·(ν (∇v + ∇vᵀ)), and it tends to the Laplacian as ν tends to
-/// a constant.
-std::vector<Term> flow_terms(const Mesh& mesh, const Stokes& stokes, double viscosity, Bounds time);
+/// a constant. ν must not depend on u. If it will, ν₀ is 0, and `least` is the least of ν for `inertia_terms`.
+std::vector<Term> flow_terms(const Mesh& mesh, const Stokes& stokes, double viscosity, Bounds time, double least = 0);
+
+/// What a viscosity that depends on u adds to those terms for a `typical` one.
+std::vector<Term> thermal_viscosity_terms(const Mesh& mesh, const Stokes& stokes, const Piecewise& typical);
 
 /// ∫ (ν − ν₀) ((∇ₛwᵀn) · v − (∇ₛvᵀn) · w) over some open sides, with ∇ₛ along the facets.
 ///

@@ -8,6 +8,7 @@
 #include "algebra/kernels.hpp"
 #include "elements/assembly.hpp"
 #include "elements/trial_times.hpp"
+#include "equations/equation.hpp"
 #include "equations/error_norms.hpp"
 #include "equations/heat_flux.hpp"
 #include "equations/heat_terms.hpp"
@@ -17,6 +18,7 @@
 #include "equations/readings/heat_readings.hpp"
 #include "equations/readings/probe_kind.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/location.hpp"
 #include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
@@ -88,34 +90,104 @@ void require_bounded_values(const Mesh& mesh, const Heat& heat, const Domain& do
   }
 }
 
-void give_bounds(const Mesh& mesh, const Heat& heat, const NodalSystem& system, const Numbering& numbering,
-                 Problem& problem) {
-  const double size = max_abs(as_const_panel(problem.initial), numbering.space())[0];
-  for (const std::int32_t node : std::span(numbering.free).first(numbering.owned())) {
-    if (const double u = system.initial(node); is_beyond(heat.bounds, u, size))
-      refuse_beyond_bounds(heat, "the initial u", u, mesh.show(mesh.points[node]));
-  }
-  const Bounds kept = numbering.owned() > 0 ? heat.bounds : Bounds();  // An idle unknown has none.
-  for (double& u : problem.initial) u = std::clamp(u, kept.least, kept.most);
-  problem.bounds = {std::vector(problem.initial.size(), kept.least), std::vector(problem.initial.size(), kept.most)};
+/// How many entries of the state are temperatures. They come first.
+Index count_temperatures(const Mesh& mesh, const Numbering& numbering, const Problem& problem) {
+  const auto places = std::span(numbering.places).first(std::min(numbering.places.size(), problem.initial.size()));
+  return std::ranges::count_if(places, [&](Index value) { return value >= 0 && value < mesh.size(); });
 }
 
-void add_readings(Heat heat, const HeatTerms& terms, double missing_heat, const Assembled& parts, Model& model) {
-  heat.supply = terms.supply;
-  std::vector<Reading> readings;
-  std::vector<std::vector<NodeWeight>> temperatures;
-  for (const Probe& probe : heat.probes) {
-    const Reading& reading = readings.emplace_back(probe.kind->read_heat(probe, heat, parts));
-    const bool is_temperature = probe.kind->output == ProbeKind::Output::temperature && !probe.of;
-    temperatures.push_back(is_temperature ? reading.products[0].weights : std::vector<NodeWeight>());
+void give_bounds(const Heat& heat, const NodalSystem& system, const Numbering& numbering, Problem& problem) {
+  const Mesh& mesh = system.mesh;
+  const double size = max_abs(as_const_panel(problem.initial), numbering.space())[0];
+  for (const std::int32_t node : numbering.differential()) {
+    if (node < mesh.size() && is_beyond(heat.bounds, system.initial(node), size))
+      refuse_beyond_bounds(heat, "the initial u", system.initial(node), mesh.show(mesh.points[node]));
   }
-  Readout(std::move(readings), parts.dirichlet, parts.domain.time.least, heat.from_steady).give_to(model.problem);
-  model.energy = std::make_shared<EnergyAccount>(heat, parts, missing_heat);
-  if (heat.velocity.empty() && parts.domain.time.least == parts.domain.time.most) return;  // Nothing to blame.
-  model.maximum_principle =
-      std::make_shared<MaximumPrinciple>(parts.mesh, terms.frozen, *parts.dirichlet.numbering(),
-                                         matrix_of(temperatures, parts.mesh.size()), parts.domain.time);
+  for (Index i = 0, count = count_temperatures(mesh, numbering, problem); i < std::ssize(problem.initial); ++i) {
+    const Bounds kept = i < count ? heat.bounds : Bounds();
+    problem.initial[i] = std::clamp(problem.initial[i], kept.least, kept.most);
+    problem.bounds.lowest.push_back(kept.least);
+    problem.bounds.highest.push_back(kept.most);
+  }
 }
+
+class HeatEquation final : public Equation {
+ public:
+  HeatEquation(const Mesh& mesh, const Heat& heat, const Domain& domain, int threads)
+      : mesh_(mesh),
+        heat_(heat),
+        domain_(domain),
+        terms_(mesh, heat, domain.time, threads),
+        pattern_(node_pattern(mesh)),
+        system_(mesh, terms_.fields, terms_.list, pattern_, domain),
+        regional_(mesh, heat, terms_, domain.time.least) {
+    for (const TensorPiece& piece : heat.anisotropic) require_semidefinite(mesh, piece, domain.time);
+    system_.initial = [this](std::int32_t node) {
+      if (!regional_.values.empty()) return regional_.values[node];
+      return heat_.earlier ? heat_.earlier->values[node]
+                           : initial_value(mesh_, heat_.initial, node, domain_.time.least);
+    };
+  }
+
+  [[nodiscard]] std::vector<HeldField> held_fields() const override {
+    return {{mesh_, system_.fields.list[0], {&heat_.value, 1}, heat_.periodicity}};
+  }
+  [[nodiscard]] NodalSystem& system() override { return system_; }
+
+  void complete(const Dirichlet& dirichlet, Model& model, std::vector<PlacedReading>& readings) override {
+    Problem& problem = model.problem;
+    if (!heat_.origin_of_bounds.empty()) {
+      require_bounded_values(mesh_, heat_, domain_);
+      give_bounds(heat_, system_, *dirichlet.numbering(), problem);
+    }
+    if (problem.nonlinear) problem.nonlinear->jump = terms_.jump;
+    if (problem.nonlinear && terms_.fields.derived) {
+      problem.nonlinear->remote_scale = std::abs(heat_.radiation.absolute_zero);
+      problem.nonlinear->radiating_unknowns = count_temperatures(mesh_, *dirichlet.numbering(), problem);
+    }
+    if (terms_.may_run_away) problem.properties.is_dissipative = false;
+    add_readings({mesh_, system_, dirichlet, heat_.periodicity, model, domain_}, model, readings);
+    if (heat_.exact) add_heat_errors(mesh_, *heat_.exact, dirichlet, pattern_, model);
+    model.description = terms_.description;
+    model.flux = HeatFlux(mesh_, heat_);
+    model.notices = terms_.inlets.notices;
+    if (terms_.upwinding.turning_cells() > 0) model.notices.push_back(terms_.upwinding.notice());
+    const auto u = [count = mesh_.size()](std::span<const double> all) {
+      return std::vector(all.begin(), all.begin() + count);
+    };
+    model.add_fields(
+        [u](std::span<const double> values) {
+          return std::vector<Field>{{"u", 1, u(values)}};
+        },
+        [u, nodes = mesh_.part ? nodes_of(mesh_) : nullptr](std::span<const double> values) {
+          return nodes ? gather_nodal(*nodes, u(values)) : u(values);
+        });
+  }
+
+ private:
+  void add_readings(const Assembled& parts, Model& model, std::vector<PlacedReading>& readings) const {
+    Heat heat = heat_;
+    heat.supply = terms_.supply;
+    std::vector<std::vector<NodeWeight>> temperatures;
+    for (const Probe& probe : heat.probes) {
+      readings.push_back({probe.output, probe.kind->read_heat(probe, heat, parts)});
+      const bool is_temperature = probe.kind->output == ProbeKind::Output::temperature && !probe.of;
+      temperatures.push_back(is_temperature ? readings.back().reading.products[0].weights : std::vector<NodeWeight>());
+    }
+    model.energy = std::make_shared<EnergyAccount>(heat, parts, regional_.missing);
+    if (heat.velocity.empty() && domain_.time.least == domain_.time.most) return;  // Nothing to blame.
+    model.maximum_principle = std::make_shared<MaximumPrinciple>(mesh_, terms_.frozen, *parts.dirichlet.numbering(),
+                                                                 matrix_of(temperatures, mesh_.size()), domain_.time);
+  }
+
+  const Mesh& mesh_;
+  const Heat& heat_;
+  Domain domain_;
+  HeatTerms terms_;
+  SparseMatrix pattern_;
+  NodalSystem system_;
+  InitialHeat regional_;
+};
 
 }  // namespace
 
@@ -158,9 +230,10 @@ Tensor Heat::conductivity_of(int block) const {
   return {scalar, scalar, scalar, 0, 0, 0};
 }
 
-Point Heat::velocity_at(int block, double t, const Point& point) const {
+Point Heat::velocity_at(const Mesh& mesh, ElementPlace cell, double t, const Point& point) const {
+  if (is_fluid(cell.block)) return flow->at(mesh, cell, pull_back(mesh, cell, point).at);
   Point v{};
-  for (std::size_t d = 0; d < velocity.size(); ++d) v[d] = item_of(velocity[d], block)->datum.formula(t, point);
+  for (std::size_t d = 0; d < velocity.size(); ++d) v[d] = item_of(velocity[d], cell.block)->datum.formula(t, point);
   return v;
 }
 
@@ -183,43 +256,13 @@ std::string Heat::advice_to_lump(const Mesh& mesh) const {
   return mesh.degree == 1 ? ", or set heat.lumped = true" : ", or set heat.lumped = true with mesh.degree = 1";
 }
 
+std::unique_ptr<Equation> make_heat_equation(const Mesh& mesh, const Heat& heat, const Domain& domain, int threads) {
+  return std::make_unique<HeatEquation>(mesh, heat, domain, threads);
+}
+
 Model assemble_heat(const Mesh& mesh, const Heat& heat, Bounds time, int threads) {
   const Domain domain{mesh.extent(), time};
-  const Dirichlet dirichlet(mesh, {&heat.value, 1}, domain, heat.periodicity);
-  const HeatTerms terms(mesh, heat, time, threads);
-  const SparseMatrix pattern = node_pattern(mesh);
-  NodalSystem system(mesh, terms.fields, terms.list, pattern, domain);
-  for (const TensorPiece& piece : heat.anisotropic) require_semidefinite(mesh, piece, time);
-  const InitialHeat regional(mesh, heat, terms, time.least);
-  system.initial = [&](std::int32_t node) {
-    if (!regional.values.empty()) return regional.values[node];
-    return heat.earlier ? heat.earlier->values[node] : initial_value(mesh, heat.initial, node, time.least);
-  };
-
-  Model model = eliminate_dirichlet(mesh, system, dirichlet, domain);
-  finish_state(*dirichlet.numbering(), model.problem);
-  if (!heat.origin_of_bounds.empty()) {
-    require_bounded_values(mesh, heat, domain);
-    give_bounds(mesh, heat, system, *dirichlet.numbering(), model.problem);
-  }
-  add_nonlinear_terms(mesh, pattern, dirichlet, heat.from_steady ? std::optional(time.least) : std::nullopt, system,
-                      model);
-  if (std::optional<NonlinearTerm>& term = model.problem.nonlinear) {
-    term->jump = terms.jump;
-    if (terms.fields.derived) term->remote_scale = std::abs(heat.radiation.absolute_zero);
-  }
-  add_readings(heat, terms, regional.missing, {mesh, system, dirichlet, heat.periodicity, model, domain}, model);
-  model.problem.properties = {
-      .is_dissipative = !terms.may_run_away, .is_diffusive_field = true, .lists_all_corners = true};
-  if (heat.exact) add_heat_errors(mesh, *heat.exact, dirichlet, pattern, model);
-  model.description = terms.description;
-  model.flux = HeatFlux(mesh, heat);
-  model.notices = terms.inlets.notices;
-  if (terms.upwinding.turning_cells() > 0) model.notices.push_back(terms.upwinding.notice());
-  model.fields = [](std::span<const double> values) {
-    return std::vector<Field>{{"u", 1, {values.begin(), values.end()}}};
-  };
-  return model;
+  return assemble_model(std::array{make_heat_equation(mesh, heat, domain, threads).get()}, domain, heat.from_steady);
 }
 
 }  // namespace parakutta

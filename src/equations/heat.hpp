@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "elements/probe.hpp"
+#include "equations/carrying_flow.hpp"
 #include "equations/cavities.hpp"
 #include "equations/exchange_laws.hpp"
 #include "equations/model.hpp"
@@ -43,10 +44,11 @@ struct Heat {
   Piecewise conductivity;                ///< On the blocks of cells where it is a scalar.
   std::vector<TensorPiece> anisotropic;  ///< The conductivity on the others.
   std::vector<Piecewise> velocity;       ///< For each direction, on the blocks of `capacity` in their order; or empty.
-  Piecewise supply;                      ///< The source on cells, the flux on facets, and the power at points.
-  Piecewise value;                       ///< At a node, the last piece holds.
-  Piecewise inflow;                      ///< On exterior facets: the temperature of what a stream brings in.
-  Piecewise conductance;                 ///< On twins: the flux between them is this times the jump of u.
+  std::shared_ptr<const CarryingFlow> flow;  ///< If there is one, the velocity in its cells is its `component`.
+  Piecewise supply;                          ///< The source on cells, the flux on facets, and the power at points.
+  Piecewise value;                           ///< At a node, the last piece holds.
+  Piecewise inflow;                          ///< On exterior facets: the temperature of what a stream brings in.
+  Piecewise conductance;                     ///< On twins: the flux between them is this times the jump of u.
   std::vector<std::optional<Datum>> joints;  ///< The conductance of each `Joint` of the mesh, or none for a tie.
   std::vector<Melting> melting;
   std::vector<Exchange> exchanges;  ///< Films and radiation.
@@ -67,7 +69,8 @@ struct Heat {
   /// That of a block of cells in `capacity`.
   [[nodiscard]] std::size_t position_of(int block) const { return item_of(capacity, block) - capacity.data(); }
   [[nodiscard]] Tensor conductivity_of(int block) const;
-  [[nodiscard]] Point velocity_at(int block, double t, const Point& point) const;
+  [[nodiscard]] bool is_fluid(int block) const { return flow && flow->fills(block); }
+  [[nodiscard]] Point velocity_at(const Mesh& mesh, ElementPlace cell, double t, const Point& point) const;
   /// The same with the capacity that each block has while it melts, for estimates.
   [[nodiscard]] Heat with_apparent_capacity() const;
   /// Null where `earlier` holds.
@@ -79,6 +82,10 @@ struct Heat {
   /// The values, inflows and ambients.
   [[nodiscard]] Piecewise surroundings() const;
 };
+
+class Equation;
+
+std::unique_ptr<Equation> make_heat_equation(const Mesh& mesh, const Heat& heat, const Domain& domain, int threads);
 
 /// The state is u at the nodes without a value, once for those that are periodic images. Where the time is one instant,
 /// the outputs are those of a steady state. Collective; throws InputError.

@@ -30,14 +30,6 @@ Formula only_if(const Formula& condition, const Formula& value) {
   return {Operation::choose, {condition, value, std::numeric_limits<double>::quiet_NaN()}};
 }
 
-/// The initial temperature in one element of the block.
-double typical_temperature(const Mesh& mesh, const Heat& heat, int block, double start) {
-  const Datum* initial = heat.initial_of(block);
-  if (initial == nullptr) return heat.earlier->typical[block];
-  const double value = initial->formula(start, middle_of(mesh, block).centre);
-  return std::isfinite(value) ? value : 0;  // The nodes are judged later.
-}
-
 /// Of the values and the ambients, or zero if there are none.
 double mean_of_surroundings(const Mesh& mesh, const Heat& heat, double t) {
   const Piecewise given = heat.surroundings();
@@ -117,6 +109,9 @@ class HeatTermWriter {
       const Datum& inflow = inlet.inflow.datum;
       const Formula carried = inlet.flux_of(terms_.frozen.capacity[inlet.cells].datum.formula);
       add(inlet.inflow.block, {carried, inflow.origin}, (u_ - inflow.formula) * w_, Sign::not_negative);
+    }
+    for (Term& term : terms_.list) {
+      if (heat_.flow) heat_.flow->supply(mesh_, term);
     }
     std::ranges::copy(terms_.upwinding.terms(), std::back_inserter(terms_.list));
   }
@@ -292,6 +287,16 @@ class HeatTermWriter {
     const int block = heat_.capacity[i].block;
     const Datum& capacity = terms_.frozen.capacity[i].datum;
     as_storage(add(block, capacity, u_ * w_, Sign::positive));
+    if (heat_.is_fluid(block)) {
+      const Tensor k = terms_.frozen.conductivity_of(block);
+      const auto source = std::ranges::find(heat_.supply, block, &Piece::block);
+      const CarryingFlow::Material material{capacity,
+                                            (k[0] + k[1] + (mesh_.dimension == 3 ? k[2] : 0)) / mesh_.dimension,
+                                            source == heat_.supply.end() ? 0 : source->datum.formula};
+      std::ranges::copy(heat_.flow->convection(mesh_, block, material, terms_.upwinding.test_on(block)),
+                        std::back_inserter(terms_.list));
+      return;
+    }
     for (int d = 0; d < std::ssize(heat_.velocity); ++d) {
       const Datum& speed = heat_.velocity[d][i].datum;
       if (!speed.formula.is(0)) add(block, {capacity.formula * speed.formula, speed.origin}, trial.slope(0, d) * w_);
@@ -481,6 +486,13 @@ double block_integral(const Mesh& mesh, int block, const Formula& formula, doubl
 
 }  // namespace
 
+double typical_temperature(const Mesh& mesh, const Heat& heat, int block, double start) {
+  const Datum* initial = heat.initial_of(block);
+  if (initial == nullptr) return heat.earlier->typical[block];
+  const double value = initial->formula(start, middle_of(mesh, block).centre);
+  return std::isfinite(value) ? value : 0;  // The nodes are judged later.
+}
+
 HeatTerms::HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time, int threads)
     : frozen(freeze(mesh, heat, time)),
       upwinding(mesh, frozen.with_apparent_capacity(), time),
@@ -488,7 +500,13 @@ HeatTerms::HeatTerms(const Mesh& mesh, const Heat& heat, Bounds time, int thread
       supply(heat.supply) {
   const auto typical = [&](int block) { return typical_temperature(mesh, heat, block, time.least); };
   Irradiation irradiation(mesh, heat.cavities, heat.symmetry, heat.radiation, time.least, typical, threads);
-  fields.add(mesh, "u").derived = irradiation.field;
+  fields.add(mesh, "u");
+  if (heat.flow && !heat.flow->is_known) fields.foreign = heat.flow->layout;
+  if (irradiation.field) {
+    DerivedField derived = *irradiation.field;
+    derived.layout.first = fields.foreign ? heat.flow->values : fields.values;
+    fields.derived = std::make_shared<DerivedField>(std::move(derived));
+  }
   description = std::move(irradiation.description);
   HeatTermWriter(mesh, heat, time, *this).write();
 }

@@ -39,4 +39,7 @@ struct HeatTerms {
 /// a body that only radiation holds, that at which it radiates what it is supplied with.
 double steady_guess(const Mesh& mesh, const Heat& heat, double t);
 
+/// The initial temperature in one element of the block.
+double typical_temperature(const Mesh& mesh, const Heat& heat, int block, double start);
+
 }  // namespace parakutta

@@ -62,11 +62,11 @@ Sides survey_sides(const Mesh& mesh, const Heat& heat, std::span<const double> t
     for (std::int32_t e = 0; e < mesh.blocks[b].size(); ++e, ++cell) {
       SideFacet facet{*cell, centre_of(mesh, {b, e}), outward_normal(mesh, {b, e}, *cell, middle)};
       for (const double t : times) {
-        const Point v = heat.velocity_at(cell->block, t, facet.centre);
+        const Point v = heat.velocity_at(mesh, *cell, t, facet.centre);
         if (!(-dot(v, facet.normal) > facet.speed)) continue;
         facet.t = t;
         facet.speed = -dot(v, facet.normal);
-        const Point inside = heat.velocity_at(cell->block, t, centre_of(mesh, *cell));  // On a wall v is only rounding.
+        const Point inside = heat.velocity_at(mesh, *cell, t, centre_of(mesh, *cell));  // On a wall v is only rounding.
         facet.is_steep = facet.speed > glancing * std::max(length(v), length(inside));
       }
       facets.push_back(facet);
@@ -85,8 +85,10 @@ std::optional<Point> first_point(const Mesh& mesh, const std::optional<Point>& l
 }
 
 /// A formula of position that has the value `of(element, point)` at the quadrature points of a block, or a number if
-/// all ranks have but one. It is a table along a line that is oblique enough to tell the points apart.
-Formula through_points(const Mesh& mesh, int block, const std::function<double(const ElementMap&, Index, int)>& of) {
+/// all ranks have but one. It is a table along a line that is oblique enough to tell the points apart. Rounding is
+/// judged against their size plus `least_size`.
+Formula through_points(const Mesh& mesh, int block, const std::function<double(const ElementMap&, Index, int)>& of,
+                       double least_size = 1) {
   constexpr double rounding = 1e-9;
   constexpr double far = std::numeric_limits<float>::max();
   const Formula along = Formula::of_variable(variable::x) + 0.7548776662466927 * Formula::of_variable(variable::y) +
@@ -102,7 +104,7 @@ Formula through_points(const Mesh& mesh, int block, const std::function<double(c
     }
   }
   range = {space_of(mesh).min(range.least), space_of(mesh).max(range.most)};
-  if (range.most - range.least <= rounding) return range.least;
+  if (range.most - range.least <= rounding * std::min(magnitude(range).most + least_size, 1.0)) return range.least;
   PiecewiseLinear rows(1);
   for (const auto& [place, value] : values) rows.add_row(place, {&value, 1});
   return {std::make_shared<Table>("", std::move(rows), false), along};
@@ -130,6 +132,15 @@ void add_inlets(const Mesh& mesh, const Heat& heat, int block, std::span<const S
       inward = inward - heat.velocity[d][i].datum.formula * normal[d];
     if (inward.is(0)) continue;
     const int cells = heat.capacity[i].block;
+    if (heat.is_fluid(cells) && heat.flow->is_known) {
+      inward = through_points(
+          mesh, block,
+          [&](const ElementMap& map, Index e, int q) {
+            return -dot(heat.flow->at(mesh, {block, static_cast<std::int32_t>(e)}, map.reference_point(q)),
+                        unit_normal(map, e, q));
+          },
+          0);
+    }
     const Formula is_inside = through_points(mesh, block, [&](const ElementMap& /*map*/, Index e, int /*q*/) {
       return facets[e].cell.block == cells && is_chosen(facets[e]) ? 1.0 : 0.0;
     });
@@ -218,11 +229,13 @@ std::optional<Point> held_wall(const Mesh& mesh, const Heat& heat, const Sides& 
     for (Index k = 0; k < std::ssize(block.nodes); ++k) {
       if (!inlet.contains(block.nodes[k])) continue;
       const SideFacet& facet = *inlet[block.nodes[k]];
-      const Point centre = centre_of(mesh, {b, static_cast<std::int32_t>(k / block.element_size())});
+      const ElementPlace cell{b, static_cast<std::int32_t>(k / block.element_size())};
+      const Point centre = centre_of(mesh, cell);
       const auto conductivity = [&](int cells, const Point& at) {
         return conductivity_along(heat.conductivity_of(cells), facet.normal, facet.t, at);
       };
-      if (std::ranges::all_of(times, [&](double t) { return heat.velocity_at(b, t, centre) == Point{}; }) &&
+      if (!heat.is_fluid(b) &&
+          std::ranges::all_of(times, [&](double t) { return heat.velocity_at(mesh, cell, t, centre) == Point{}; }) &&
           conductivity(b, centre) > conductivity(facet.cell.block, facet.centre) / 2)
         return mesh.points[block.nodes[k]];
     }
@@ -247,7 +260,7 @@ Inlets::Inlets(const Mesh& mesh, const Heat& heat, Bounds time) {
     const bool is_entered = std::ranges::any_of(blocks, [&](int b) {
       return std::ranges::any_of(sides[b], [](const SideFacet& facet) { return facet.speed > 0; });
     });
-    if (!space_of(mesh).any(is_entered) && !space_of(mesh).is_stand_in())
+    if (!space_of(mesh).any(is_entered) && !space_of(mesh).is_stand_in() && !(heat.flow && heat.flow->has_only_sides))
       notices.push_back(origin + " has no effect, since no stream enters there. See to the velocity and its sign");
   }
   if (heat.velocity.empty()) return;

@@ -135,7 +135,7 @@ std::vector<Term> JointTerms::convection() const {
     for (std::size_t d = 0; d < frozen_.velocity.size(); ++d)
       carried[d] = frozen_.capacity[cells].datum.formula * frozen_.velocity[d][cells].datum.formula;
     const Formula outward = carried[0] * v[0] + carried[1] * v[1] + carried[2] * v[2];
-    if (outward.is(0)) continue;
+    if (outward.is(0) || frozen_.is_fluid(frozen_.capacity[cells].block)) continue;  // For a flow it is a wall.
     if (outward.depends_on(variable::t)) {
       terms.push_back(across(block, Formula(Operation::max, {-outward, 0}) * jump(trial) * test.value(),
                              [](const ElementMap& map, Index /*e*/, int q) { return normal_at(map, q); }));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "algebra/halo.hpp"
 #include "equations/readings/probe_kind.hpp"
 #include "mesh/adjacency.hpp"
 #include "mesh/bounding_box.hpp"
@@ -59,20 +60,14 @@ MaximumPrinciple::MaximumPrinciple(const Mesh& mesh, const Heat& heat, const Num
     : possible_(possible_temperatures(mesh, heat, time)),
       heat_(heat.with_apparent_capacity()),
       is_steady_(time.least == time.most),
-      state_nodes_(numbering.free.begin(), numbering.free.begin() + numbering.owned()),
+      state_nodes_(numbering.places),
       lowest_{unbounded},
       highest_{-unbounded},
       least_output_(lowest_),
       most_output_(highest_) {
   heat_.earlier.reset();
-  if (numbering.ties) {
-    Index entries = 0;
-    for (Index i = 0; i < numbering.owned(); ++i) {
-      state_nodes_[numbering.ties->column[i]] = numbering.free[i];
-      entries = std::max<Index>(entries, numbering.ties->column[i] + 1);
-    }
-    state_nodes_.resize(entries);
-  }
+  if (numbering.halo) state_nodes_.resize(numbering.halo->owned());
+  std::erase_if(state_nodes_, [&](Index value) { return value >= mesh.size(); });  // Those of a flow come last.
   for (Index i = 0; i < output.rows; ++i) {
     const auto first = output.value.begin();
     output_nodes_.push_back(
@@ -94,12 +89,11 @@ void MaximumPrinciple::watch_state(double t, std::span<const double> state) {
 
 void MaximumPrinciple::watch_outputs(double t, std::span<const double> outputs) {
   for (std::size_t i = 0; i < output_nodes_.size(); ++i) {
-    watch({outputs[i], t, output_nodes_[i]});
+    const double value = outputs[heat_.flow ? heat_.probes[i].output : i];
+    watch({value, t, output_nodes_[i]});
     const ProbeKind::Output kind = heat_.probes[i].kind->output;
-    if (kind == ProbeKind::Output::least_temperature && outputs[i] < least_output_.value)
-      least_output_ = {outputs[i], t};
-    if (kind == ProbeKind::Output::largest_temperature && outputs[i] > most_output_.value)
-      most_output_ = {outputs[i], t};
+    if (kind == ProbeKind::Output::least_temperature && value < least_output_.value) least_output_ = {value, t};
+    if (kind == ProbeKind::Output::largest_temperature && value > most_output_.value) most_output_ = {value, t};
   }
 }
 
@@ -113,7 +107,7 @@ std::array<double, 2> MaximumPrinciple::coarseness(const Mesh& mesh, const Sight
       const BoundingBox box(mesh.points, block.element(element));
       const double spacing = box.width(box.widest()) / mesh.degree;
       const Point centre = centre_of(mesh, {b, element});
-      const double speed = length(heat_.velocity_at(b, sighting.t, centre));
+      const double speed = length(heat_.velocity_at(mesh, {b, element}, sighting.t, centre));
       for (int d = 0; d < mesh.dimension; ++d) {
         const double slowness = capacity.formula(0, centre) * spacing / heat_.conductivity_of(b)[d](sighting.t, centre);
         largest = {std::max(largest[0], slowness * spacing), std::max(largest[1], slowness * speed / 2)};
@@ -134,7 +128,7 @@ std::optional<Undershoot> MaximumPrinciple::verdict(const Mesh& mesh, std::span<
   const double below = possible_.least - seen.least;
   const double above = seen.most - possible_.most;
   Bounds all = seen;
-  for (const double value : last) all = hull(all, value);
+  for (const double value : last.first(mesh.size())) all = hull(all, value);
   const double most = space.max(all.most);
   const double range = most - space.min(all.least);
   const bool is_low = below > above;

@@ -23,13 +23,21 @@ struct Model {
   std::vector<std::string> error_names;  ///< One for each of its error norms.
   /// All nodal values for a state at a time, in the order of Numbering. Collective.
   std::function<std::vector<double>(double t, std::span<const double> state)> nodal_values;
-  std::function<std::vector<Field>(std::span<const double> nodal_values)> fields;
+  using FieldReader = std::function<std::vector<Field>(std::span<const double> nodal_values)>;
+  using Gatherer = std::function<std::vector<double>(std::span<const double> nodal_values)>;
+  FieldReader fields;
+  Gatherer whole_values;                                ///< Those of the whole mesh, on the root. Collective.
+  std::vector<Index> output_places;                     ///< Ascending: the `Probe::output` of each output.
   std::shared_ptr<MaximumPrinciple> maximum_principle;  ///< Null for an equation that has none.
   std::shared_ptr<EnergyAccount> energy;                ///< Likewise.
   std::function<Field(const Mesh& mesh, double t, std::span<const double> u)> flux;  ///< Of heat. Collective.
   std::vector<std::int32_t> regions;  ///< For snapshots: a number for each block.
   std::vector<std::string> description;
   std::vector<std::string> notices;
+
+  /// These go after those that it has.
+  void add_fields(FieldReader more, Gatherer their_values);
+  void add_error_norms(const std::vector<std::string>& names, Functionals norms);
 };
 
 /// All nodal values, as an earlier run has left them.
@@ -41,7 +49,10 @@ struct EarlierValues {
 
   /// For u, whose values the root has: checks their count, finds those two, and leaves each rank the values at its own
   /// nodes and ghosts. Collective.
-  void deal_out(const Mesh& mesh);
+  /// Those of a flow with so many values may follow them.
+  void deal_out(const Mesh& mesh, Index flow_values = 0);
+  /// Likewise for the velocity of a flow with so many values, before which those of heat may come.
+  void deal_out_velocity(const Mesh& mesh, Index flow_values, Index heat_values);
   /// Throws InputError unless they are so many. `content` says what they should be.
   void require_count(Index count, std::string_view content) const;
 };
@@ -49,15 +60,7 @@ struct EarlierValues {
 /// Throws InputError if it is not finite.
 double initial_value(const Mesh& mesh, const Datum& initial, std::int32_t node, double start);
 
-/// The model for the unknowns, not yet tied, and without outputs, error norms and fields. It finds the system's `load`.
-Model eliminate_dirichlet(const Mesh& mesh, NodalSystem& system, const Dirichlet& dirichlet, const Domain& domain);
-
-/// Turns that problem into one for the state: it is tied, and on a part gets its halo. Collective.
-void finish_state(const Numbering& numbering, Problem& problem);
-
-/// Adds H and N, if there are any, to the system and to its model, which is tied by now. `pattern` is that of the
-/// nodes, and `at_rest` the time of a steady start.
-void add_nonlinear_terms(const Mesh& mesh, const SparseMatrix& pattern, const Dirichlet& dirichlet,
-                         std::optional<double> at_rest, NodalSystem& system, Model& model);
+/// The nodes of a mesh without its elements, for what outlives it.
+std::shared_ptr<const Mesh> nodes_of(const Mesh& mesh);
 
 }  // namespace parakutta

@@ -5,12 +5,14 @@
 #include <algorithm>
 #include <cmath>
 
+#include <numeric>
 #include "algebra/kernels.hpp"
 #include "elements/load_builder.hpp"
 #include "elements/scratch_panel.hpp"
 #include "elements/trial_times.hpp"
 #include "formula/sampler.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
@@ -24,6 +26,7 @@ class BlockFlux {
     ElementMap facet(mesh, block);
     std::vector<Point> points;
     for (Index e = 0; e < block.size(); ++e) {
+      if (!counts(mesh, block.element(e))) continue;
       facet.move_to(e);
       const std::size_t first = points.size();
       for (const std::int32_t node : facet.nodes()) points.push_back(mesh.points[node]);
@@ -87,10 +90,11 @@ std::vector<NetFlux> net_fluxes(const Mesh& mesh, std::span<const Piecewise> val
       variables |= component[piece].datum.formula.variables();
     }
     if (at_rest || !mesh.blocks[value[0][piece].block].is_in(Mesh::exterior)) continue;
-    points += blocks.emplace_back(mesh, value, piece).size();
+    points +=
+        static_cast<Index>(space_of(mesh).sum(static_cast<double>(blocks.emplace_back(mesh, value, piece).size())));
     if (origin.empty()) origin = value[0][piece].datum.origin;
   }
-  if (blocks.empty()) return {};
+  if (blocks.empty() || space_of(mesh).is_stand_in()) return {};
 
   std::vector<NetFlux> fluxes;
   const std::vector<double> trials = trial_times(time, variables, points);
@@ -99,6 +103,8 @@ std::vector<NetFlux> net_fluxes(const Mesh& mesh, std::span<const Piecewise> val
     LaneValues flux{};
     LaneValues error_bound{};
     for (BlockFlux& block : blocks) block.add(times, flux, error_bound);
+    space_of(mesh).sum(flux);
+    space_of(mesh).sum(error_bound);
     for (int lane = 0; lane < lane_group; ++lane) {
       if (std::abs(flux[lane]) > error_bound[lane]) fluxes.push_back({times[lane], flux[lane], origin});
     }
@@ -116,28 +122,30 @@ void require_no_net_flux(const Mesh& mesh, std::span<const Piecewise> value, Bou
       origin, std::abs(outward), outward > 0 ? "out of" : "into", t));
 }
 
-void project_out_net_flux(std::span<const double> shares, std::vector<Load>& loads) {
+void project_out_net_flux(std::span<const double> shares, const Communicator& space, std::span<double> constant,
+                          std::vector<Load>& loads) {
+  const Index first = std::ssize(constant) - std::ssize(shares);
+  const double left = space.sum(std::reduce(constant.begin() + first, constant.end()));
+  std::vector<Triplet> spread;
+  for (Index k = 0; k < std::ssize(shares); ++k) {
+    constant[first + k] -= left * shares[k];
+    spread.push_back({static_cast<std::int32_t>(first + k), 0, -shares[k]});
+  }
   for (std::size_t i = 0, count = loads.size(); i < count; ++i) {
-    if (!loads[i].matrix) continue;
-    const SparseMatrix& matrix = *loads[i].matrix;
-    const Index first = matrix.rows - std::ssize(shares);
-    std::vector<Triplet> terms;
+    const SparseMatrix& matrix = loads[i].matrix.value();
+    std::vector<double> net(matrix.columns);
     std::vector<double> gross(matrix.columns);
     for (Index k = matrix.row_start[first]; k < matrix.entries(); ++k) {
-      terms.push_back({0, matrix.column[k], matrix.value[k]});
+      net[matrix.column[k]] += matrix.value[k];
       gross[matrix.column[k]] += std::abs(matrix.value[k]);
     }
-    const SparseMatrix net = from_triplets(1, matrix.columns, terms);
-    bool is_rounding = true;
-    for (Index k = 0; k < net.entries(); ++k) {
-      is_rounding = is_rounding && std::abs(net.value[k]) <= 1e-14 * gross[net.column[k]];
-    }
-    if (is_rounding) continue;
-
-    terms.clear();
-    for (Index k = 0; k < std::ssize(shares); ++k)
-      terms.push_back({static_cast<std::int32_t>(first + k), 0, -shares[k]});
-    loads.push_back({from_triplets(matrix.rows, 1, terms), sum_of_loads({{net, loads[i].signal}})});
+    space.sum(net);
+    space.sum(gross);
+    if (std::ranges::equal(net, gross, [](double sum, double size) { return std::abs(sum) <= 1e-14 * size; })) continue;
+    std::vector<Triplet> row;
+    for (std::int32_t j = 0; j < matrix.columns; ++j) row.push_back({0, j, net[j]});
+    loads.push_back({from_triplets(matrix.rows, 1, spread),
+                     sum_of_loads({{without_zeros(from_triplets(1, matrix.columns, row)), loads[i].signal}})});
   }
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "base/communicator.hpp"
 #include "elements/piecewise.hpp"
 #include "mesh/mesh.hpp"
 #include "problem/load.hpp"
@@ -24,8 +25,10 @@ std::vector<NetFlux> net_fluxes(const Mesh& mesh, std::span<const Piecewise> val
 /// Throws InputError, with the flux, if there is such a time.
 void require_no_net_flux(const Mesh& mesh, std::span<const Piecewise> value, Bounds time);
 
-/// Adds loads that make the constraint's right-hand side sum to zero. They spread what interpolation has left of the
-/// flux evenly over the domain. The constraint has the last rows, and `shares` is ∫ψᵢ / |Ω| for each.
-void project_out_net_flux(std::span<const double> shares, std::vector<Load>& loads);
+/// Makes the constraint's right-hand side sum to zero, in the constant load of the boundary values and in their varying
+/// ones. What interpolation has left of the flux is spread evenly over the domain. The constraint has the last rows,
+/// and `shares` is ∫ψᵢ / |Ω| for each. Collective, as the others are.
+void project_out_net_flux(std::span<const double> shares, const Communicator& space, std::span<double> constant,
+                          std::vector<Load>& loads);
 
 }  // namespace parakutta

@@ -8,6 +8,7 @@
 #include "elements/assembly.hpp"
 #include "formula/separation.hpp"
 #include "formula/signal.hpp"
+#include "mesh/submesh.hpp"
 
 namespace parakutta {
 namespace {
@@ -21,6 +22,15 @@ Signal signal_at_points(const Formula& formula, std::span<const Point> points) {
     for (int i = 0; i < stages; ++i) {
       sampler.evaluate(std::span(times).subspan(i * values.width, values.width), values.part(i, stages));
     }
+  };
+}
+
+/// For the data that a term has element by element.
+void renumber_elements(const std::shared_ptr<std::vector<std::int32_t>>& kept, Term& term) {
+  if (term.test.upwind) term.test.upwind = std::make_shared<std::vector<Point>>(at_nodes(*term.test.upwind, *kept));
+  if (!term.vector) return;
+  term.vector = [vector = term.vector, kept](const ElementMap& map, Index e, int q) {
+    return vector(map, (*kept)[e], q);
   };
 }
 
@@ -68,23 +78,28 @@ void add_varying_terms(const Mesh& mesh, std::span<const Term> terms, const Doma
 
 }  // namespace
 
-NodalSystem::NodalSystem(const Mesh& mesh, Fields all_fields, std::span<const Term> terms, const SparseMatrix& pattern,
-                         const Domain& domain)
-    : fields(std::move(all_fields)), all_terms(terms.begin(), terms.end()), density(fields.list[0].components) {
+NodalSystem::NodalSystem(const Mesh& its_mesh, Fields all_fields, std::span<const Term> terms,
+                         const SparseMatrix& nodes_pattern, const Domain& domain, Kept kept)
+    : mesh(its_mesh),
+      pattern(nodes_pattern),
+      fields(std::move(all_fields)),
+      all_terms(terms.begin(), terms.end()),
+      density(fields.list[0].components) {
   const bool is_scalar = fields.values == mesh.size();
   const bool allows_varying = is_scalar && std::ranges::all_of(terms, &Term::is_linear);
   std::vector<Term> of_mass;
   std::vector<Term> of_stiffness;
   std::vector<Term> of_varying;
-  for (const Term& term : terms) {
+  for (Term term : terms) {
     PARAKUTTA_ASSERT(!term.elements);
     const bool is_linear = allows_varying || term.is_linear();
     const bool varies = is_linear && varies_in_time(term);
     if (varies) checked_range(mesh, {term.block, term.coefficient}, term.sign, domain.time);
     if (!is_linear || (varies && !allows_varying)) {
-      nonlinear_terms.push_back(term);
+      nonlinear_terms.emplace_back(term).elements = kept.empty() ? nullptr : kept[term.block];
       continue;
     }
+    if (!kept.empty()) renumber_elements(kept[term.block], term);
     PARAKUTTA_ASSERT(!varies || !term.is_storage);
     if (term.form.depends_on(operand::trial.all()))
       (varies ? of_varying : term.is_storage ? of_mass : of_stiffness).push_back(term);
@@ -98,6 +113,14 @@ NodalSystem::NodalSystem(const Mesh& mesh, Fields all_fields, std::span<const Te
   mass = assemble_matrix(mesh, fields, of_mass, pattern);
   stiffness = assemble_matrix(mesh, fields, of_stiffness, pattern);
   add_varying_terms(mesh, of_varying, domain, *this);
+}
+
+LoadBuilder NodalSystem::loads(const Numbering& numbering, const Domain& domain) const {
+  LoadBuilder result(mesh, std::make_shared<FieldRows>(numbering, fields.list[0], mesh.size()), domain);
+  for (int component = 0; component < std::ssize(density); ++component) {
+    for (const Piece& piece : density[component]) result.add_density(piece, component);
+  }
+  return result;
 }
 
 }  // namespace parakutta

@@ -4,7 +4,8 @@
 
 namespace parakutta {
 
-Pressures::Pressures(const Mesh& mesh, const Fields& fields, bool enclosed) : FieldLayout(fields["pressure"]) {
+Pressures::Pressures(const Mesh& mesh, const Fields& fields, bool enclosed)
+    : FieldLayout(fields["pressure"]), is_enclosed(enclosed) {
   if (!enclosed) return;
   mean_weights.resize(size());
   for (const auto& [node, weight] : probe_weights(mesh, {mesh.origin, std::nullopt, mesh.cell_blocks()}, 1))

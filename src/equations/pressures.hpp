@@ -11,7 +11,8 @@ namespace parakutta {
 struct Pressures : FieldLayout {
   Pressures(const Mesh& mesh, const Fields& fields, bool enclosed);
 
-  std::vector<double> mean_weights;  ///< ∫ψᵢ / |Ω| if the flow is enclosed, and otherwise empty.
+  bool is_enclosed;
+  std::vector<double> mean_weights;  ///< Then ∫ψᵢ / |Ω|, or 0 for a ghost. Otherwise it is empty.
 
   [[nodiscard]] Index size() const { return std::ssize(corners); }
 };

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 
 namespace parakutta {
 namespace {
@@ -32,6 +33,27 @@ std::vector<Point> directions_along(std::span<const Point> normals, int dimensio
     tangents.push_back(basis.emplace_back(unit_vector(longest)));
   }
   return tangents;
+}
+
+/// Only the owner of a node has all its facets.
+void take_owners_directions(const Mesh& mesh, const Periodicity& periodicity, FreeDirections& directions) {
+  constexpr int width = 7;  // One more than their count, and up to two directions.
+  std::vector<double> numbers(width * mesh.size());
+  const Panel table{numbers.data(), mesh.size(), width};
+  for (std::int32_t node = 0; node < mesh.size(); ++node) {
+    const auto found = directions.find(periodicity.image(node));
+    if (found == directions.end()) continue;
+    double* next = table.row(node);
+    *next++ = static_cast<double>(1 + found->second.size());
+    for (const Point& direction : found->second) next = std::ranges::copy(direction, next).out;
+  }
+  if (!space_of(mesh).is_stand_in()) update_ghosts(mesh, table);
+  for (std::int32_t node = 0; node < mesh.size(); ++node) {
+    if (table(node, 0) == 0) continue;
+    std::vector<Point>& free = directions[periodicity.image(node)];
+    free.resize(static_cast<std::size_t>(table(node, 0)) - 1);
+    for (int k = 0; k < std::ssize(free); ++k) std::copy_n(&table(node, 1 + 3 * k), 3, free[k].begin());
+  }
 }
 
 }  // namespace
@@ -68,6 +90,7 @@ FreeDirections slip_directions(const Mesh& mesh, std::span<const int> blocks, co
     }
   }
   for (auto& [node, directions] : normals) directions = directions_along(directions, mesh.dimension);
+  if (mesh.part && !blocks.empty()) take_owners_directions(mesh, periodicity, normals);
   return normals;
 }
 

@@ -41,14 +41,14 @@ class Stream {
  public:
   Stream(const Mesh& mesh, const Heat& heat, std::size_t piece, Bounds time)
       : mesh_(mesh),
+        heat_(heat),
         block_(heat.capacity[piece].block),
         is_lumped_(heat.is_lumped && time.least < time.most),
         capacity_(heat.capacity[piece].datum.formula),
         conductivity_(heat.conductivity_of(block_)),
         basis_(lagrange_basis(mesh.blocks[block_].shape, 1, mesh.blocks[block_].reference().centre())) {
     Variables variables = variable::none;
-    for (std::size_t d = 0; d < heat.velocity.size(); ++d)
-      variables |= (velocity_[d] = heat.velocity[d][piece].datum.formula).variables();
+    for (const Piecewise& component : heat.velocity) variables |= component[piece].datum.formula.variables();
     for (const Formula& entry : conductivity_) variables |= entry.variables();
     times_ = trial_times(time, variables, 64 * elements_in_whole(mesh, block_));
     if ((variables & variable::t) == 0) times_.resize(1);
@@ -61,7 +61,7 @@ class Stream {
     Upwind worst;
     double when = 0;
     for (const double t : times_) {
-      const Point v = velocity(t, centre);
+      const Point v = heat_.velocity_at(mesh_, {block_, cell}, t, centre);
       if (!std::isnormal(length(v))) continue;
       const Point along = directions.emplace_back(scaled(v, 1 / length(v)));
       const double half_spacing = extent(inverse, along) / (2 * mesh_.degree);
@@ -86,27 +86,23 @@ class Stream {
     return 2 / sum;
   }
 
-  [[nodiscard]] Point velocity(double t, const Point& at) const {
-    return {velocity_[0](t, at), velocity_[1](t, at), velocity_[2](t, at)};
-  }
-
   /// Whether v at some corner of the cell is sizeable, and points far from that at its centre.
   [[nodiscard]] bool swirls(std::int32_t cell, double t, const Point& centre) const {
     constexpr double sizeable = 0.1;
     constexpr double swirling = 0.6;  // A cosine.
-    const Point v = velocity(t, centre);
+    const Point v = heat_.velocity_at(mesh_, {block_, cell}, t, centre);
     return std::ranges::any_of(mesh_.blocks[block_].element(cell).first(basis_.count), [&](std::int32_t node) {
-      const Point w = velocity(t, mesh_.points[node]);
+      const Point w = heat_.velocity_at(mesh_, {block_, cell}, t, mesh_.points[node]);
       return length(w) > sizeable * length(v) && dot(w, v) < swirling * length(w) * length(v);
     });
   }
 
   const Mesh& mesh_;
+  const Heat& heat_;
   int block_;
   bool is_lumped_;
   Formula capacity_;
   Tensor conductivity_;
-  std::array<Formula, 3> velocity_;
   Basis basis_;  // At the centre.
   std::vector<double> times_;
 };
@@ -118,6 +114,7 @@ Upwinding::Upwinding(const Mesh& mesh, const Heat& heat, Bounds time) {
     if (std::ranges::all_of(heat.velocity, [&](const Piecewise& speed) { return speed[piece].datum.formula.is(0); }))
       continue;
     const int block = heat.capacity[piece].block;
+    if (heat.is_fluid(block) && !heat.flow->is_known) continue;
     const Stream stream(mesh, heat, piece, time);
     std::vector<Point> shifts(mesh.blocks[block].size());
     std::array conductivities{shifts, shifts};  // Along the stream, and in all directions.

@@ -58,7 +58,7 @@ struct Shuffled {
   std::optional<Index> high_row = {};
 };
 
-Shuffled shuffle_to_the_end(const SparseMatrix& mass, const SparseMatrix& stiffness, double cancellation) {
+std::vector<DenseEquation> dense_equations(const SparseMatrix& mass, const SparseMatrix& stiffness) {
   const Index n = mass.rows;
   std::vector<DenseEquation> equations(n, {0, std::vector<double>(2 * n), std::vector<double>(2 * n)});
   for (Index i = 0; i < n; ++i) {
@@ -68,6 +68,28 @@ Shuffled shuffle_to_the_end(const SparseMatrix& mass, const SparseMatrix& stiffn
         equations[i].values[offset + matrix->column[k]] = matrix->value[k];
     }
   }
+  return equations;
+}
+
+/// Whether the unknowns without mass are multipliers, and M with their rows and columns of K is regular. The index is
+/// then at most two.
+bool is_regular_saddle_point(const SparseMatrix& mass, SparseMatrix border, double cancellation) {
+  const auto has_mass = [&](Index i) { return mass.row_start[i + 1] > mass.row_start[i]; };
+  if (!std::ranges::all_of(mass.column, has_mass)) return false;
+  for (Index i = 0; i < border.rows; ++i) {
+    const auto row =
+        std::span(border.column).subspan(border.row_start[i], border.row_start[i + 1] - border.row_start[i]);
+    const bool is_pinned = row.size() == 1 && row.front() == i;
+    if (!has_mass(i) && !is_pinned && !std::ranges::all_of(row, has_mass)) return false;
+  }
+  keep_entries(border, [&](Index row, Index column) { return !has_mass(row) || !has_mass(column); });
+  std::vector<DenseEquation> equations = dense_equations(weighted_sum(1, mass, 1, border), border);
+  return shuffle(equations, cancellation) == 0;
+}
+
+Shuffled shuffle_to_the_end(const SparseMatrix& mass, const SparseMatrix& stiffness, double cancellation) {
+  const Index n = mass.rows;
+  std::vector<DenseEquation> equations = dense_equations(mass, stiffness);
   // Each differentiation raises the degree of det(sM + K) by one, and that is at most n unless the pencil is singular.
   std::optional<Index> row;
   for (Index index = 0, degree = 0; degree <= n; ++index) {
@@ -163,6 +185,7 @@ std::optional<Index> find_high_index_by_values(const SparseMatrix& mass, const S
   const std::optional<Index> row = shuffle_to_the_end(mass, stiffness, rounding).high_row;
   if (!row) return row;
   if (const auto shown = find_high_index_by_pattern(mass, stiffness)) return shown;
+  if (is_regular_saddle_point(mass, stiffness, far_from_rounding)) return std::nullopt;
   std::array others{mass, stiffness};
   std::minstd_rand random;
   for (SparseMatrix& other : others) {

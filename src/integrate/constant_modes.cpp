@@ -21,9 +21,9 @@ using Parts = std::vector<std::int32_t>;
 
 /// Of the columns of K, as far as this rank's rows join them. A constraint joins none.
 Parts connected_parts(const ScaledSystem& system) {
-  if (system.first_multiplier == system.size()) return connected_components(system.stiffness);
-  std::vector<double> is_velocity(system.size());
-  std::fill_n(is_velocity.begin(), system.first_multiplier, 1);
+  if (system.extent.multipliers == 0) return connected_components(system.stiffness);
+  std::vector<double> is_velocity = system.multiplier_columns();
+  for (double& flag : is_velocity) flag = 1 - flag;
   SparseMatrix matrix = system.stiffness;
   scale(matrix, is_velocity, is_velocity);
   return connected_components(matrix);
@@ -33,6 +33,7 @@ Parts connected_parts(const ScaledSystem& system) {
 std::map<Index, ConstantMode> find_local_modes(const ScaledSystem& system, ConstPanel load, const Parts& parts) {
   const SparseMatrix& matrix = system.stiffness;
   const std::vector<double> unit = with_ghosts(matrix, system.unit);
+  const std::vector<double> is_multiplier = system.multiplier_columns();
   std::map<Index, ConstantMode> modes;
   std::vector<double> sums(matrix.columns);
   for (Index i = 0; i < system.size(); ++i) {
@@ -40,7 +41,7 @@ std::map<Index, ConstantMode> find_local_modes(const ScaledSystem& system, Const
     double size = 0;
     for (Index k = entries.first; k < entries.last; ++k) {
       const Index j = matrix.column[k];
-      if (j < system.size() && system.is_multiplier(j)) continue;
+      if (is_multiplier[j] != 0) continue;
       const double value = matrix.value[k] / system.row_scale[i] / unit[j];
       sums[parts[j]] += value;
       size += std::abs(value);
@@ -75,7 +76,7 @@ std::vector<ConstantMode> join_across_ranks(const ScaledSystem& system, const st
                                  mode.net, mode.gross, mode.supply, mode.gross_supply});
   }
   std::vector<double> of_columns(system.size());
-  for (Index i = 0; i < system.size(); ++i) of_columns[i] = piece_of[parts[i]];
+  for (Index i = 0; i < system.size(); ++i) of_columns[i] = system.is_multiplier(i) ? 0 : piece_of[parts[i]];
   of_columns = with_ghosts(system.stiffness, std::move(of_columns));
   std::vector<double> links;
   for (Index j = system.size(); j < system.stiffness.columns; ++j) {

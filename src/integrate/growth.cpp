@@ -48,7 +48,7 @@ bool resolves_all_inertia(const Discretization& source, const TimeOptions& time,
   std::vector<double> rates(system.size());
   add_magnitudes(inertia, as_const_panel(ones), as_panel(rates));
   std::ranges::transform(rates, masses, rates.begin(), std::divides());
-  return std::ranges::max(rates) * length <= time.stages;
+  return system.space().max(std::ranges::max(rates)) * length <= time.stages;
 }
 
 }  // namespace

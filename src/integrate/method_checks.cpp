@@ -36,7 +36,8 @@ bool reaches_a_random_vector(const SparseMatrix& matrix) {
 class Drift {
  public:
   Drift(const ScaledSystem& system, const Tableau& tableau, bool of_constraint)
-      : tableau_(tableau),
+      : space_(system.space()),
+        tableau_(tableau),
         ends_(make_tableau(Method::lobatto_iiic, std::min(tableau.stages() + 2, max_stages))),
         layout_(system, tableau.stages()),
         end_layout_(system, ends_.stages()),
@@ -58,7 +59,7 @@ class Drift {
   }
 
   [[nodiscard]] bool is_possible() const {
-    return std::ranges::any_of(weights_, [](double weight) { return weight > 0; });
+    return space_.any(std::ranges::any_of(weights_, [](double weight) { return weight > 0; }));
   }
 
   /// Of the worst steps, descending.
@@ -75,7 +76,7 @@ class Drift {
   }
 
   /// The size of the data in all steps so far.
-  [[nodiscard]] double range() const { return dot(as_const_panel(weights_), as_const_panel(ranges_))[0]; }
+  [[nodiscard]] double range() const { return dot(as_const_panel(weights_), as_const_panel(ranges_), space_)[0]; }
 
  private:
   double of_step(const TimeGrid& grid, Index step, bool is_first) {
@@ -90,9 +91,10 @@ class Drift {
       ranges_[j] = std::max({ranges_[j], std::abs(start), std::abs(before_[j])});
       sum += weights_[j] * std::abs(drift);
     }
-    return sum;
+    return space_.sum(sum);
   }
 
+  const Communicator& space_;
   const Tableau& tableau_;
   Tableau ends_;  // A rule with a stage at either end.
   SignalLayout layout_;
@@ -211,13 +213,15 @@ void require_low_index(const Problem& problem, const ScaledSystem& system, const
   const Index row = find_high_index(system);
   if (row < 0 || (problem.nonlinear && !has_high_index_nearby(problem, system, std::lerp(time.start, time.end, 0.01))))
     return;
-  const bool is_constraint = problem.constraint && row >= problem.mass.rows;
+  const Index constraints = problem.constraint ? problem.constraint->matrix.rows : 0;
+  const Index first = system.unknowns() - static_cast<Index>(system.space().sum(static_cast<double>(constraints)));
+  const bool is_constraint = row >= first;
   throw InputError(fmt::format(
       "the system has an index above two, which is not supported: row {} of {} is among equations that have to be "
       "differentiated three times or more, as one is that prescribes a displacement by a multiplier\n"
       "  prescribe the velocity instead, from an initial state that has the right displacement, or eliminate the "
       "unknown that is prescribed",
-      row + 1 - (is_constraint ? problem.mass.rows : 0),
+      row + 1 - (is_constraint ? first : 0),
       is_constraint       ? "the constraint"
       : problem.nonlinear ? "the equations"
                           : "M and K"));
@@ -267,7 +271,7 @@ void require_suitable_method(const Problem& problem, const ScaledSystem& system,
   const std::vector<double> points = time.tolerance ? likely_points(problem, time) : std::vector<double>();
   const TimeGrid grid = time.tolerance ? TimeGrid{time.start, time.end, std::ssize(points), points} : given_grid(time);
   const bool shows_pressure =
-      std::ranges::any_of(system.output.column, [&](Index i) { return system.is_multiplier(i); });
+      system.space().any(std::ranges::any_of(system.output.column, [&](Index i) { return system.is_multiplier(i); }));
   for (const bool of_constraint : {true, false}) {
     Drift drift(system, tableau, of_constraint);
     if (!drift.is_possible() || !(of_constraint || shows_pressure)) continue;

@@ -138,9 +138,10 @@ void set_solve_seconds(SpatialPlan& plan, const machine::Solves& rates, double e
 
 void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages) {
   constexpr double pressure_work = 1.3;  // With the passes that take the blocks apart and put them together.
-  const auto n = static_cast<double>(problem.state_size());
-  const auto entries =
-      static_cast<double>(problem.mass.entries() + problem.stiffness.entries() + problem.constraint->matrix.entries());
+  const Communicator& space = space_of(problem.mass);
+  const double n = space.max(static_cast<double>(problem.state_size()));
+  const double entries = space.max(
+      static_cast<double>(problem.mass.entries() + problem.stiffness.entries() + problem.constraint->matrix.entries()));
   for (SpatialPlan::Cost* cost : {&plan.vector_seconds, &plan.group_seconds}) {
     *cost = {pressure_work * cost->real, pressure_work * cost->complex};
   }

@@ -70,6 +70,7 @@ class ElementMap {
   [[nodiscard]] double plain_weight(int q) const { return weight_[q]; }  ///< With the measure alone.
   /// Of a facet in two or three dimensions: the unit normal times the weight.
   [[nodiscard]] Point weighted_normal(int q) const;
+  [[nodiscard]] const Point& reference_point(int q) const { return rule_[q].at; }  ///< Not of a fragment.
   /// The reference basis of the mesh's degree, and of degree 1.
   [[nodiscard]] const Basis& basis(int q) const { return basis_[q]; }
   [[nodiscard]] const Basis& corner_basis(int q) const { return corner_basis_[q]; }

@@ -72,6 +72,7 @@ struct ElementBlock {
   std::optional<int> twin = {};
   Cover cover = Cover::none;
   Fragments fragments = {};
+  std::optional<int> original = {};  ///< Of a block that `mark_subdomain` added: the one with the same elements, or −1.
 
   [[nodiscard]] const ReferenceCell& reference() const { return reference_cell(shape); }
   [[nodiscard]] int dimension() const { return reference().dimension - (cover == Cover::facing ? 1 : 0); }

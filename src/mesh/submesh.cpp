@@ -13,7 +13,8 @@ ElementBlock without_elements(const ElementBlock& block) {
           {},
           block.twin,
           block.cover,
-          {all.points, {}, {}, all.joint, all.cells, all.least_inverse_height}};
+          {all.points, {}, {}, all.joint, all.cells, all.least_inverse_height},
+          block.original};
 }
 
 void append_element(const ElementBlock& from, Index element, ElementBlock& to) {

@@ -83,7 +83,7 @@ TrialStates NonlinearEvaluator::pack(Range points, ConstPanel states) {
     copy_lane(step_data_.view().part(point, tableau_.stages() + 2), step, data, lane);
   }
   const std::shared_ptr<const Halo>& halo = system_.stiffness.halo;
-  const Panel state = shaped(state_, system_.first_multiplier + (halo ? halo->ghosts() : 0), width);
+  const Panel state = shaped(state_, halo ? system_.stiffness.columns : system_.first_multiplier, width);
   for_rows(threads_, system_.size(), [&](Range rows) {
     if (width == 1) return scatter_scaled(system_.origin, system_.unit, rows, states, state);
     for (Index i = rows.first; i < rows.last; ++i) {

@@ -38,9 +38,10 @@ struct NonlinearTerm {
   SparseMatrix pattern;
   bool gains_from_lanes = true;  ///< Otherwise each lane is a call of its own, and threads take turns.
   bool has_enthalpy = false;     ///< Whether there is an H. If not, the panels for it are empty.
-  /// Set if N also couples unknowns that the pattern does not, as radiation in a cavity does. Full Newton then finds
+  /// Set if N also couples unknowns that the pattern does not, as a cavity or a large flow does. Full Newton then finds
   /// its products with ∂N/∂u by differences, with changes that are small beside |u| plus this number.
   std::optional<double> remote_scale;
+  Index radiating_unknowns = 0;  ///< So many first unknowns are temperatures that such couplings pass heat between.
   /// A jump of N with u that is known, as "heat.source jumps at u = 60". It is named if a run fails.
   std::string jump;
 

@@ -23,13 +23,16 @@ struct MassBounds {
   double highest = 0;
 };
 
-/// What the block-commutator preconditioner for Stokes flow needs. The matrices have a row for each p.
+/// What the block-commutator preconditioner for Stokes flow needs. The matrices have a row and a column for each p;
+/// where space is split, the columns are those of the halo.
 struct PressureOperators {
   SparseMatrix mass;
   MassBounds mass_bounds;
   /// With zero Dirichlet values on an open outflow (rows and columns of the identity). Without one, it is singular.
   SparseMatrix laplacian;
-  double viscosity = 1;  ///< Its mean, if it varies.
+  double viscosity = 1;  ///< Its largest, if it varies.
+  /// Only with inertia: a row for each v. It turns p into a velocity of that size, along the diagonal of the axes.
+  SparseMatrix to_velocity = {};
 };
 
 /// The J of M v' + K v + Jᵀp = f, J v = g.
@@ -97,7 +100,8 @@ struct StateBounds {
 ///
 /// Where space is split, this is one rank's part, and has at least one row:
 /// - M, K and the two patterns share one `Halo`, whose labels are the positions in the state of the whole problem. Its
-///   ghosts include every unknown whose row refers to an own one. There is no constraint and no custom solver.
+///   ghosts include every unknown whose row refers to an own one. With a constraint the halo is
+///   that of (v, p), and J has it too. There is no custom solver.
 /// - `initial` and the loads have the own rows. Signals may differ from rank to rank, even in their count, and do not
 ///   communicate. The nonlinear term gets states with their ghosts, and gives the own rows. A caller's may communicate.
 /// - C has all rows and the own columns, so that the ranks' products add up.

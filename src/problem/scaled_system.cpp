@@ -12,6 +12,7 @@
 #include "algebra/kernels.hpp"
 #include "base/assert.hpp"
 #include "parakutta/errors.hpp"
+#include "problem/constraint.hpp"
 #include "problem/equilibrate.hpp"
 #include "problem/nonlinear_evaluator.hpp"
 #include "problem/stage_signal.hpp"
@@ -31,10 +32,8 @@ void place(const SparseMatrix& block, Index top, Index left, std::vector<Triplet
 }
 
 SparseMatrix padded(SparseMatrix matrix, Index size) {
-  if (matrix.rows == size) return matrix;
-  matrix.rows = matrix.columns = size;
-  matrix.row_start.resize(size + 1, matrix.entries());
-  return matrix;
+  const Index columns = matrix.halo ? matrix.columns : size;
+  return placed(std::move(matrix), 0, 0, size, columns);
 }
 
 void zero_signal(const StepBatch& /*steps*/, Panel values) { fill_zero(values); }
@@ -93,7 +92,8 @@ ScaledSystem::Extent measure_extent(const ScaledSystem& system) {
           largest(system.output.rows),
           largest(scaled_matrices),
           largest(filled_rows(system.nonlinear.pattern)),
-          largest(system.size() - filled_rows(system.mass))};
+          largest(system.size() - filled_rows(system.mass)),
+          largest(system.size() - system.first_multiplier)};
 }
 
 /// For each entry of the state, whether it is held at zero.
@@ -103,19 +103,15 @@ std::vector<char> pinned_entries(const Problem& problem, const Redundancy& redun
   return pinned;
 }
 
-SparseMatrix saddle_point_matrix(const Problem& problem, const Redundancy& redundancy) {
-  const SparseMatrix constraint = redundancy.recombined(problem.constraint->matrix);
-  const std::vector<char> pinned = pinned_entries(problem, redundancy);
-  const Index n = problem.mass.rows;
-  std::vector<Triplet> entries;
-  place(problem.stiffness, 0, 0, entries);
-  place(constraint, n, 0, entries);
-  place(transpose(constraint), 0, n, entries);
-  std::erase_if(entries, [&](const Triplet& entry) { return pinned[entry.row] != 0 || pinned[entry.column] != 0; });
-  for (std::int32_t i = 0; i < std::ssize(pinned); ++i) {
-    if (pinned[i] != 0) entries.push_back({i, i, 1});
-  }
-  return from_triplets(problem.state_size(), problem.state_size(), entries);
+SparseMatrix pinned_saddle_point(const Problem& problem, const Redundancy& redundancy) {
+  SparseMatrix matrix = saddle_point_matrix(problem, redundancy.recombined(problem.constraint->matrix));
+  if (space_of(matrix).all(redundancy.rows.empty())) return matrix;
+  const std::vector<char> own = pinned_entries(problem, redundancy);
+  const std::vector<double> pinned = with_ghosts(matrix, {own.begin(), own.end()});
+  keep_entries(matrix, [&](Index row, Index column) { return pinned[row] + pinned[column] == 0; });
+  SparseMatrix ones = placed(identity_matrix(matrix.rows), 0, 0, matrix.rows, matrix.columns);
+  keep_entries(ones, [&](Index row, Index /*column*/) { return pinned[row] != 0; });
+  return weighted_sum(1, matrix, 1, ones);
 }
 
 /// Applies T to the entries of B in the rows of the constraint.
@@ -308,7 +304,7 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
   }
   writable().mass = padded(without_zeros(problem.mass), n);
   writable().stiffness =
-      problem.constraint ? saddle_point_matrix(problem, redundancy) : without_zeros(problem.stiffness);
+      problem.constraint ? pinned_saddle_point(problem, redundancy) : without_zeros(problem.stiffness);
   PARAKUTTA_ASSERT(stiffness.rows == n && stiffness.halo == mass.halo && output.columns == n);
   std::iota(origin.begin(), origin.end(), 0);
   if (problem.varying_stiffness && space().any(problem.varying_stiffness->pattern.entries() > 0)) {
@@ -427,6 +423,12 @@ void ScaledSystem::observe(ConstPanel x, Panel y) const {
 
 void ScaledSystem::sum_outputs(Panel y) const {
   if (is_split() && !outputs_are_local && y.rows > 0) space().sum({y.data, static_cast<std::size_t>(y.size())});
+}
+
+std::vector<double> ScaledSystem::multiplier_columns() const {
+  std::vector<double> flags(size());
+  for (Index i = 0; i < size(); ++i) flags[i] = is_multiplier(i) ? 1 : 0;
+  return with_ghosts(stiffness, std::move(flags));
 }
 
 std::vector<char> ScaledSystem::differential_unknowns() const {

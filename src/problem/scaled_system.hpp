@@ -118,6 +118,7 @@ struct ScaledSystem : SystemMatrices {
     Index scaled_matrices = 0;  ///< The signals of K(t).
     Index nonlinear_rows = 0;
     Index massless_rows = 0;
+    Index multipliers = 0;
   };
 
   SparseMatrix load;  ///< The columns of all groups, side by side.
@@ -180,6 +181,8 @@ struct ScaledSystem : SystemMatrices {
   void sum_outputs(Panel y) const;
   [[nodiscard]] bool is_multiplier(Index i) const { return origin[i] >= first_multiplier; }
   [[nodiscard]] bool has_mass(Index i) const { return mass.row_start[i + 1] > mass.row_start[i]; }
+  /// 1 for each column that is a multiplier, and 0 for the others.
+  [[nodiscard]] std::vector<double> multiplier_columns() const;
   /// For each unknown, whether its derivative occurs in an equation.
   [[nodiscard]] std::vector<char> differential_unknowns() const;
 

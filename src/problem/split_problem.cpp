@@ -11,6 +11,7 @@
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "base/memory.hpp"
+#include "problem/constraint.hpp"
 
 namespace parakutta {
 
@@ -198,6 +199,15 @@ void attach_halo(Problem& part, const Rows& labels, const OwnerOf& owner_of, con
   release_free_memory();
 }
 
+/// Gives the square matrices rows and columns for the multipliers. The constraint keeps only its flag.
+void fold_constraint(const Communicator& space, Problem& whole) {
+  Constraint& constraint = whole.constraint.value();
+  const Index size = whole.state_size();
+  whole.stiffness = saddle_point_matrix(whole, constraint.matrix);
+  for (SparseMatrix* matrix : square_matrices(whole)) *matrix = placed(std::move(*matrix), 0, 0, size, size);
+  constraint = {{}, space.any(space.is_root() && constraint.constant_is_free), {}};
+}
+
 }  // namespace
 
 // Nothing is known of its shape. A flat one is taken, which speaks for direct solves.
@@ -206,17 +216,23 @@ Outline outline_of(const Problem& whole) {
   const Index varying = whole.varying_stiffness ? whole.varying_stiffness->pattern.entries() : 0;
   Outline outline{unknowns, static_cast<double>(std::max({whole.mass.entries(), whole.stiffness.entries(), varying})),
                   std::sqrt(unknowns)};
-  if (whole.constraint) outline.obstacle = "a constraint is solved by factors, which need the whole matrices";
   if (whole.nonlinear) outline.obstacle = "the nonlinear term takes the whole state";
   if (whole.custom_solver) outline.obstacle = "the caller's own solver takes whole vectors";
   return outline;
 }
 
 Problem deal_out(Problem whole, const Communicator& space) {
+  const Index first_multiplier = whole.mass.rows;
+  if (whole.constraint) fold_constraint(space, whole);
   std::vector<double> owners;
   std::vector<Rows> lists(space.size());
   if (space.is_root())
     std::ranges::copy(partition_graph(graph_of(square_matrices(whole)), space.size()), std::back_inserter(owners));
+  // A multiplier goes with an unknown of its row, so that no rank has multipliers alone.
+  for (Index i = first_multiplier; i < std::ssize(owners); ++i) {
+    const Index k = whole.stiffness.row_start[i];
+    owners[i] = owners[k < whole.stiffness.row_start[i + 1] ? whole.stiffness.column[k] : 0];
+  }
   owners = space.share(std::move(owners), 0);
   for (std::int32_t i = 0; i < std::ssize(owners); ++i) lists[static_cast<int>(owners[i])].push_back(i);
   const Rows& labels = lists[space.rank()];
@@ -232,10 +248,20 @@ Problem deal_out(Problem whole, const Communicator& space) {
   for (std::vector<double>* values :
        {&whole.initial, &whole.bounds.lowest, &whole.bounds.highest, &whole.absolute_tolerances}) {
     const std::vector<double> all = space.share(std::exchange(*values, {}), 0);
-    for (const Index i : all.empty() ? Rows{} : labels) values->push_back(all[i]);
+    for (const Index i : all.empty() ? Rows{} : labels) {
+      if (i < first_multiplier) values->push_back(all[i]);
+    }
   }
   attach_halo(
       whole, labels, [&](Index label) { return static_cast<int>(owners[label]); }, space);
+  if (!whole.constraint) return whole;
+  const std::vector<Index>& own = whole.mass.halo->labels();
+  std::vector<bool> is_multiplier;
+  for (const double label : with_ghosts(whole.mass, {own.begin(), own.end()}))
+    is_multiplier.push_back(label >= static_cast<double>(first_multiplier));
+  separate_constraint(is_multiplier, whole);
+  if (auto& varying = whole.varying_stiffness)
+    varying->pattern = top_rows(std::move(varying->pattern), whole.mass.rows);
   return whole;
 }
 

@@ -7,7 +7,7 @@
 namespace parakutta {
 
 // From a system of matrices to one rank's part of it, as `Problem` describes that. The system has
-// neither a constraint nor a custom solver, and only in blocks may it have an N, which is then one without H.
+// no custom solver. Only in blocks may it have an N, which is then one without H, and only a whole one a constraint.
 
 /// Of a whole system, which may have all of those.
 Outline outline_of(const Problem& whole);

@@ -49,7 +49,7 @@ std::uint32_t digest_of_pattern(const SparseMatrix& matrix) {
   const Halo& halo = *matrix.halo;
   if (halo.communicator().is_stand_in()) return 0;
   const std::vector<double> labels = with_ghosts(matrix, {halo.labels().begin(), halo.labels().end()});
-  std::vector<double> rows;  // Each has the count of bytes above the 32 bits of their CRC.
+  std::vector<double> rows(halo.owned());  // Each has the count of bytes above the 32 bits of their CRC.
   std::vector<std::int32_t> columns;
   for (Index i = 0; i < matrix.rows; ++i) {
     columns.clear();
@@ -57,7 +57,7 @@ std::uint32_t digest_of_pattern(const SparseMatrix& matrix) {
       columns.push_back(static_cast<std::int32_t>(static_cast<Index>(labels[matrix.column[k]])));
     std::ranges::sort(columns);
     const Checksum row = checksum_of(bytes_of(columns));
-    rows.push_back(static_cast<double>(row.bytes << 32 | row.crc));
+    rows[i] = static_cast<double>(row.bytes << 32 | row.crc);
   }
   Checksum whole;
   for (const double row : halo.gather_whole(rows)) {

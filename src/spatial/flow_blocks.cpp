@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <numeric>
 
+#include <cmath>
+#include "algebra/halo.hpp"
 #include "base/assert.hpp"
 #include "problem/equilibrate.hpp"
+#include "spatial/amg/boomer_amg.hpp"
 
 namespace parakutta {
 namespace {
@@ -18,19 +21,43 @@ std::vector<Value> pick(const std::vector<Value>& values, const Rows& positions)
   return result;
 }
 
-/// Cuts one unknown loose from all others.
-void pin_unknown(SparseMatrix& matrix, Index pinned) {
-  for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if ((i == pinned) != (matrix.column[k] == pinned)) matrix.value[k] = 0;
-    }
+/// The velocities or the pressures among the unknowns of a system.
+struct Block {
+  Rows rows;
+  Rows ghosts = {};
+  std::shared_ptr<const Halo> halo = {};
+
+  void make_halo(const Halo& whole) {
+    std::vector<Index> labels;
+    std::vector<Halo::Ghost> others;
+    for (const Index i : rows) labels.push_back(whole.number(i));
+    for (const Index j : ghosts) others.push_back({whole.owner(whole.number(j)), whole.number(j)});
+    halo = std::make_shared<Halo>(whole.communicator(), rows.empty() ? std::vector{Halo::idle} : labels, others);
   }
+
+  /// Its columns of a matrix, which gets an idle row if it has none.
+  [[nodiscard]] SparseMatrix columns_of(const SparseMatrix& matrix, Rows columns) const {
+    columns.insert(columns.end(), ghosts.begin(), ghosts.end());
+    const Index idle = rows.empty() ? 1 : 0;
+    SparseMatrix result =
+        placed(select_columns(matrix, columns), 0, idle, std::max<Index>(matrix.rows, 1), idle + std::ssize(columns));
+    result.halo = halo;
+    return result;
+  }
+};
+
+/// Cuts one unknown loose from all others.
+void pin_unknown(SparseMatrix& matrix, const std::optional<FlowBlocks::Pin>& pin) {
+  std::vector<double> pinned(matrix.rows);
+  if (pin) pinned[pin->in_block] = 1;
+  pinned = with_ghosts(matrix, std::move(pinned));
+  keep_entries(matrix, [&](Index row, Index column) { return pinned[row] == pinned[column]; });
 }
 
 /// Gives each unknown that stands alone, as on an outflow, its diagonal entry of J diag(M)⁻¹ Jᵀ. That has the units
 /// of the other rows, which a one has not.
 void size_lone_rows(SparseMatrix& laplacian, const SparseMatrix& divergence, const SparseMatrix& mass) {
-  const std::vector<double> weights = diagonal(mass);
+  const std::vector<double> weights = with_ghosts(mass, diagonal(mass));
   for (Index i = 0; i < laplacian.rows; ++i) {
     if (laplacian.row_start[i + 1] - laplacian.row_start[i] != 1) continue;
     double sum = 0;
@@ -44,59 +71,91 @@ void size_lone_rows(SparseMatrix& laplacian, const SparseMatrix& divergence, con
 }  // namespace
 
 FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint, std::optional<Ordering> ordering)
-    : pressure(constraint.pressure.value()) {
-  const Index pressures = constraint.matrix.rows;
-  Rows velocity_rows;
-  Rows pressure_rows(pressures);
-  for (std::int32_t i = 0; i < system.size(); ++i) {
-    if (system.is_multiplier(i)) {
-      pressure_rows[system.origin[i] - system.first_multiplier] = i;
+    : pressure(constraint.pressure.value()), is_enclosed(constraint.constant_is_free) {
+  Block v;
+  Block p{Rows(constraint.matrix.rows)};
+  const std::vector<double> is_pressure = system.multiplier_columns();
+  for (std::int32_t i = 0; i < std::ssize(is_pressure); ++i) {
+    if (i >= system.size()) {
+      (is_pressure[i] != 0 ? p : v).ghosts.push_back(i);
+    } else if (is_pressure[i] != 0) {
+      p.rows[system.origin[i] - system.first_multiplier] = i;
     } else {
-      velocity_rows.push_back(i);
+      v.rows.push_back(i);
     }
   }
-  Rows order(pressures);
+  Rows order(p.rows.size());
   std::iota(order.begin(), order.end(), 0);
-  if (ordering) {
-    const SparseMatrix pattern = select_square(weighted_sum(1, system.mass, 1, system.stiffness), velocity_rows);
-    velocity_rows = pick(velocity_rows, analyze(pattern, *ordering).order);
+  if (system.is_split()) {
+    for (Block* block : {&v, &p}) block->make_halo(*system.stiffness.halo);
+  } else if (ordering) {
+    const SparseMatrix pattern = select_square(weighted_sum(1, system.mass, 1, system.stiffness), v.rows);
+    v.rows = pick(v.rows, analyze(pattern, *ordering).order);
     order = analyze(pressure.mass, *ordering).order;
-    pressure_rows = pick(pressure_rows, order);
+    p.rows = pick(p.rows, order);
   }
 
-  mass = select_square(system.mass, velocity_rows);
-  stiffness = select_square(system.stiffness, velocity_rows);
-  unit = pick(system.unit, velocity_rows);
-  divergence = select_columns(select_rows(constraint.matrix, order), pick(system.origin, velocity_rows));
-  scale(divergence, {}, unit);
-  pressure.mass = select_square(pressure.mass, order);
-  pressure.laplacian = select_square(pressure.laplacian, order);
+  mass = v.columns_of(select_rows(system.mass, v.rows), v.rows);
+  stiffness = v.columns_of(select_rows(system.stiffness, v.rows), v.rows);
+  unit = pick(system.unit, v.rows);
+  const Rows origins = pick(system.origin, v.rows);
+  divergence = v.columns_of(select_rows(constraint.matrix, order), origins);
+  scale(divergence, {}, with_ghosts(divergence, unit));
+  const Rows& pressure_columns = system.is_split() ? p.rows : order;
+  for (SparseMatrix* matrix : {&pressure.mass, &pressure.laplacian}) {
+    *matrix = p.columns_of(select_rows(*matrix, order), pressure_columns);
+    if (p.rows.empty()) *matrix = weighted_sum(1, *matrix, 1, identity_matrix(1));
+  }
+  if (pressure.to_velocity.rows > 0)
+    pressure.to_velocity = p.columns_of(select_rows(pressure.to_velocity, origins), pressure_columns);
 
-  if (constraint.constant_is_free) {
+  const Index count = std::ssize(order);
+  if (is_enclosed && count > 0 &&
+      system.position(p.rows[std::ranges::max_element(order) - order.begin()]) == system.unknowns() - 1) {
     const Index last = std::ranges::max_element(order) - order.begin();
-    const Index row = pressure_rows[last];
+    const Index row = p.rows[last];
     PARAKUTTA_ASSERT(system.stiffness.row_start[row + 1] == system.stiffness.row_start[row] + 1);
     pin = {row, last, system.stiffness.value[system.stiffness.row_start[row]]};
-    pin_unknown(pressure.laplacian, last);
   }
+  if (is_enclosed) pin_unknown(pressure.laplacian, pin);
   pressure.laplacian = without_zeros(pressure.laplacian);
   size_lone_rows(pressure.laplacian, divergence, mass);
 
-  std::vector<Triplet> entries;
-  std::vector<Triplet> units;
-  for (std::int32_t i = 0; i < pressures; ++i) {
-    if (pin && i == pin->in_block) continue;
-    const double factor = 1 / system.unit[pressure_rows[i]];
-    units.push_back({i, pressure_rows[i], 1 / factor});
-    entries.push_back({i, pressure_rows[i], factor});
-    if (pin) entries.push_back({static_cast<std::int32_t>(pin->in_block), pressure_rows[i], -factor});
-  }
-  take_velocity = select_rows(identity_matrix(system.size()), velocity_rows);
-  take_pressure = from_triplets(pressures, system.size(), entries);
+  const auto of_pressures = [&](const std::vector<double>& scales, double power) {
+    std::vector<Triplet> entries;
+    for (std::int32_t i = 0; i < count; ++i) {
+      if (!pin || i != pin->in_block) entries.push_back({i, p.rows[i], std::pow(scales[p.rows[i]], power)});
+    }
+    return from_triplets(divergence.rows, system.size(), entries);
+  };
+  take_velocity = select_rows(identity_matrix(system.size()), v.rows);
+  take_pressure = of_pressures(system.row_scale, -1);
   put_velocity = transpose(take_velocity);
-  put_pressure = transpose(take_pressure);
-  read_pressure = from_triplets(pressures, system.size(), units);
-  write_pressure = transpose(read_pressure);
+  put_pressure = transpose(of_pressures(system.unit, -1));
+  read_pressure = of_pressures(system.unit, 1);
+  write_pressure = transpose(of_pressures(system.row_scale, 1));
+}
+
+SparseMatrix FlowBlocks::pressure_convection(const ScaledSystem& system) const {
+  Rows columns = take_velocity.column;
+  const std::vector<double> is_pressure = system.multiplier_columns();
+  for (auto j = static_cast<std::int32_t>(system.size()); j < std::ssize(is_pressure); ++j) {
+    if (is_pressure[j] == 0) columns.push_back(j);
+  }
+  SparseMatrix linear = select_columns(select_rows(system.nonlinear.stiffness, take_velocity.column), columns);
+  linear.halo = stiffness.halo;
+  linear = weighted_sum(1, stiffness, -1, linear);
+  std::vector<double> inverse_units;
+  std::vector<double> weights;
+  for (const Index i : take_velocity.column) {
+    inverse_units.push_back(1 / system.unit[i]);
+    weights.push_back(system.unit[i] / system.row_scale[i]);
+  }
+  SparseMatrix interpolation = pressure.to_velocity;
+  scale(interpolation, inverse_units, {});
+  SparseMatrix none = zero_matrix(linear.rows, linear.columns);
+  none.halo = linear.halo;
+  return std::move(galerkin_products(interpolation, none, linear, weights)[1]);
 }
 
 }  // namespace parakutta

@@ -9,7 +9,8 @@
 namespace parakutta {
 
 /// The velocity and pressure blocks of a flow, ordered separately. Velocities keep the system's scaling;
-/// pressures are in the problem's units.
+/// pressures are in the problem's units. Where space is split each block has its own halo, and a rank without
+/// pressures has an idle one.
 struct FlowBlocks {
   SparseMatrix mass;
   SparseMatrix stiffness;
@@ -17,9 +18,7 @@ struct FlowBlocks {
   SparseMatrix divergence;     ///< J, with a row for every pressure.
   PressureOperators pressure;  ///< Its Laplacian is definite.
 
-  /// From a residual of the system to the blocks, and from the blocks to a state. Where a pressure is pinned, its
-  /// equation is minus the sum of the others, and its value is taken off every pressure on the way back. The blocks
-  /// thus see the flow unpinned, without the small eigenvalue that pinning gives the Schur complement.
+  /// From a residual of the system to the blocks, and from the blocks to a state. They leave a pinned pressure out.
   SparseMatrix take_velocity, take_pressure;
   SparseMatrix put_velocity, put_pressure;
   /// From a state to its pressures, and from their equations to a residual. Both leave a pinned pressure out.
@@ -30,10 +29,15 @@ struct FlowBlocks {
     Index in_block = 0;
     double stiffness = 0;  ///< The one entry of its row in the system.
   };
-  std::optional<Pin> pin;
+  bool is_enclosed;
+  std::optional<Pin> pin;  ///< Then one rank has it.
 
   /// With an ordering, both blocks are ordered for factorisation.
   FlowBlocks(const ScaledSystem& system, const Constraint& constraint, std::optional<Ordering> ordering);
+
+  /// The part of the frozen K that comes from N, as it acts on pressures that stand for velocities. For a system that
+  /// has one, and blocks without an ordering.
+  [[nodiscard]] SparseMatrix pressure_convection(const ScaledSystem& system) const;
 };
 
 }  // namespace parakutta

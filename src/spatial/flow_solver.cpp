@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "spatial/direct_solver.hpp"
 
@@ -15,7 +16,7 @@ constexpr std::array<std::complex<double>, 1> unit_shift{1};
 
 /// y = alpha (I ⊗ A) x + beta y
 void multiply_parts(const SparseMatrix& a, ConstPanel x, Panel y, double alpha = 1, double beta = 0) {
-  const Index parts = x.rows / a.columns;
+  const Index parts = y.rows / a.rows;
   for (Index i = 0; i < parts; ++i) multiply(a, x.part(i, parts), y.part(i, parts), alpha, beta);
 }
 
@@ -81,23 +82,25 @@ class ShiftedFlow final : public ShiftedSolver {
 FlowSolver::FlowSolver(const ScaledSystem& system, const Constraint& constraint, const BlockSolver& how, int threads)
     : blocks_(system, constraint,
               std::holds_alternative<Ordering>(how) ? std::optional(std::get<Ordering>(how)) : std::nullopt),
-      no_mass_(zero_matrix(constraint.matrix.rows, constraint.matrix.rows)) {
+      no_mass_(zero_matrix(blocks_.pressure.mass.rows, blocks_.pressure.mass.columns)) {
   const PressureOperators& pressure = blocks_.pressure;
+  no_mass_.halo = pressure.mass.halo;
   const std::vector<double> ones(no_mass_.rows, 1.0);
   if (const auto* multigrid = std::get_if<Multigrid>(&how)) {
     velocity_ = std::make_unique<MultigridSolver>(coarsen_velocity(blocks_, system.step_length), multigrid->cycling);
     laplacian_ =
         MultigridSolver(coarsen(no_mass_, pressure.laplacian, ones, 1), multigrid->cycling).prepare(unit_shift).front();
     chebyshev_.emplace(pressure.mass, pressure.mass_bounds, multigrid->chebyshev_steps);
+    if (pressure.to_velocity.rows > 0) convection_ = blocks_.pressure_convection(system);
   } else {
     velocity_ = std::make_unique<DirectSolver>(blocks_.mass, blocks_.stiffness, system.symmetric, threads, 1);
     laplacian_ = DirectSolver(no_mass_, pressure.laplacian, true, 1, 1).prepare(unit_shift).front();
     mass_ = DirectSolver(no_mass_, pressure.mass, true, 1, 1).prepare(unit_shift).front();
   }
-  if (!blocks_.pin) return;
+  if (!blocks_.is_enclosed) return;
   shares_.resize(ones.size());
   multiply(pressure.mass, as_const_panel(ones), as_panel(shares_));
-  const double volume = std::reduce(shares_.begin(), shares_.end());
+  const double volume = sum_of(as_const_panel(shares_))[0];
   for (double& share : shares_) share /= volume;
   // γ has units. It is the paper's on the paper's scales, and smaller where that would outweigh the Schur complement.
   constexpr double papers_gamma = 1e-4;
@@ -114,19 +117,25 @@ double FlowSolver::lowest_frequency() const {
   for (int k = 0; k < iterations; ++k) {
     multiply(blocks_.pressure.mass, x, weighted);
     remove_mean(weighted);
-    size = std::sqrt(dot(x, weighted)[0]);
+    size = std::sqrt(dot(x, weighted, space_of(no_mass_))[0]);
     combine(1 / size, weighted, 0, weighted);
     solve_laplacian(weighted, x);
   }
   return 1 / size;
 }
 
+LaneValues FlowSolver::sum_of(ConstPanel pressures) const {
+  LaneValues total{};
+  for (Index i = 0; i < pressures.rows; ++i) {
+    for (int lane = 0; lane < pressures.width; ++lane) total[lane] += pressures(i, lane);
+  }
+  space_of(no_mass_).sum(total);
+  return total;
+}
+
 /// From M_p p to M_p (p − its mean).
 void FlowSolver::remove_mean(Panel weighted) const {
-  LaneValues total{};
-  for (Index i = 0; i < weighted.rows; ++i) {
-    for (int lane = 0; lane < weighted.width; ++lane) total[lane] += weighted(i, lane);
-  }
+  const LaneValues total = sum_of(weighted);
   for (Index i = 0; i < weighted.rows; ++i) {
     for (int lane = 0; lane < weighted.width; ++lane) weighted(i, lane) -= shares_[i] * total[lane];
   }
@@ -166,20 +175,30 @@ void FlowSolver::apply(const Coupling& t, const VelocitySolve& solve_velocity, C
   multiply_parts(blocks_.take_velocity, residual, force);
   solve_velocity(force, v, loan.take(s * velocities));
 
-  // q = (I ⊗ J) v − (T⁻¹ ⊗ I) residual, and p = (T⁻¹ ⊗ K_p⁻¹ + ν I ⊗ M_p⁻¹) q.
+  // q = (I ⊗ J) v − (T⁻¹ ⊗ I) residual, and p = K_p⁻¹ (T⁻¹ q + C_p M_p⁻¹ q) + ν M_p⁻¹ q.
   multiply_parts(blocks_.take_pressure, residual, p);
+  const std::optional<FlowBlocks::Pin>& pin = blocks_.pin;
+  for (Index i = 0; blocks_.is_enclosed && i < s; ++i) {
+    const LaneValues total = sum_of(p.part(i, s));
+    for (int lane = 0; pin && lane < p.width; ++lane) p.part(i, s)(pin->in_block, lane) = -total[lane];
+  }
   mix_stages(t.inverse, p, q);
   multiply_parts(blocks_.divergence, v, q, 1, -1);
+  mix_stages(t.inverse, q, inertial);
   for (Index i = 0; i < s; ++i) {
-    solve_laplacian(q.part(i, s), inertial.part(i, s));
-    solve_mass(q.part(i, s), p.part(i, s), chebyshev_scratch);
+    const Panel found = p.part(i, s);
+    solve_mass(q.part(i, s), found, chebyshev_scratch);
+    if (convection_.rows > 0) multiply(convection_, found, inertial.part(i, s), 1, 1);
+    solve_laplacian(inertial.part(i, s), q.part(i, s));
+    combine(1, q.part(i, s), blocks_.pressure.viscosity, found);
+    if (!blocks_.is_enclosed) continue;
+    const LaneValues level = sum_of(found.slice(pin ? pin->in_block : 0, pin ? 1 : 0));
+    for (Index k = 0; k < found.size(); ++k) found.data[k] -= level[k % found.width];
   }
-  mix_stages(t.inverse, inertial, p, blocks_.pressure.viscosity);
 
   // The pinned pressure has an equation to itself.
   const Panel pinned_residual = loan.take(s);
   const Panel pinned = loan.take(s);
-  const std::optional<FlowBlocks::Pin>& pin = blocks_.pin;
   for (Index i = 0; pin && i < s; ++i) copy(residual.part(i, s).slice(pin->in_system, 1), pinned_residual.part(i, s));
   if (pin) mix_stages(t.inverse, pinned_residual, pinned);
   multiply_parts(blocks_.put_velocity, v, result);
@@ -190,7 +209,7 @@ void FlowSolver::apply(const Coupling& t, const VelocitySolve& solve_velocity, C
 }
 
 void FlowSolver::perturb(const Coupling& t, ConstPanel x, Panel result) const {
-  if (!blocks_.pin) return;
+  if (!blocks_.is_enclosed) return;
   const Index s = t.matrix.rows();
   ScratchPool::Loan loan(pool_, 2 * s * no_mass_.rows, x.width);
   const Panel p = loan.take(s * no_mass_.rows);

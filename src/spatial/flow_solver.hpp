@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "algebra/dense_matrix.hpp"
+#include "algebra/kernels.hpp"
 #include "spatial/amg/multigrid_solver.hpp"
 #include "spatial/chebyshev_solver.hpp"
 #include "spatial/flow_blocks.hpp"
@@ -17,7 +18,11 @@ namespace parakutta {
 ///     [ F       T ⊗ Jᵀ ]                                   [ F       0 ]
 ///     [ T ⊗ J   0      ],  F = I ⊗ M + T ⊗ K,  is taken as  [ T ⊗ J   S ],
 ///
-/// with the block commutator S⁻¹ = −(T⁻² ⊗ K_p⁻¹ + ν T⁻¹ ⊗ M_p⁻¹) for the inverse of its Schur complement.
+/// with the block commutator S⁻¹ = −(T⁻² ⊗ K_p⁻¹ + ν T⁻¹ ⊗ M_p⁻¹) for the inverse of its Schur complement. Under
+/// multigrid, convection C_p adds −T⁻¹ ⊗ K_p⁻¹ C_p M_p⁻¹ to that (Kay, Loghin and Wathen).
+///
+/// Where a pressure is pinned, its equation is minus the sum of the others, and its value is taken off every pressure
+/// on the way back. The blocks thus see the flow unpinned, without the small eigenvalue that pinning gives S.
 class FlowSolver final : public SpatialSolver {
  public:
   struct Multigrid {
@@ -57,11 +62,13 @@ class FlowSolver final : public SpatialSolver {
  private:
   void solve_laplacian(ConstPanel b, Panel x) const;
   void solve_mass(ConstPanel b, Panel x, Panel scratch) const;
+  [[nodiscard]] LaneValues sum_of(ConstPanel pressures) const;
   void remove_mean(Panel weighted) const;
   [[nodiscard]] double lowest_frequency() const;
 
   FlowBlocks blocks_;
   SparseMatrix no_mass_;
+  SparseMatrix convection_;  // C_p, or empty.
   std::unique_ptr<SpatialSolver> velocity_;
   std::shared_ptr<const ShiftedSolver> laplacian_;
   std::shared_ptr<const ShiftedSolver> mass_;  // One of these two solves with M_p.

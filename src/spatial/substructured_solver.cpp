@@ -45,7 +45,8 @@ std::vector<std::int32_t> order_of(const std::array<SparseMatrix, 2>& pair) {
 }
 
 /// For each local unknown its place on the interface, or −1; and last the size of the interface. Of two unknowns that
-/// join two ranks, that of the later rank lies on it. So does the very first unknown, so that it is never empty.
+/// join two ranks, that of the later rank lies on it. So does the very first unknown, so that it is never empty, and
+/// a multiplier whose row reaches the interface, so that the inner rows of a constraint stay independent.
 std::vector<std::int32_t> interface_places(const SparseMatrix& pattern) {
   const Halo& halo = *pattern.halo;
   std::vector<double> places(halo.owned(), -1);
@@ -55,6 +56,11 @@ std::vector<std::int32_t> interface_places(const SparseMatrix& pattern) {
   };
   for_entries(pattern, mark);
   for_entries(mirrored_couplings(pattern), mark);
+  const std::vector<double> on_cuts = with_ghosts(pattern, places);
+  const std::vector<double> pivots = diagonal(pattern);
+  for_entries(pattern, [&](std::int32_t i, std::int32_t j, double /*value*/) {
+    if (pivots[i] == 0 && on_cuts[j] == 0) places[i] = 0;
+  });
   const std::vector<Index> offsets = halo.communicator().offsets(std::ranges::count(places, 0));
   Index next = offsets[halo.communicator().rank()];
   for (double& place : places) place = place < 0 ? place : static_cast<double>(next++);

@@ -129,7 +129,7 @@ StepData StageEquations::linearize(int iterate) {
 // Central differences, since the product for a slow mode may be a millionth of its terms.
 void StageEquations::add_remote_product(const StepData& tangent, ConstPanel slopes, Panel result) {
   constexpr double relative_change = 3e-6;
-  PARAKUTTA_ASSERT(slopes.width == 1 && !system_.is_split());
+  PARAKUTTA_ASSERT(slopes.width == 1);
   const ConstPanel at = values();
   if (remote_.view().rows == 0) remote_ = PanelStore(3 * at.rows, 1);
   const Panel moved = remote_.view().part(0, 3);
@@ -139,12 +139,13 @@ void StageEquations::add_remote_product(const StepData& tangent, ConstPanel slop
     multiply_lanewise(system_.nonlinear.pattern, tangent.term_jacobians.part(i, stages_), moved.part(i, stages_),
                       result.part(i, stages_), -1);
   }
-  const double least = 1e-3 * max_abs(at)[0] + std::numeric_limits<float>::min();
+  const double least = 1e-3 * max_abs(at, system_.space())[0] + std::numeric_limits<float>::min();
   double largest = 0;
   for (Index k = 0; k < at.rows; ++k) {
     const double scale = system_.nonlinear.term->remote_scale.value() / system_.unit[k % system_.size()];
     largest = std::max(largest, std::abs(moved.data[k]) / (std::abs(at.data[k]) + scale + least));
   }
+  largest = system_.space().max(largest);
   if (largest == 0) return;
   for (const double step : {relative_change / largest, -relative_change / largest}) {
     change_of_values(slopes, moved);

@@ -111,10 +111,11 @@ ErrorBounds::ErrorBounds(const ScaledSystem& system, const Magnitudes& sizes, do
   }
 
   largest_in_units = space_.max(largest_in_units);
-  if (system.first_multiplier < system.size()) {
+  if (system.extent.multipliers > 0) {
     // A component of a flow that is zero everywhere still feels the rounding of the others, through the multipliers.
     std::vector<double> terms = sizes.state;
     for (Index i = 0; i < system.size(); ++i) terms[i] = system.is_multiplier(i) ? scales_[i] : terms[i];
+    terms = with_ghosts(system.stiffness, std::move(terms));
     for (Index i = 0; i < system.size(); ++i) {
       if (!system.is_multiplier(i)) scales_[i] = local_scale(system, step_length, as_const_panel(terms), i);
     }

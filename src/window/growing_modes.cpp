@@ -121,8 +121,8 @@ bool is_dissipative(const ScaledSystem& system, const SparseMatrix& stiffness, d
   SparseMatrix matrix = weighted_sum(1, system.mass, span / marked_growth, stiffness);
   scale(matrix, factors, with_ghosts(matrix, kept));
   if (!is_symmetric(matrix)) matrix = weighted_sum(1, matrix, 1, transpose(matrix));
-  if (system.is_split()) return is_definite_by_iteration(std::move(matrix));
-  return is_positive_definite(system.first_multiplier < system.size() ? weighted_sum(1, matrix, 1, rest) : matrix);
+  if (system.extent.multipliers > 0) matrix = weighted_sum(1, matrix, 1, rest);
+  return system.is_split() ? is_definite_by_iteration(std::move(matrix)) : is_positive_definite(matrix);
 }
 
 Complex rightmost_rate(const ScaledSystem& system, const StageSystem& resolvent, Stepper& stepper) {

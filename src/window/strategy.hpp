@@ -107,7 +107,7 @@ class TimeStrategy {
   /// Why it cannot solve this job, as "needs the same K in every step, but K depends on time".
   [[nodiscard]] std::optional<std::string> obstacle(const Job& job) const {
     if (traits.id != Strategy::sequential && job.system.is_nonlinear() && job.system.nonlinear.term->remote_scale)
-      return "needs the whole Jacobian as a sparse matrix, which a cavity does not have";
+      return "needs the whole Jacobian as a sparse matrix, which a cavity or a large flow does not have";
     return special_obstacle(job);
   }
   /// The part of that which is not true of all parallel strategies.

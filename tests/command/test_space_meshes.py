@@ -320,8 +320,3 @@ def test_converge_finds_the_same_changes(parakutta, write):
     flags = parakutta.flags({**TIGHT, "time.stages": 1}, 1)
     parts = parakutta("converge", case, "--levels", 2, *flags, "--set", "solver.space_ranks=2", ranks=2)
     assert parts.stdout == parakutta("converge", case, "--levels", 2, *flags).stdout
-
-
-def test_a_flow_is_refused(parakutta, write):
-    case = write("case.toml", toml(mesh=unit_box(2, 4), stokes={}, boundary=[{"on": "ymin", "value": 0}]))
-    split(parakutta, case, 2, status=2).assert_says("solver.space_ranks", "a flow is solved on whole matrices")

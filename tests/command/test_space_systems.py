@@ -46,6 +46,18 @@ def test_every_strategy_on_a_grid(parakutta, write, strategy, ranks, space_ranks
     np.testing.assert_allclose(run.final, model.step_by_step()[-1], atol=1e-6 * abs(run.final).max())
 
 
+@pytest.mark.parametrize(("strategy", "ranks"), [*((each, 3) for each in STRATEGIES), ("auto", 1)])
+@pytest.mark.parametrize("rows", ["ties", "outputs"])
+def test_a_constraint_whose_rows_cross_the_cuts(parakutta, write, strategy, ranks, rows):
+    model = plate(6, steps=16)
+    model.constraint = np.eye(99)[:5] - np.eye(99)[50:55] if rows == "ties" else model.output
+    model.output = np.eye(99)[::7]
+    model.load = np.vstack([model.load, np.outer(model.constraint @ model.initial, [1, 0])])
+    run = run_split(parakutta, model.write(write), ranks, ranks, {"solver.strategy": strategy})
+    assert_close(run, model.step_by_step(), 1e-6)
+    assert run.report["solver"]["space_ranks"] == ranks
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize(("ranks", "space_ranks", "threads"), [(3, 3, 1), (4, 2, 2)])
 def test_factors_of_the_parts_take_strong_convection(parakutta, write, strategy, ranks, space_ranks, threads):
@@ -141,11 +153,12 @@ def test_a_load_that_is_not_finite_ends_all_ranks_with_one_message(parakutta, wr
     ("space_ranks", "settings", "words"),
     [
         (3, {}, "must divide the count of ranks, 2"),
-        (2, {"system.constraint": "C.mtx"}, "a constraint is solved by factors"),
+        (2, {"system.constraint": "twice.mtx"}, "rows of the constraint depend on each other"),
         (2, {"system.stiffness": "skew.mtx", "system.mass": "skew.mtx"}, "divide by the diagonal of M + σK"),
     ],
 )
 def test_what_cannot_be_split_is_refused_with_the_reason(parakutta, write, space_ranks, settings, words):
+    write("twice.mtx", np.eye(99)[[3, 40, 3]])
     write("skew.mtx", scipy.sparse.diags([1, -1], [1, -1], (99, 99)))
     run = run_split(parakutta, plate().write(write), 2, space_ranks, settings, status=2)
     run.assert_says("solver.space_ranks", words)

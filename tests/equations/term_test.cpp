@@ -181,7 +181,7 @@ TEST(Term, ListsOfHeatAndFlowCanBeJoined) {
   terms.push_back({mesh.cell_blocks()[0],
                    {{"velocity", 0}, {"velocity", 1}, {"u"}},
                    carried * test.value(2) - 7 * trial.value(2) * test.value(1)});
-  SparseMatrix jacobian = jacobian_pattern(fields, terms, node_pattern(mesh));
+  SparseMatrix jacobian = jacobian_pattern(mesh, fields, terms, node_pattern(mesh), fields.values);
   jacobian.value = assemble(mesh, fields, terms, state, &jacobian);
   const Values direction = rough(fields.values, 1);
   const Values change = plus(assemble(mesh, fields, terms, plus(state, 1e-6, direction)), -1,

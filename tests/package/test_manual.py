@@ -85,6 +85,14 @@ def test_the_tied_block_passes_its_heat_to_the_film(tmp_path):
     assert (tmp_path / "results/case/peak.vtu").exists()
 
 
+def test_the_cold_plate_warms_up_past_its_water(tmp_path):
+    outputs = follow("cold-plate", tmp_path)
+    steady = outputs("plate")
+    assert steady["outlet.volume"] == pytest.approx(0.04 * 2e-3 * 1.5e-3, rel=2e-3)
+    assert steady["second"] > steady["first"] > 20 + 5 / (4.18e6 * steady["outlet.volume"])
+    assert outputs("warm-up")["second"][-1] == pytest.approx(steady["second"], abs=0.1)
+
+
 def test_the_channel_has_poiseuilles_flow(tmp_path):
     row = follow("flow", tmp_path)("channel")
     assert [row["inlet.p"], row["walls.x"]] == pytest.approx([3.2, 3.2], rel=1e-6)

@@ -49,6 +49,16 @@ Formula linearise(const Formula& formula, int argument, bool roughly) {
   return sum;
 }
 
+/// A formula that is linear in the test functions, without those of one argument.
+Formula without_tests(const Formula& formula, int argument) {
+  Formula sum;
+  for (int k = 0; k < operand::most_arguments * operand::parts; ++k) {
+    const Variables test = operand::test.part(0, k);
+    if (k / operand::parts != argument) sum = sum + derivative(formula, test) * Formula::of_variable(test);
+  }
+  return sum;
+}
+
 /// The entry of a row and a column. `place` is a guess at its position in the row, or −1, and becomes that position.
 /// The guess or the next place is right for another component of the same nodes, and mostly so on a regular mesh.
 std::int32_t find_near(const SparseMatrix& pattern, std::int32_t row, std::int32_t column, std::int32_t& place) {
@@ -65,8 +75,8 @@ std::int32_t find_near(const SparseMatrix& pattern, std::int32_t row, std::int32
 
 struct TermAssembler::Shared {
   std::vector<Argument> arguments;
-  std::vector<std::int32_t> first_nodes;  ///< Of each element, if there are limits.
-  std::vector<Point> vectors;             ///< `Term::vector` at each point.
+  std::vector<Point> first_nodes;  ///< Of each element, if there are limits.
+  std::vector<Point> vectors;      ///< `Term::vector` at each point.
   std::shared_ptr<const Antiderivative> antiderivative;
   std::vector<Term::Limit> limits;
   /// The plain formulas; and for each argument the linearised ones, exact and rough.
@@ -81,27 +91,18 @@ TermAssembler::Workspace::Workspace()
       at_nodes(nodal_slots * batch_numbers) {}
 
 TermAssembler::TermAssembler(const Mesh& mesh, const Fields& fields, const Term& sum, const Formula& storage,
-                             std::shared_ptr<const ElementTables> tables)
+                             std::shared_ptr<const ElementTables> tables, Couplings couplings)
     : tables_(std::move(tables)) {
   const ElementBlock& block = mesh.blocks[sum.block];
   Shared shared{{}, {}, {}, sum.antiderivative, sum.limits, {}, {}};
-  for (const auto& [name, component, is_across, is_integrated] : sum.arguments) {
-    const FieldLayout& field = fields[name];
-    Argument argument{field.is_on_corners()               ? &tables_->corner_basis
-                      : is_across && block.is_fragments() ? &tables_->facing_basis
-                                                          : &tables_->basis,
-                      {},
-                      is_integrated};
-    const ElementBlock& side = is_across ? mesh.blocks[block.twin.value()] : block;
-    for (Index k = 0; k < tables_->elements; ++k) {
-      for (const std::int32_t node : side.element(sum.element(k)).first(argument.shapes->nodes))
-        argument.values.push_back(
-            field.value(field.is_on_elements() ? field.on_elements.at(sum.block)[sum.element(k)] : node, component));
-    }
-    shared.arguments.push_back(std::move(argument));
+  for (const Term::Argument& argument : sum.arguments) {
+    shared.arguments.push_back({Term::degree_of(mesh, fields, argument) != mesh.degree ? &tables_->other_basis
+                                : argument.is_across && block.is_fragments()           ? &tables_->facing_basis
+                                                                                       : &tables_->basis,
+                                sum.values_of(mesh, fields, argument), argument.is_integrated});
   }
   for (Index k = 0; k < tables_->elements && !sum.limits.empty(); ++k)
-    shared.first_nodes.push_back(block.element(sum.element(k))[0]);
+    shared.first_nodes.push_back(mesh.points[block.element(sum.element(k))[0]]);
   ElementMap map(mesh, block);
   for (Index k = 0; k < tables_->elements && sum.vector; ++k) {
     map.move_to(sum.element(k));
@@ -112,8 +113,12 @@ TermAssembler::TermAssembler(const Mesh& mesh, const Fields& fields, const Term&
   shared.compiled[0].push_back(compile_equations({storage, sum.form}, points));
   for (const bool roughly : {false, true}) {
     for (int a = 0; a < std::ssize(sum.arguments); ++a) {
-      const auto change = [&](const Formula& formula) {
-        return fields[sum.arguments[a].field].is_on_elements() ? 0 : linearise(formula, a, roughly);
+      const auto change = [&](Formula formula) {
+        for (int b = 0; b < std::ssize(sum.arguments); ++b) {
+          if (are_coupled(fields, couplings, sum.arguments[b], sum.arguments[a])) continue;
+          formula = without_tests(formula, b);
+        }
+        return linearise(formula, a, roughly);
       };
       shared.compiled[roughly ? 2 : 1].push_back(compile_equations({change(storage), change(sum.form)}, points));
     }
@@ -287,8 +292,9 @@ void TermAssembler::add(const AssemblyTask& task, Range elements, Workspace& wor
   iterate_ = task.iterate;
   lines_used_ = 0;
   if (iterate_ == 1) lines_.clear();
-  const Index batch_size =
-      Sampler::block_size / std::max({tables_->points, tables_->basis.nodes, tables_->facing_basis.nodes});
+  int longest = tables_->points;
+  for (const Argument& argument : shared_->arguments) longest = std::max(longest, argument.shapes->nodes);
+  const Index batch_size = Sampler::block_size / longest;
   for (Index first = elements.first; first < elements.last; first += batch_size) {
     ElementBatch batch{{first, std::min(elements.last, first + batch_size)}, 0, width};
     for (; batch.lane < lanes; batch.lane += lane_group) {
@@ -307,7 +313,7 @@ void TermAssembler::add(const AssemblyTask& task, Range elements, Workspace& wor
   }
 }
 
-std::string TermAssembler::explain(const AssemblyTask& task, int lane, Workspace& work, const Mesh& nodes) {
+std::string TermAssembler::explain(const AssemblyTask& task, int lane, Workspace& work, const Mesh& space) {
   work_ = &work;
   const int within = lane % lane_group;
   Compiled limits = shared_->compiled_limits.value();
@@ -324,11 +330,10 @@ std::string TermAssembler::explain(const AssemblyTask& task, int lane, Workspace
       const auto [is_kept, value, u] = std::array{at(0), at(1), at(2)};
       if ((is_kept == 1 && std::isfinite(value)) || !std::isfinite(u)) continue;
       const Term::Limit& limit = shared_->limits[which];
-      return fmt::format("{} is {} at u = {:.6g} near {}, but {}{}", limit.coefficient.origin,
-                         std::isnan(value) ? "not a number" : fmt::format("{:.6g}", value), u,
-                         nodes.show(nodes.points[shared_->first_nodes[e]]),
-                         std::isfinite(value) ? limit.requirement : "must be finite",
-                         limit.advice ? limit.advice(u) : "");
+      return fmt::format(
+          "{} is {} at u = {:.6g} near {}, but {}{}", limit.coefficient.origin,
+          std::isnan(value) ? "not a number" : fmt::format("{:.6g}", value), u, space.show(shared_->first_nodes[e]),
+          std::isfinite(value) ? limit.requirement : "must be finite", limit.advice ? limit.advice(u) : "");
     }
   }
   return "";

@@ -41,14 +41,14 @@ class TermAssembler {
 
   /// `sum` stands for all the terms: its form is the integrand of N, without a coefficient. `storage` is that of H.
   TermAssembler(const Mesh& mesh, const Fields& fields, const Term& sum, const Formula& storage,
-                std::shared_ptr<const ElementTables> tables);
+                std::shared_ptr<const ElementTables> tables, Couplings couplings);
 
   [[nodiscard]] const ElementTables& tables() const { return *tables_; }
   /// Adds the shares of some elements to H and N, or to their Jacobians. `storage` may be empty.
   void add(const AssemblyTask& task, Range elements, Workspace& work, Panel storage, Panel rest);
 
-  /// The first limit that is broken in a lane, as a message; or nothing.
-  [[nodiscard]] std::string explain(const AssemblyTask& task, int lane, Workspace& work, const Mesh& nodes);
+  /// The first limit that is broken in a lane, as a message; or nothing. The mesh gives only the dimension.
+  [[nodiscard]] std::string explain(const AssemblyTask& task, int lane, Workspace& work, const Mesh& space);
 
  private:
   struct Argument {

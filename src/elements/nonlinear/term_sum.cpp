@@ -38,7 +38,6 @@ struct Unknowns {
   std::optional<SparseMatrix> ties;  ///< T
   SparseMatrix tied_rows;            ///< Tᵀ, for the rows of this rank.
   SparseMatrix tied_entries;         ///< From the entries of a matrix A on the pattern to those of Tᵀ A T.
-  std::vector<std::int32_t> places;  ///< A nodal value for each entry of the whole state.
 };
 
 /// Evaluates the sum for a state. One thread may use one copy.
@@ -132,7 +131,8 @@ std::vector<Pass> fuse(std::span<const Term> terms) {
 
 }  // namespace
 
-TermSum::TermSum(const Mesh& mesh, const Fields& fields, std::span<const Term> terms) {
+TermSum::TermSum(const Mesh& mesh, const Fields& fields, std::span<const Term> terms, Couplings couplings)
+    : dimension_(mesh.dimension) {
   const std::vector<Pass> passes = fuse(terms);
   std::vector<TermAssembler> blocks;
   std::vector<std::shared_ptr<const ElementTables>> tables;
@@ -142,33 +142,37 @@ TermSum::TermSum(const Mesh& mesh, const Fields& fields, std::span<const Term> t
     });
     tables.push_back(&*same == &pass ? std::make_shared<const ElementTables>(mesh, pass.sum, pass.has_gradients())
                                      : tables[same - passes.begin()]);
-    blocks.emplace_back(mesh, fields, pass.sum, pass.storage, tables.back());
+    blocks.emplace_back(mesh, fields, pass.sum, pass.storage, tables.back(), couplings);
     points_ += tables.back()->elements * tables.back()->points;
     has_storage_ = has_storage_ || !pass.storage.is(0);
   }
   blocks_ = std::make_shared<std::vector<TermAssembler>>(std::move(blocks));
-  const auto nodes = std::make_shared<Mesh>();
-  nodes->dimension = mesh.dimension;
-  nodes->points = mesh.points;
-  nodes_ = nodes;
   const auto reads_derived = [&](const Term& term) {
-    return term.arguments.size() > 1 && fields[term.arguments[1].field].is_on_elements();
+    return term.arguments.size() > 1 && fields[term.arguments[1].field].is_derived();
   };
   if (!fields.derived || terms.data() == fields.derived->moments.data() || std::ranges::none_of(terms, reads_derived))
     return;
   derived_ = fields.derived;
   moments_.emplace_back(mesh, fields, derived_->moments);
-  std::vector<std::int32_t> rows(fields.values + derived_->values, -1);
-  std::iota(rows.begin() + fields.values, rows.end(), 0);
+  std::vector<std::int32_t> rows(derived_->layout.first + derived_->values, -1);
+  std::iota(rows.begin() + derived_->layout.first, rows.end(), 0);
   moment_rows_ = std::make_shared<std::vector<std::int32_t>>(std::move(rows));
+}
+
+void TermSum::append(const TermSum& other) {
+  std::vector<TermAssembler> blocks = *blocks_;
+  std::ranges::copy(*other.blocks_, std::back_inserter(blocks));
+  blocks_ = std::make_shared<std::vector<TermAssembler>>(std::move(blocks));
+  points_ += other.points_;
+  has_storage_ = has_storage_ || other.has_storage_;
 }
 
 AssemblyTask TermSum::with_derived_field(AssemblyTask task, int threads) {
   if (!derived_) return task;
-  const Index given = task.values.rows;
+  const Index given = derived_->layout.first;
   const Panel all = all_values_.shaped(given + derived_->values, task.values.width);
   const Panel derived = derived_values_.shaped(derived_->values, task.values.width);
-  copy(task.values, all.slice(0, given));
+  copy(task.values, all.slice(0, task.values.rows));
   task.values = all;
   moments_[0].assemble({.times = task.times, .values = all, .row_of = *moment_rows_, .lanes = task.lanes}, threads, {},
                        derived);
@@ -205,34 +209,34 @@ void TermSum::assemble(AssemblyTask task, int threads, Panel storage, Panel rest
 std::string TermSum::explain(AssemblyTask task, int lane) {
   task = with_derived_field(task, 1);
   TermAssembler::Workspace work;
+  Mesh space;
+  space.dimension = dimension_;
   for (TermAssembler block : *blocks_) {
-    if (std::string text = block.explain(task, lane, work, *nodes_); !text.empty()) return text;
+    if (std::string text = block.explain(task, lane, work, space); !text.empty()) return text;
   }
   return "";
 }
 
-NonlinearTerm term_for_state(const TermSum& sum, const SparseMatrix& pattern, const Dirichlet& dirichlet, Index size) {
+// On a part the state and the columns have the pressures too, since the ghosts come after them.
+NonlinearTerm term_for_state(const TermSum& sum, SparseMatrix pattern, const Dirichlet& dirichlet, Index size) {
   const Numbering& numbering = *dirichlet.numbering();
+  const auto rows = numbering.differential();
+  const auto columns = numbering.halo ? std::span(numbering.free) : rows;
   const auto unknowns = std::make_shared<Unknowns>();
-  unknowns->column_of.assign(numbering.row_of.begin(), numbering.row_of.begin() + pattern.rows);
-  unknowns->row_of = owned_equations(dirichlet.numbering())->row_of;
-  unknowns->row_of.resize(pattern.rows);
-  const auto free = std::span(numbering.free).first(numbering.unknowns() - (numbering.values() - pattern.rows));
-  unknowns->pattern = select_columns(select_rows(pattern, free.first(free.size() - numbering.ghosts)), free);
-  unknowns->places = numbering.free;
+  unknowns->column_of.assign(numbering.row_of.begin(), numbering.row_of.begin() + numbering.first_pressure);
+  unknowns->row_of = FieldRows(numbering, {}, numbering.first_pressure).row_of;
+  pattern = select_rows(pattern, rows);
+  unknowns->pattern = select_columns(pattern, columns);
+  pattern = {};
   NonlinearTerm term;
   term.pattern = unknowns->pattern;
   if (const std::optional<SparseMatrix>& ties = numbering.ties) {
-    unknowns->ties = top_rows(*ties, std::ssize(free));
-    unknowns->ties->columns = size + (numbering.halo ? numbering.halo->ghosts() : 0);
-    unknowns->places.assign(ties->columns, Numbering::fixed);
-    for (Index i = 0; i < ties->rows; ++i) {
-      for (Index k = ties->row_start[i]; k < ties->row_start[i + 1]; ++k)
-        unknowns->places[ties->column[k]] = numbering.free[i];
-    }
-    unknowns->tied_rows = top_rows(transpose(top_rows(*unknowns->ties, unknowns->pattern.rows)), size);
+    unknowns->ties = top_rows(*ties, std::ssize(columns));
+    if (!numbering.halo) unknowns->ties->columns = size;
+    unknowns->tied_rows = top_rows(transpose(top_rows(*unknowns->ties, std::ssize(rows))), size);
     unknowns->tied_entries = tie_pattern(*unknowns->ties, size, term.pattern);
   }
+  unknowns->pattern.value = std::vector<double>();
   term.pattern.halo = numbering.halo;
   term.has_enthalpy = sum.has_storage();
   term.data_count = dirichlet.data_count();
@@ -245,12 +249,6 @@ NonlinearTerm term_for_state(const TermSum& sum, const SparseMatrix& pattern, co
     assembler.assemble(at, true, roughly, storage, rest);
   };
   term.explain = [assembler](const TrialStates& at, int lane) mutable { return assembler.explain(at, lane); };
-  term.place = [sum, unknowns, size, components = numbering.components](Index i) {
-    if (i >= size) return std::string("the pressure");
-    if (unknowns->places[i] == Numbering::fixed) return std::string("u");
-    return fmt::format("{} at {}", components == 1 ? "u" : "the velocity",
-                       sum.show_node(unknowns->places[i] / components));
-  };
   return term;
 }
 

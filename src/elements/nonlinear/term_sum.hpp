@@ -9,7 +9,10 @@ namespace parakutta {
 /// mesh need not outlive it. Copies share the geometry; one thread may use one copy.
 class TermSum {
  public:
-  TermSum(const Mesh& mesh, const Fields& fields, std::span<const Term> terms);
+  TermSum(const Mesh& mesh, const Fields& fields, std::span<const Term> terms, Couplings couplings = Couplings::all);
+
+  /// Adds the terms of a sum that has the same nodal values and no derived field, before either has assembled.
+  void append(const TermSum& other);
 
   [[nodiscard]] bool has_storage() const { return has_storage_; }
 
@@ -19,8 +22,6 @@ class TermSum {
 
   /// Which coefficient is out of its range in a lane, where, and at what temperature. Empty if none is.
   [[nodiscard]] std::string explain(AssemblyTask task, int lane);
-  /// As "(0.5, 1)".
-  [[nodiscard]] std::string show_node(std::int32_t node) const { return nodes_->show(nodes_->points[node]); }
 
  private:
   struct Worker {
@@ -39,14 +40,14 @@ class TermSum {
   ScratchPanel all_values_;
   ScratchPanel derived_values_;
   std::shared_ptr<const std::vector<TermAssembler>> blocks_;
-  std::vector<Worker> workers_;        // Made when they are first needed, since most copies of a sum never assemble.
-  std::shared_ptr<const Mesh> nodes_;  // A mesh without elements.
+  std::vector<Worker> workers_;  // Made when they are first needed, since most copies of a sum never assemble.
+  int dimension_;
   Index points_ = 0;
   bool has_storage_ = false;
 };
 
 /// The sum as a term for a problem's state, which has `size` differential unknowns. `pattern` has a row for each nodal
-/// value and holds the sum's Jacobians.
-NonlinearTerm term_for_state(const TermSum& sum, const SparseMatrix& pattern, const Dirichlet& dirichlet, Index size);
+/// value and holds the sum's Jacobians. The term has no `place`.
+NonlinearTerm term_for_state(const TermSum& sum, SparseMatrix pattern, const Dirichlet& dirichlet, Index size);
 
 }  // namespace parakutta

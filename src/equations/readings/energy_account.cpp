@@ -122,8 +122,9 @@ std::vector<std::pair<std::string, Reading>> rates_at_end(const Heat& heat, cons
       return (known == rates.end() ? rates.emplace_back(name, Reading()) : *known).second;
     });
   });
-  std::vector<double> is_fixed(mesh.size(), 1);
-  for (const std::int32_t node : parts.dirichlet.numbering()->free) is_fixed[node] = 0;
+  std::vector<double> is_fixed(mesh.size());
+  for (Index node = 0; node < mesh.size(); ++node)
+    is_fixed[node] = parts.dirichlet.numbering()->row_of[node] == Numbering::fixed ? 1 : 0;
   const auto entries = static_cast<Index>(space_of(mesh).sum(static_cast<double>(parts.model.problem.mass.entries())));
   const Index iterations = std::clamp<Index>(mass_solve_work / entries, least_mass_iterations, 200);
   rates.emplace_back("value",
@@ -159,7 +160,9 @@ EnergyAccount::EnergyAccount(const Heat& heat, const Assembled& parts, double mi
   std::vector<double> ones(mesh.size(), 1);
   keep_owned(mesh, ones);
   capacities_ = left_product(ones, parts.system.mass);
-  if (!heat.from_steady) first_enthalpy_ = enthalpy(domain_.time.least, parts.model.problem.initial) + missing_heat;
+  std::vector<double> first = parts.model.problem.initial;
+  first.resize(parts.model.problem.state_size());
+  if (!heat.from_steady) first_enthalpy_ = enthalpy(domain_.time.least, first) + missing_heat;
   knows_powers_ = std::ranges::none_of(
       heat.supply, [](const Piece& piece) { return depends_on_u(piece) || piece.datum.formula.has_feedback(); });
   if (!knows_powers_) return;
@@ -209,18 +212,8 @@ EnergyBalance::Terms EnergyAccount::totals(double t, std::span<const double> las
 
 EnergyBalance EnergyAccount::balance(double t, std::span<const double> last) const {
   if (t < domain_.time.most) return {{}, totals(t, last)};
-  std::vector<double> values(rates_->output.rows);
-  multiply(rates_->output, as_const_panel(last), as_panel(values));
-  numbering_->space().sum(values);
-  if (const Functionals& others = rates_->nonlinear_outputs; others.count > 0) {
-    const WithGhosts whole(numbering_->halo, as_const_panel(last));
-    PanelStore states(whole.view().rows, lane_group);
-    PanelStore results(others.count, lane_group);
-    for (int lane = 0; lane < lane_group; ++lane) copy_lane(whole, 0, states, lane);
-    others.evaluate(std::vector<double>(lane_group, domain_.time.most), states, results);
-    for (Index k = 0; k < others.count; ++k) values.push_back(results.view()(k, 0));
-  }
-  rates_->finish_outputs(domain_.time.most, values);
+  std::vector<double> values = read_outputs(rates_->output, rates_->nonlinear_outputs, rates_->finish_outputs,
+                                            numbering_->halo, domain_.time.most, last);
   EnergyBalance result{{}, totals(t, last)};
   double all_but_value = 0;
   double value = 0;

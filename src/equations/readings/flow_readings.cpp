@@ -6,19 +6,19 @@
 #include "equations/flow_terms.hpp"
 #include "equations/readings/probe_kind.hpp"
 #include "mesh/element_map.hpp"
+#include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
 
 namespace parakutta {
 
 class FlowReader {
  public:
-  FlowReader(const Stokes& stokes, const Assembled& parts, const Pressures& pressures, const SparseMatrix& pattern,
-             double viscosity)
+  FlowReader(const Stokes& stokes, const Assembled& parts, const Pressures& pressures, double viscosity)
       : stokes_(stokes),
         parts_(parts),
         mesh_(parts.mesh),
+        velocity_(parts.system.fields["velocity"]),
         pressures_(pressures),
-        pattern_(pattern),
         viscosity_(viscosity),
         held_(stokes.slip) {
     for (const Piece& piece : stokes.value[0]) {
@@ -42,7 +42,7 @@ class FlowReader {
     for (int d = 0; d <= mesh_.dimension; ++d) {
       SparseMatrix field = d < mesh_.dimension ? nodes : product(nodes, pressure_interpolation(mesh_, pressures_));
       for (std::int32_t& column : field.column)
-        column = d < mesh_.dimension ? column * mesh_.dimension + d : pressures_.value(pressures_.corners[column]);
+        column = d < mesh_.dimension ? velocity_.value(column, d) : pressures_.value(pressures_.corners[column]);
       field.columns = parts_.system.fields.values;
       readings.emplace_back().extreme = {std::move(field), IsLargest};
     }
@@ -62,6 +62,7 @@ class FlowReader {
         }
         if (std::ranges::count(stokes_.slip, block) == 0) add_moments(mesh_, {block, {1, ""}, {d}}, 2, moments);
       }
+      keep_owned(mesh_, moments);
       reading.add(1, of_component(sparse_weights(moments), d));
     }
   }
@@ -70,7 +71,7 @@ class FlowReader {
     const std::vector<int> open = open_part(probe);
     const ReactionShares part = share_reactions(mesh_, probe.blocks, held_, stokes_.periodicity);
     const auto matrix = [&](const std::vector<Term>& terms) {
-      return assemble_matrix(mesh_, parts_.system.fields, terms, pattern_);
+      return assemble_matrix(mesh_, parts_.system.fields, terms, parts_.system.pattern);
     };
     std::vector<int> closed;
     std::ranges::set_difference(mesh_.blocks_of(Mesh::exterior), stokes_.open_blocks(mesh_),
@@ -84,8 +85,9 @@ class FlowReader {
       std::vector<double> shares(parts_.system.fields.values);
       std::vector<double> ones(parts_.system.fields.values);
       for (Index node = 0; node < mesh_.size(); ++node) {
-        shares[node * mesh_.dimension + d] = part.shares[node];
-        ones[node * mesh_.dimension + d] = 1;
+        if (!owns(mesh_, node)) continue;
+        shares[velocity_.value(node, d)] = part.shares[node];
+        ones[velocity_.value(node, d)] = 1;
       }
       Reading reading = residual_reading(parts_, parts_.system.load, shares, parts_.domain);
       reading.add(1, sparse_weights(left_product(shares, on_closed), -1));
@@ -100,14 +102,14 @@ class FlowReader {
            std::ranges::find(reading.products, Formula(1), &Reading::Product::history)->weights) {
         response += share.node >= pressures_.first ? share.weight : 0;
       }
-      remove_mean_pressure(response, reading);
+      remove_mean_pressure(space_of(mesh_).sum(response), reading);
       readings.push_back(std::move(reading));
     }
   }
 
  private:
   [[nodiscard]] std::vector<NodeWeight> of_component(std::vector<NodeWeight> weights, int d) const {
-    for (NodeWeight& share : weights) share.node = share.node * mesh_.dimension + d;
+    for (NodeWeight& share : weights) share.node = velocity_.value(share.node, d);
     return weights;
   }
 
@@ -127,7 +129,7 @@ class FlowReader {
       for (int i = 0; i < point.basis.count; ++i) {
         const Point& slope = point.basis.gradient[i];
         for (int b = 0; b < mesh_.dimension; ++b) {
-          weights.push_back({point.nodes[i] * mesh_.dimension + b,
+          weights.push_back({velocity_.value(point.nodes[i], b),
                              -viscosity * (slope[d] * point.normal[b] + (b == d ? dot(slope, point.normal) : 0))});
         }
         if (i < point.corner_basis.count)
@@ -153,8 +155,8 @@ class FlowReader {
   const Stokes& stokes_;
   const Assembled& parts_;
   const Mesh& mesh_;
+  const FieldLayout& velocity_;
   const Pressures& pressures_;
-  const SparseMatrix& pattern_;
   double viscosity_;
   std::vector<int> held_;  // The blocks of facets with slip or a value.
 };
@@ -173,12 +175,14 @@ std::span<const ProbeKind> flow_probe_kinds() {
   return kinds;
 }
 
-std::vector<Reading> read_flow_probes(const Stokes& stokes, const Assembled& parts, const Pressures& pressures,
-                                      const SparseMatrix& pattern, double viscosity) {
-  const FlowReader reader(stokes, parts, pressures, pattern, viscosity);
-  std::vector<Reading> readings;
-  for (const Probe& probe : stokes.probes) (reader.*probe.kind->read_flow)(probe, readings);
-  return readings;
+void read_flow_probes(const Stokes& stokes, const Assembled& parts, const Pressures& pressures, double viscosity,
+                      std::vector<PlacedReading>& placed) {
+  const FlowReader reader(stokes, parts, pressures, viscosity);
+  for (const Probe& probe : stokes.probes) {
+    std::vector<Reading> readings;
+    (reader.*probe.kind->read_flow)(probe, readings);
+    for (Reading& reading : readings) placed.push_back({probe.output, std::move(reading)});
+  }
 }
 
 }  // namespace parakutta

@@ -126,8 +126,7 @@ void add_received_heat(const Assembled& parts, std::span<const int> chosen, bool
   std::vector<Term> terms;
   for (const Term& term : parts.system.all_terms) {
     const ElementBlock& block = parts.mesh.blocks[term.block];
-    const bool is_radiation =
-        term.arguments.size() > 1 && parts.system.fields[term.arguments[1].field].is_on_elements();
+    const bool is_radiation = term.arguments.size() > 1 && parts.system.fields[term.arguments[1].field].is_derived();
     if (from_cavities ? !is_radiation : block.cover != Cover::facing) continue;
     Formula flux;
     for (int side = 0; side < (from_cavities ? 1 : 2); ++side) {

@@ -24,16 +24,18 @@ struct NonlinearResidual::LinearPart {
   std::vector<bool> is_owned = {};  ///< For each node.
 };
 
-NonlinearResidual::NonlinearResidual(const Mesh& mesh, TermSum terms, const NodalSystem& system,
-                                     const Dirichlet& dirichlet, std::optional<double> at_rest)
+NonlinearResidual::NonlinearResidual(TermSum terms, const NodalSystem& system, const Dirichlet& dirichlet,
+                                     std::optional<double> at_rest)
     : terms_(std::move(terms)) {
-  std::vector<std::int32_t> rows(dirichlet.numbering()->values());
-  std::iota(rows.begin(), rows.end(), 0);
+  const Mesh& mesh = system.mesh;
+  const Index values = dirichlet.numbering()->values();
+  std::vector<std::int32_t> rows(values, -1);  // Those of a flow beside heat are left out.
+  std::iota(rows.begin(), rows.begin() + system.fields.values, 0);
   all_rows_ = std::make_shared<std::vector<std::int32_t>>(std::move(rows));
   if (!terms_.has_storage()) return;
-  const SparseMatrix identity = identity_matrix(mesh.size());
-  LinearPart linear{system.mass,
-                    system.stiffness,
+  const SparseMatrix identity = placed(identity_matrix(mesh.size()), 0, 0, values, values);
+  LinearPart linear{placed(system.mass, 0, 0, values, values),
+                    placed(system.stiffness, 0, 0, values, values),
                     system.load.products,
                     dirichlet.shares(identity),
                     on_state(identity, *dirichlet.numbering()),
@@ -82,7 +84,7 @@ void NonlinearResidual::find_rates(const AssemblyTask& task, ConstPanel term, Co
   multiply_lanewise(linear.mass, capacities, rates, nodal, -1);
   PanelStore rhs(size, width);
   multiply(linear.to_state, nodal, rhs);
-  for (std::int32_t i = 0; i < term.rows; ++i)
+  for (std::int32_t i = 0; i < std::ssize(linear.is_owned); ++i)
     std::copy_n(capacities.row(find_entry(linear.mass, i, i)), width, nodal.view().row(i));
   PanelStore sizes(size, width);
   multiply(linear.to_state, nodal, sizes);
@@ -144,7 +146,7 @@ double NonlinearResidual::total_storage(double t, std::span<const double> values
   const std::vector<double> times(lane_group, t);
   terms_.assemble({times, nodal, *all_rows_}, 1, heat, result_.shaped(size, lane_group));
   double sum = 0;
-  for (Index i = 0; i < size; ++i) sum += linear_->is_owned[i] ? heat.view()(i, 0) : 0;
+  for (Index i = 0; i < std::ssize(linear_->is_owned); ++i) sum += linear_->is_owned[i] ? heat.view()(i, 0) : 0;
   return sum;
 }
 

@@ -11,7 +11,7 @@ namespace parakutta {
 class NonlinearResidual {
  public:
   /// The system has its load, and nothing in its stiffness depends on time. `at_rest` is the time of a steady start.
-  NonlinearResidual(const Mesh& mesh, TermSum terms, const NodalSystem& system, const Dirichlet& dirichlet,
+  NonlinearResidual(TermSum terms, const NodalSystem& system, const Dirichlet& dirichlet,
                     std::optional<double> at_rest);
 
   /// Valid until the next call. Without `with_rate` it is N alone. Collective, and right at this rank's nodes.

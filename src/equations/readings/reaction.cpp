@@ -43,16 +43,20 @@ void remove_derivative(const Assembled& parts, std::span<const double> moments, 
   const Numbering& numbering = *parts.dirichlet.numbering();
   const SparseMatrix& mass = parts.model.problem.mass;
   std::vector<double> unknowns(numbering.unknowns());
-  for (Index i = 0; i < numbering.unknowns(); ++i) unknowns[i] = moments[numbering.free[i]];
+  for (Index i = 0; i < numbering.unknowns(); ++i)
+    unknowns[i] = numbering.free[i] < std::ssize(moments) ? moments[numbering.free[i]] : 0;
   std::vector<double> state = numbering.ties ? left_product(unknowns, *numbering.ties) : unknowns;
   state.resize(mass.columns);
   state = summed_by_owners(mass, std::move(state));
+  state.resize(mass.rows);
   if (max_abs(as_const_panel(state), space_of(mass))[0] == 0) return;
   state = solve_with_mass(mass, std::move(state), most_iterations);
   state.resize(std::max(mass.columns, parts.model.problem.state_size()));
   if (numbering.ties) multiply(*numbering.ties, as_const_panel(state), as_panel(unknowns));
   const std::vector<double>& z = numbering.ties ? unknowns : state;
-  for (Index i = 0; i < numbering.unknowns(); ++i) weights[numbering.free[i]] -= std::abs(z[i]) > negligible ? z[i] : 0;
+  for (Index i = 0; i < numbering.unknowns(); ++i) {
+    if (std::abs(z[i]) > negligible) weights[numbering.free[i]] -= z[i];
+  }
 }
 
 /// Adds −ψᵀ K(t) w for one term of the stiffness, whose signal is these factors.
@@ -206,7 +210,7 @@ Reading residual_reading(const Assembled& parts, const NodalLoad& load, std::vec
                          const Domain& domain, std::optional<int> most_iterations) {
   Reading reading;
   reading.looks_back = true;
-  keep_owned(parts.mesh, weights);
+  keep_owned(parts.mesh, parts.system.fields.list[0], weights);
   if (max_abs(as_const_panel(weights), space_of(parts.mesh))[0] == 0) return reading;
   const bool with_rate = parts.domain.time.least < parts.domain.time.most && most_iterations != 0;
   if (with_rate) remove_derivative(parts, left_product(weights, parts.system.mass), weights, most_iterations);
@@ -220,13 +224,11 @@ Reading partial_reading(const Assembled& parts, const Mesh& mesh, std::span<cons
   Reading reading;
   reading.looks_back = true;
   keep_owned(mesh, weights);
-  NodalSystem part(mesh, parts.system.fields, terms, parts.system.stiffness, parts.domain);
-  LoadBuilder loads(mesh, owned_equations(parts.dirichlet.numbering()), parts.domain);
-  for (const Piece& piece : part.density[0]) loads.add_density(piece, 0);
+  const NodalSystem part(mesh, parts.system.fields, terms, parts.system.pattern, parts.domain, kept);
+  const LoadBuilder loads = part.loads(*parts.dirichlet.numbering(), parts.domain);
   const bool with_rate =
       parts.domain.time.least < parts.domain.time.most && std::ranges::any_of(terms, &Term::is_storage);
   add_linear_residual(mesh, part, loads.nodal_load(), weights, with_rate, domain, reading);
-  for (Term& term : part.nonlinear_terms) term.elements = kept.empty() ? nullptr : kept[term.block];
   if (!part.nonlinear_terms.empty()) {
     reading.functionals.push_back(tested_residual(*parts.system.nonlinear, weights, with_rate,
                                                   TermSum(parts.mesh, part.fields, part.nonlinear_terms)));

@@ -54,7 +54,7 @@ struct NonlinearTerms {
     std::fill_n(result, nodal.width, 0);
     if (extreme) {
       const Panel field = scratch.shaped(extreme->field.rows, nodal.width);
-      multiply(extreme->field, nodal, field);
+      multiply(extreme->field, nodal.slice(0, extreme->field.columns), field);
       std::fill_n(result, field.width, (extreme->is_largest ? -1 : 1) * std::numeric_limits<double>::infinity());
       for (Index i = 0; i < field.rows; ++i) {
         for (int lane = 0; lane < field.width; ++lane) {
@@ -65,7 +65,7 @@ struct NonlinearTerms {
     }
     for (Reading::Functional& functional : functionals) functional(times, nodal, result);
     for (SumEvaluator& sum : sums) {
-      multiply(sum.field(), nodal, scratch.shaped(sum.field().rows, nodal.width));
+      multiply(sum.field(), nodal.slice(0, sum.field().columns), scratch.shaped(sum.field().rows, nodal.width));
       for (int lane = 0; lane < nodal.width; ++lane) {
         result[lane] += sum(times[lane], scratch.view(), lane);
       }
@@ -77,7 +77,7 @@ struct NonlinearTerms {
     std::vector<double> result(nodal.rows);
     const auto add = [&](const SparseMatrix& field, const auto& weights_of) {
       std::vector<double> u(field.rows);
-      multiply(field, nodal, as_panel(u));
+      multiply(field, nodal.slice(0, field.columns), as_panel(u));
       std::ranges::transform(result, left_product(weights_of(std::move(u)), field), result.begin(), std::plus());
     };
     for (const SumEvaluator& sum : sums) add(sum.field(), [&](auto u) { return sum.gradient(t, std::move(u)); });
@@ -343,6 +343,24 @@ void Readout::give_to(Problem& problem) && {
   problem.output = std::move(output);
   problem.nonlinear_outputs = std::move(nonlinear_outputs);
   problem.finish_outputs = std::move(finish_outputs);
+}
+
+std::vector<double> read_outputs(const SparseMatrix& output, const Functionals& others,
+                                 const decltype(Problem::finish_outputs)& finish,
+                                 const std::shared_ptr<const Halo>& halo, double t, std::span<const double> state) {
+  std::vector<double> values(output.rows);
+  multiply(output, as_const_panel(state), as_panel(values));
+  if (halo) halo->communicator().sum(values);
+  if (others.count > 0) {
+    const WithGhosts whole(halo, as_const_panel(state));
+    PanelStore states(whole.view().rows, lane_group);
+    PanelStore results(others.count, lane_group);
+    for (int lane = 0; lane < lane_group; ++lane) copy_lane(whole, 0, states, lane);
+    others.evaluate(std::vector<double>(lane_group, t), states, results);
+    for (Index k = 0; k < others.count; ++k) values.push_back(results.view()(k, 0));
+  }
+  finish(t, values);
+  return values;
 }
 
 }  // namespace parakutta

@@ -9,13 +9,6 @@
 namespace parakutta {
 namespace {
 
-/// With empty rows and columns after its own.
-SparseMatrix enlarged(SparseMatrix matrix, Index rows, Index columns) {
-  matrix.row_start.resize(rows + 1, matrix.entries());
-  std::tie(matrix.rows, matrix.columns) = std::pair(rows, columns);
-  return matrix;
-}
-
 void add_entries(SparseMatrix& matrix, std::span<const Triplet> entries) {
   matrix = weighted_sum(1, matrix, 1, from_triplets(matrix.rows, matrix.columns, entries));
 }
@@ -83,7 +76,8 @@ ClosedLoop::ClosedLoop(const Problem& open, const TimeOptions& time, std::span<c
 void ClosedLoop::pose_equations(const TimeOptions& time) {
   const Index first = layout_.first;
   const Index size = first + layout_.size;
-  for (SparseMatrix* matrix : {&problem_.mass, &problem_.stiffness}) *matrix = enlarged(std::move(*matrix), size, size);
+  for (SparseMatrix* matrix : {&problem_.mass, &problem_.stiffness})
+    *matrix = placed(std::move(*matrix), 0, 0, size, size);
   if (const auto constraint = std::exchange(problem_.constraint, std::nullopt))
     add_entries(problem_.stiffness, constraint_entries(*constraint));
   std::vector<Triplet> derivatives;
@@ -98,11 +92,11 @@ void ClosedLoop::pose_equations(const TimeOptions& time) {
   std::erase_if(problem_.loads, std::mem_fn(&Load::reads_feedback));
   for (Load& load : problem_.loads) {
     const SparseMatrix matrix = load.matrix.value_or(identity_matrix(first));
-    load.matrix = enlarged(matrix, size, matrix.columns);
+    load.matrix = placed(matrix, 0, 0, size, matrix.columns);
   }
   if (auto& varying = problem_.varying_stiffness) {
     std::erase_if(varying->values, std::mem_fn(&Load::reads_feedback));
-    varying->pattern = enlarged(std::move(varying->pattern), size, size);
+    varying->pattern = placed(std::move(varying->pattern), 0, 0, size, size);
     if (varying->values.empty()) varying.reset();
   }
   problem_.nonlinear = make_loop_term(layout_, time.start, time.end > time.start ? time.end - time.start : 1);
@@ -121,7 +115,7 @@ void ClosedLoop::pose_equations(const TimeOptions& time) {
 // The raw outputs are C u, the shown part of z, and the nonlinear outputs. The probes of z serve only the stages.
 void ClosedLoop::pose_outputs() {
   const Index linear = problem_.output.rows;
-  problem_.output = enlarged(std::move(problem_.output), linear + layout_.shown, problem_.state_size());
+  problem_.output = placed(std::move(problem_.output), 0, 0, linear + layout_.shown, problem_.state_size());
   std::vector<Triplet> shown;
   for (Index i = 0; i < layout_.shown; ++i) shown.push_back(unit_entry(linear + i, layout_.first + i));
   add_entries(problem_.output, shown);

@@ -85,10 +85,11 @@ SpatialPlan plan_multigrid(const SpatialJob& job, double /*rival_seconds*/) {
   expect_contraction(plan, stages, usual_contraction);
   const Cycling cycling = cycling_for(problem, plan.stage);
   const ScaledSystem::Extent& extent = system.extent;
-  const auto n = static_cast<double>(problem.constraint ? problem.mass.rows : extent.rows);
-  const auto finest =
-      static_cast<double>(problem.constraint ? std::max(problem.mass.entries(), problem.stiffness.entries())
-                                             : std::max(extent.mass_entries, extent.stiffness_entries));
+  const auto n = static_cast<double>(extent.rows - extent.multipliers);
+  const double finest =
+      problem.constraint
+          ? system.space().max(static_cast<double>(std::max(problem.mass.entries(), problem.stiffness.entries())))
+          : static_cast<double>(std::max(extent.mass_entries, extent.stiffness_entries));
   price_cycles(plan, n, finest, cycling,
                problem.constraint || needs_coarse_levels(system, job.job.tableau, plan.stage));
   plan.setup_seconds += machine::mpi_start;

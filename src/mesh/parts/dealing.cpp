@@ -21,7 +21,8 @@ auto members_of(Fragments& all) {
   return std::tie(all.points, all.rule, all.list, all.joint, all.cells, all.least_inverse_height);
 }
 auto members_of(ElementBlock& block) {
-  return std::tie(block.shape, block.degree, block.groups, block.nodes, block.twin, block.cover, block.fragments);
+  return std::tie(block.shape, block.degree, block.groups, block.nodes, block.twin, block.cover, block.fragments,
+                  block.original);
 }
 auto members_of(Mesh& mesh) {
   return std::tie(mesh.origin, mesh.dimension, mesh.degree, mesh.curved, mesh.axisymmetric, mesh.points, mesh.blocks,

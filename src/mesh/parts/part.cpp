@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include <numeric>
 #include "algebra/halo.hpp"
 #include "mesh/adjacency.hpp"
 
@@ -91,6 +92,36 @@ std::vector<double> deal_nodal(const Mesh& mesh, std::vector<double> whole) {
 int rank_with_least(const Communicator& space, double key) {
   if (std::isnan(key)) key = std::numeric_limits<double>::infinity();
   return static_cast<int>(space.min(key == space.min(key) ? space.rank() : space.size()));
+}
+
+// Every rank counts those in one stretch.
+std::vector<Index> positions_among_all(std::span<const Index> numbers, Index limit, const Communicator& space) {
+  if (space.is_stand_in()) return {numbers.begin(), numbers.end()};
+  const Range all{0, limit};
+  std::vector<std::vector<double>> lists(space.size());
+  for (const Index number : numbers) lists[all.piece_of(number, space.size())].push_back(static_cast<double>(number));
+  lists = space.deal(std::move(lists));
+
+  const Range stretch = all.piece(space.rank(), space.size());
+  std::vector<Index> before(stretch.size() + 1);
+  for (const std::vector<double>& list : lists) {
+    for (const double number : list) before[static_cast<Index>(number) - stretch.first + 1] = 1;
+  }
+  std::partial_sum(before.begin(), before.end(), before.begin());
+  const Index first = space.offsets(before.back())[space.rank()];
+  for (std::vector<double>& list : lists) {
+    for (double& item : list) item = static_cast<double>(first + before[static_cast<Index>(item) - stretch.first]);
+  }
+
+  std::vector<Index> positions;
+  for (const std::vector<double>& list : space.deal(std::move(lists))) {
+    for (const double position : list) positions.push_back(static_cast<Index>(position));
+  }
+  return positions;
+}
+
+std::vector<double> share_with_all(const Communicator& space, std::vector<double> values) {
+  return space.size() == 1 || space.is_stand_in() ? std::move(values) : space.share(space.gather(values), 0);
 }
 
 }  // namespace parakutta

@@ -81,4 +81,11 @@ std::vector<double> deal_nodal(const Mesh& mesh, std::vector<double> whole);
 /// The first of the ranks whose key is least.
 int rank_with_least(const Communicator& space, double key);
 
+/// Each rank has some numbers below a limit, ascending, and no two have the same. This gives each one's position among
+/// all.
+std::vector<Index> positions_among_all(std::span<const Index> numbers, Index limit, const Communicator& space);
+
+/// The values of all ranks in their order, on every rank. A stand-in keeps its own.
+std::vector<double> share_with_all(const Communicator& space, std::vector<double> values);
+
 }  // namespace parakutta

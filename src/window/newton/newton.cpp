@@ -86,7 +86,7 @@ double gap_ratio(ConstPanel gaps, ConstPanel weights, int lanes) {
 void adapt_to_newton(const SolverOptions& solver, const SpatialPlan& spatial, const ScaledSystem& system,
                      StageSettings& settings) {
   // Jacobians that differ from stage to stage leave outliers, which short cycles miss. Remote couplings leave more.
-  const int restart = system.is_nonlinear() && system.nonlinear.term->remote_scale ? 80 : 20;
+  const int restart = system.is_nonlinear() && system.nonlinear.term->radiating_unknowns > 0 ? 80 : 20;
   if (!solver.restart) settings.restart = std::max(settings.restart, restart);
   settings.may_couple = false;
   settings.newton_share = system.properties.is_dissipative ? 0.25 : 0.05;  // Other errors may grow.
@@ -112,8 +112,10 @@ Newton::Newton(Stepping& stepping, int width, int thread)
       errors_(system_.size()),
       remainders_(errors_) {
   if (SignWatch::suits(system_)) signs_.emplace(system_, width);
-  // Beside an assembly on a mesh, its passes over the vectors cost little. A flow gains no iterations from it.
-  if (width == 1 && system_.properties.is_diffusive_field && !norm_.is_flow()) anderson_.emplace(system_.space());
+  // Beside an assembly on a mesh, its passes over the vectors cost little. A flow gains from it only where its
+  // Jacobian leaves couplings out.
+  if (width == 1 && system_.properties.is_diffusive_field && (!norm_.is_flow() || system_.nonlinear.term->remote_scale))
+    anderson_.emplace(system_.space());
 }
 
 bool Newton::is_finite(ConstPanel x) const { return std::isfinite(std::ranges::max(max_abs(x, system_.space()))); }
@@ -219,7 +221,10 @@ void Newton::measure_slow_error() {
   const double rise = 1e-5 * (max_abs(equations_.values())[0] + std::numeric_limits<float>::min() +
                               system_.nonlinear.term->remote_scale.value() / system_.unit[0]);
   PanelStore raised(change_.view().rows, 1);
-  std::fill_n(change_.view().data, change_.view().size(), rise);
+  const auto radiates = [&](Index k) {
+    return system_.origin[k % system_.size()] < system_.nonlinear.term->radiating_unknowns;
+  };
+  for (Index k = 0; k < change_.view().rows; ++k) change_.view()(k, 0) = radiates(k) ? rise : 0;
   equations_.change_of_slopes(change_, raised);
   combine(1, slopes_, 1, raised);
   equations_.residual(raised, earlier_residual_);
@@ -229,7 +234,9 @@ void Newton::measure_slow_error() {
   if (!answer) return;
   equations_.change_of_values(*answer, change_);
   const ConstPanel last = change_.view().part(tableau_.stages() - 1, tableau_.stages());
-  slow_error_ = {length, rise / std::fmax(std::ranges::min(std::span(last.data, last.size())), 1e-9 * rise) - 1};
+  double least = rise;
+  for (Index i = 0; i < last.rows; ++i) least = radiates(i) ? std::min(least, last(i, 0)) : least;
+  slow_error_ = {length, rise / std::fmax(least, 1e-9 * rise) - 1};
 }
 
 // As in RADAU5 of Hairer and Wanner. If it fails, it leaves slopes that are worth going on from, with their residual.
@@ -237,7 +244,7 @@ bool Newton::iterate_simplified() {
   // New factors take the time of this many iterations.
   const double affordable = solver_.may_freeze() && !solver_.is_fresh() ? stepping_.cache->renewal_cost() : infinity;
   if (system_.nonlinear.term->has_enthalpy) masses_ = diagonal(system_.mass);
-  if (system_.nonlinear.term->remote_scale) measure_slow_error();
+  if (system_.nonlinear.term->radiating_unknowns > 0) measure_slow_error();
   // An accelerated iteration also gets through a melting front, where new factors would not help.
   constexpr int most_accelerated = 60;
   const NewtonRule rule{
