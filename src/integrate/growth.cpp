@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numbers>
 
+#include <limits>
 #include "algebra/rounding.hpp"
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
@@ -35,12 +36,10 @@ Complex fastest_rate(const Discretization& source, double span, double t) {
   }
 }
 
-/// Whether the given steps of a flow resolve every rate of its inertia, by Gershgorin's discs. Its viscosity only
-/// damps.
-bool resolves_all_inertia(const Discretization& source, const TimeOptions& time, double t) {
+/// A bound on the rates of a flow's inertia, by Gershgorin's discs. Its viscosity only damps. Otherwise infinity.
+double rate_of_inertia(const Discretization& source, double length, double t) {
   const Problem& problem = source.problem;
-  if (time.tolerance || !problem.constraint || !problem.constraint->pressure) return false;
-  const double length = length_near(time, t);
+  if (!problem.constraint || !problem.constraint->pressure) return std::numeric_limits<double>::infinity();
   const ScaledSystem system(problem, length, source.redundancy, t, source.initial);
   const SparseMatrix inertia = weighted_sum(1, system.stiffness, -1, system.nonlinear.stiffness);
   const std::vector<double> masses = system.lumped_mass();
@@ -48,7 +47,7 @@ bool resolves_all_inertia(const Discretization& source, const TimeOptions& time,
   std::vector<double> rates(system.size());
   add_magnitudes(inertia, as_const_panel(ones), as_panel(rates));
   std::ranges::transform(rates, masses, rates.begin(), std::divides());
-  return system.space().max(std::ranges::max(rates)) * length <= time.stages;
+  return system.space().max(std::ranges::max(rates));
 }
 
 }  // namespace
@@ -58,7 +57,10 @@ std::optional<Complex> find_growth(const Discretization& source, const TimeOptio
   const double span = time.end - time.start;
   Complex rate = 0;
   if (source.problem.nonlinear) {
-    if (!resolves_all_inertia(source, time, t)) rate = fastest_rate(source, span, t);
+    const double length = time.tolerance ? span : length_near(time, t);
+    const double most = rate_of_inertia(source, length, t);
+    if (most * length > time.stages || time.tolerance) rate = fastest_rate(source, span, t);
+    if (rate.real() > most) rate = 0;  // It is the noise of the pressures.
   } else {
     const int samples = source.problem.varying_stiffness ? 5 : 1;
     for (int k = 0; k < samples; ++k)

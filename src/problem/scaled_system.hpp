@@ -171,6 +171,8 @@ struct ScaledSystem : SystemMatrices {
   [[nodiscard]] bool is_split() const { return stiffness.halo != nullptr; }
   [[nodiscard]] Index size() const { return mass.rows; }
   [[nodiscard]] Index total_size() const { return count_rows(stiffness); }
+  /// Whether it is a flow whose Jacobian leaves couplings out.
+  [[nodiscard]] bool is_lean_flow() const;
   /// Those of the whole problem, without the idle ones.
   [[nodiscard]] Index unknowns() const { return is_split() ? stiffness.halo->unknowns() : size(); }
   /// Where unknown i is in the state of the whole problem.

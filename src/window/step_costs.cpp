@@ -13,6 +13,9 @@ namespace {
 
 /// GMRES iterations with the factors of a nearby step length, or of a K that was frozen at another time.
 constexpr double borrowing_iterations = 10;
+/// In a large flow: the GMRES iterations for one correction, and the steps that a Jacobian serves.
+constexpr double iterations_for_a_correction = 3;
+constexpr Index steps_of_a_jacobian = 10;
 /// The passes over a vector in one GMRES iteration, and the V-cycles that stand in for a direct solve.
 constexpr double orthogonalization_passes = 30;
 constexpr double cycles_for_a_solve = 8;
@@ -42,6 +45,7 @@ bool StepCosts::iterates() const {
 }
 
 double StepCosts::step_iterations(bool equal) const {
+  if (job.system.is_lean_flow() && spatial.by_blocks) return iterations_for_a_correction;
   return std::max(spatial.iterations, job.system.varies() || !equal ? borrowing_iterations : 1.0);
 }
 
@@ -84,7 +88,9 @@ double StepCosts::factorization_seconds() const {
 double StepCosts::factorization_seconds(Index steps) const {
   const double share = std::min(1.0, static_cast<double>(steps) / static_cast<double>(job.shape.steps));
   constexpr int usual_adaptive_lengths = 8;
-  return share * (job.options.time.tolerance ? usual_adaptive_lengths : job.shape.lengths) * factorization_seconds();
+  const Index lengths = job.options.time.tolerance ? usual_adaptive_lengths : job.shape.lengths;
+  const Index renewals = job.system.is_lean_flow() ? job.shape.steps / steps_of_a_jacobian : 0;
+  return share * static_cast<double>(std::max(lengths, renewals)) * factorization_seconds();
 }
 
 double StepCosts::factorization_bytes() const {

@@ -12,7 +12,11 @@ SHAPES = {
     "quadrilateral": (3, [(0, 1, 2, 3)], [(0, 1), (1, 2), (2, 3), (3, 0)]),
     "triangle": (2, [(0, 1, 2), (0, 2, 3)], [(0, 1), (1, 2), (2, 0)]),
     "hexahedron": (5, [range(8)], [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]),
-    "wedge": (6, [(0, 1, 2, 4, 5, 6), (0, 2, 3, 4, 6, 7)], [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)]),
+    "wedge": (
+        6,
+        [(0, 1, 2, 4, 5, 6), (0, 2, 3, 4, 6, 7)],
+        [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
+    ),
     "tetrahedron": (
         4,
         [(0, 1, 2, 6), (0, 2, 3, 6), (0, 3, 7, 6), (0, 7, 4, 6), (0, 4, 5, 6), (0, 5, 1, 6)],
@@ -38,7 +42,10 @@ def parts(moved=lambda point: point, **boxes):
         first = len(names) + 1
         sides = list(itertools.product(range(dimension), (0, 1)))
         names.append((dimension, first, name))
-        names += [(dimension - 1, first + 1 + k, f"{name}_{'xyz'[d]}{('min', 'max')[end]}") for k, (d, end) in enumerate(sides)]
+        names += [
+            (dimension - 1, first + 1 + k, f"{name}_{'xyz'[d]}{('min', 'max')[end]}")
+            for k, (d, end) in enumerate(sides)
+        ]
         tags = {}
         for brick in itertools.product(*map(range, cells)):
             corners = [tuple(np.add(brick, corner[:dimension])) for corner in [*HEXAHEDRON, (0.5, 0.5, 0.5)]]
@@ -47,7 +54,9 @@ def parts(moved=lambda point: point, **boxes):
                 for index in cell:
                     if index not in tags:
                         tags[index] = len(nodes) + 1
-                        point = [low + (high - low) * i / n for (low, high), i, n in zip(box, index, cells, strict=True)]
+                        point = [
+                            low + (high - low) * i / n for (low, high), i, n in zip(box, index, cells, strict=True)
+                        ]
                         nodes[tags[index]] = [float(x) for x in moved(np.array(point))]
                 elements.append((kind, first, [tags[index] for index in cell]))
                 for facet, (k, (d, end)) in itertools.product(facets, enumerate(sides)):

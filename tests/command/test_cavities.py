@@ -30,8 +30,17 @@ def plates(write, distance=1, cells=(3, 4), shapes=("hexahedron", "tetrahedron")
 
 def view(solve, mesh, *others):
     """The area of a_xmax times its view factor to b_xmin."""
-    boundary = [black("a_xmax", 1), {"on": "b_xmin", "emissivity": 1, "cavity": "c", "ambient": 0}, {"on": "b_xmax", "value": 0}]
-    case = steady(mesh=mesh, heat=UNIT | {"conductivity": 1e3}, boundary=boundary + list(others), probe=probes(q=("flow", "b_xmax")))
+    boundary = [
+        black("a_xmax", 1),
+        {"on": "b_xmin", "emissivity": 1, "cavity": "c", "ambient": 0},
+        {"on": "b_xmax", "value": 0},
+    ]
+    case = steady(
+        mesh=mesh,
+        heat=UNIT | {"conductivity": 1e3},
+        boundary=boundary + list(others),
+        probe=probes(q=("flow", "b_xmax")),
+    )
     return last_row(solve(case))["q"]
 
 
@@ -45,8 +54,15 @@ def test_strips_by_crossed_strings(solve, write):
 
 
 def test_discs_about_an_axis(solve, write):
-    write("parts.msh", parts(moved=np.flip, a=([[-0.1, 0], [0, 1]], [1, 5], "quadrilateral"), b=([[1, 1.1], [0, 1]], [1, 7], "triangle")))
-    assert view(solve, {"file": "parts.msh", "axisymmetric": True}) == pytest.approx(np.pi * (3 - np.sqrt(5)) / 2, rel=5e-4)
+    write(
+        "parts.msh",
+        parts(
+            moved=np.flip, a=([[-0.1, 0], [0, 1]], [1, 5], "quadrilateral"), b=([[1, 1.1], [0, 1]], [1, 7], "triangle")
+        ),
+    )
+    assert view(solve, {"file": "parts.msh", "axisymmetric": True}) == pytest.approx(
+        np.pi * (3 - np.sqrt(5)) / 2, rel=5e-4
+    )
 
 
 def test_a_body_outside_the_cavity_casts_its_shadow(solve, write):
@@ -98,7 +114,10 @@ def test_a_sector_of_concentric_spheres(solve, tmp_path, angle):
 def shield(write, **heat):
     """Between mirrors, so that each face sees only the one opposite."""
     layers = {"a": 0, "shield": 1, "b": 2}
-    write("parts.msh", parts(**{name: ([[x, x + 0.1], [0, 1]], [2, 3 + x], "quadrilateral") for name, x in layers.items()}))
+    write(
+        "parts.msh",
+        parts(**{name: ([[x, x + 0.1], [0, 1]], [2, 3 + x], "quadrilateral") for name, x in layers.items()}),
+    )
     return {"mesh": {"file": "parts.msh"}, "heat": {"absolute_zero": -273.15, **heat}}
 
 
@@ -114,11 +133,16 @@ def across(hot, cold, emissivity):
     return SIGMA * ((hot + 273.15) ** 4 - (cold + 273.15) ** 4) / (1 / emissivity(hot) + 1 / emissivity(cold) - 1)
 
 
-@pytest.mark.parametrize("time", [[], *({"end": 1e12} | keys for keys in ({"steps": 3}, {"steps": 200}, {"tolerance": 1e-6}, {"tolerance": 3e-7}))])
+@pytest.mark.parametrize(
+    "time",
+    [[], *({"end": 1e12} | keys for keys in ({"steps": 3}, {"steps": 200}, {"tolerance": 1e-6}, {"tolerance": 3e-7}))],
+)
 def test_a_well_insulated_furnace(solve, write, time):
     """Radiation couples the faces 100,000 times as strongly as the wall lets heat out, and is not in the factors."""
     boundary = [*gaps(0.9), {"on": "a_xmin", "flux": 10}, {"on": "b_xmax", "film": 0.005, "ambient": 0}]
-    case = toml(**shield(write, conductivity=50, initial=0), boundary=boundary, probe=probes(hot=("mean", "a_xmax")), time=time)
+    case = toml(
+        **shield(write, conductivity=50, initial=0), boundary=boundary, probe=probes(hot=("mean", "a_xmax")), time=time
+    )
     expected = 2000
     for _ in range(2):
         cold = expected + 10 * 0.1 / 50
@@ -129,9 +153,20 @@ def test_a_well_insulated_furnace(solve, write, time):
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
 def test_adaptive_steps_follow_a_well_insulated_furnace(solve, write, tolerance):
     """Its parts keep one temperature, so that 0.3 u′ = −0.005 u + 10 + 5 sin(t / 20)."""
-    boundary = [*gaps(0.9), {"on": "a_xmin", "flux": "10 + 5 * sin(t / 20)"}, {"on": "b_xmax", "film": 0.005, "ambient": 0}]
+    boundary = [
+        *gaps(0.9),
+        {"on": "a_xmin", "flux": "10 + 5 * sin(t / 20)"},
+        {"on": "b_xmax", "film": 0.005, "ambient": 0},
+    ]
     time = {"end": 600, "tolerance": tolerance}
-    run = solve(toml(**shield(write, conductivity=50, initial=2000), boundary=boundary, probe=probes(u=("mean", "domain")), time=time))
+    run = solve(
+        toml(
+            **shield(write, conductivity=50, initial=2000),
+            boundary=boundary,
+            probe=probes(u=("mean", "domain")),
+            time=time,
+        )
+    )
     t = run.column("t")
     expected = 2000 + 100 * (np.sin(t / 20) - 3 * np.cos(t / 20) + 3 * np.exp(-t / 60))
     np.testing.assert_allclose(run.column("u"), expected, rtol=3 * tolerance)
@@ -153,7 +188,9 @@ def warming_shield(write, emissivity, hot=800, **tables):
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_a_shield_warms_up(solve, write, formula, emissivity, ranks):
     run = solve(warming_shield(write, formula), ranks=ranks)
-    exact = solve_ivp(lambda t, u: (across(800, u, emissivity) - across(u, 20, emissivity)) / 1e4, (0, 600), [20], rtol=1e-10)
+    exact = solve_ivp(
+        lambda t, u: (across(800, u, emissivity) - across(u, 20, emissivity)) / 1e4, (0, 600), [20], rtol=1e-10
+    )
     assert last_row(run)["shield"] == pytest.approx(exact.y[0, -1], abs=2e-3)
     assert last_row(run)["q"] == pytest.approx(across(exact.y[0, -1], 20, emissivity), rel=2e-5)
     assert abs(run.report["energy"]["rates"]["radiation"]) < 1e-7 * last_row(run)["q"]
@@ -210,8 +247,16 @@ def test_a_closed_cavity_of_tied_parts_keeps_its_heat(solve, write, hot):
 
 def test_a_small_hole_is_black(solve, write):
     """Whatever the walls' emissivity. The hole is 0.3% of the walls, under a lid so thin that it shades nothing."""
-    walls = {"floor": [[0, 1], [0, 0.1]], "left": [[0, 0.1], [0.1, 0.9]], "right": [[0.9, 1], [0.1, 0.9]], "lid": [[0, 0.89], [0.9, 0.90001]]}
-    write("parts.msh", parts(**{name: (box, [9, 9 if name != "lid" else 1], "quadrilateral") for name, box in walls.items()}))
+    walls = {
+        "floor": [[0, 1], [0, 0.1]],
+        "left": [[0, 0.1], [0.1, 0.9]],
+        "right": [[0.9, 1], [0.1, 0.9]],
+        "lid": [[0, 0.89], [0.9, 0.90001]],
+    }
+    write(
+        "parts.msh",
+        parts(**{name: (box, [9, 9 if name != "lid" else 1], "quadrilateral") for name, box in walls.items()}),
+    )
     case = steady(
         mesh={"file": "parts.msh"},
         heat=UNIT | {"conductivity": 1e5},
@@ -225,13 +270,21 @@ def test_a_small_hole_is_black(solve, write):
 @pytest.mark.parametrize(
     ("entries", "settings", "words"),
     [
-        ([{"on": INSIDE[:3], "emissivity": 1, "cavity": "box"}], {}, r'boundary 2 has no ambient, but the cavity "box" is open: \d+%'),
+        (
+            [{"on": INSIDE[:3], "emissivity": 1, "cavity": "box"}],
+            {},
+            r'boundary 2 has no ambient, but the cavity "box" is open: \d+%',
+        ),
         ([{"on": INSIDE, "cavity": "box"}], {}, "needs an emissivity"),
         ([{"on": INSIDE, "cavity": "box", "emissivity": 0}], {}, "has an emissivity of 0"),
         ([{"on": INSIDE, "cavity": "box", "emissivity": 1, "film": 1}], {}, "ambient is missing"),
         ([{"on": INSIDE, "cavity": "box", "emissivity": 1}], {"solver.strategy": "reduced"}, "a cavity"),
         ([{"on": "all", "flux": 0}, {"on": INSIDE, "cavity": "box", "emissivity": 1}], {}, "no single steady state"),
-        ([{"on": INSIDE[1:], "cavity": "box", "emissivity": 1}, {"on": INSIDE[0], "symmetry": True}], {}, "on both sides"),
+        (
+            [{"on": INSIDE[1:], "cavity": "box", "emissivity": 1}, {"on": INSIDE[0], "symmetry": True}],
+            {},
+            "on both sides",
+        ),
     ],
 )
 def test_refusals(solve, write, entries, settings, words):

@@ -16,9 +16,7 @@ ENDS = [{"on": "a_xmin", "value": 100}, {"on": "b_xmax", "value": 0}]
 def two_parts(write, shapes=("quadrilateral", "triangle"), cells=(3, 4), degree=1, **options):
     """Unit squares or cubes, with the joint at x = 1."""
     across = [[0, 1]] * (1 if shapes[0] in ("quadrilateral", "triangle") else 2)
-    boxes = {
-        name: ([[k, k + 1], *across], [cells[k]] * (1 + len(across)), shapes[k]) for k, name in enumerate("ab")
-    }
+    boxes = {name: ([[k, k + 1], *across], [cells[k]] * (1 + len(across)), shapes[k]) for k, name in enumerate("ab")}
     write("parts.msh", parts(**boxes, **options))
     return {"file": "parts.msh", "degree": degree}
 
@@ -43,10 +41,14 @@ def test_a_linear_field_is_exact(solve, write, shapes, degree, conductance):
         mesh=mesh,
         heat={"conductivity": 5},
         region=[{"in": "a", "conductivity": tensor}],
-        boundary=[{"on": [f"{p}_{s}" for s in [*sides, end]], "value": fields[p]} for p, end in (("a", "xmin"), ("b", "xmax"))],
+        boundary=[
+            {"on": [f"{p}_{s}" for s in [*sides, end]], "value": fields[p]} for p, end in (("a", "xmin"), ("b", "xmax"))
+        ],
         contact=[JOINT | ({"conductance": conductance} if conductance else {})],
         probe=probes(
-            **{p: ("integral", p, f"(u - ({fields[p]}))^2") for p in "ab"}, out=("flow", "a_xmax"), into=("flow", "b_xmin")
+            **{p: ("integral", p, f"(u - ({fields[p]}))^2") for p in "ab"},
+            out=("flow", "a_xmax"),
+            into=("flow", "b_xmin"),
         ),
     )
     run = solve(case)
@@ -80,8 +82,12 @@ def test_the_meshes_do_not_lock_each_other(solve, write, degree, contrast, condu
 def test_a_sleeve_about_an_axis(solve, write, degree):
     write("parts.msh", parts(a=([[1, 2], [0, 1]], [20, 3], "quadrilateral"), b=([[2, 3], [0, 1]], [20, 4], "triangle")))
     mesh = {"file": "parts.msh", "degree": degree, "axisymmetric": True}
-    case = steady(mesh=mesh, heat={}, boundary=ENDS, contact=[JOINT | {"conductance": 2}], probe=probes(q=("flow", "a_xmax")))
-    assert last_row(solve(case))["q"] == pytest.approx(200 * np.pi / (np.log(3) + 1 / 4), rel=2e-4 if degree == 1 else 1e-7)
+    case = steady(
+        mesh=mesh, heat={}, boundary=ENDS, contact=[JOINT | {"conductance": 2}], probe=probes(q=("flow", "a_xmax"))
+    )
+    assert last_row(solve(case))["q"] == pytest.approx(
+        200 * np.pi / (np.log(3) + 1 / 4), rel=2e-4 if degree == 1 else 1e-7
+    )
 
 
 def test_a_ball_in_a_shell_of_another_mesh(solve, tmp_path):
@@ -121,7 +127,9 @@ def test_a_boundary_entry_acts_on_what_stays_exposed(solve, parakutta, write, co
     """The plate is held at 2 throughout, and the integral of x over the block's foot is known."""
     top = {"on": "plate_zmax", "flux": "x", "film": 3, "emissivity": 1, "ambient": 1, "covered": covered}
     heat = {"conductivity": 1e7, "absolute_zero": 0, "stefan_boltzmann": 0.1}
-    tables = block_on_plate(write, heat=heat, boundary=[top, {"on": "plate_zmin", "value": 2}], probe=probes(q=("flow", "plate_zmax")))
+    tables = block_on_plate(
+        write, heat=heat, boundary=[top, {"on": "plate_zmin", "value": 2}], probe=probes(q=("flow", "plate_zmax"))
+    )
     run = solve(steady(**tables), {"solver.space_ranks": ranks or 1}, ranks=ranks)
     moment = 0.5 - (1 - area) * (0.13 + 0.37 / 2)
     assert last_row(run)["q"] == pytest.approx((3 + 0.1 * 15) * area - moment, abs=2e-6)
@@ -130,7 +138,10 @@ def test_a_boundary_entry_acts_on_what_stays_exposed(solve, parakutta, write, co
 
 def test_a_part_far_smaller_than_a_facet_is_held_to_it(solve, write):
     tables = block_on_plate(write, 0.004, heat={}, region=[{"in": "block", "power": 1, "conductivity": 1e6}])
-    tables |= {"boundary": [{"on": "plate_zmin", "value": 0}], "probe": probes(chip=("mean", "block"), under=("at", [0.132, 0.302, 0.1999]))}
+    tables |= {
+        "boundary": [{"on": "plate_zmin", "value": 0}],
+        "probe": probes(chip=("mean", "block"), under=("at", [0.132, 0.302, 0.1999])),
+    }
     row = last_row(solve(steady(**tables)))
     spreading = 0.43 / 0.004  # The resistance under a square, which this mesh cannot resolve.
     assert abs(row["chip"] - row["under"]) < 0.01 * spreading
@@ -153,7 +164,9 @@ def test_conductivity_and_conductance_may_depend_on_u(solve, write):
         ({"conductance": "min(max(u, 0), 100) / 100"}, flow(lambda u: u / 100)),
     ):
         heat = {"conductivity": "1 + u / 50"}
-        case = steady(mesh=mesh, heat=heat, boundary=ENDS, contact=[JOINT | contact], probe=probes(q=("flow", "a_xmax")))
+        case = steady(
+            mesh=mesh, heat=heat, boundary=ENDS, contact=[JOINT | contact], probe=probes(q=("flow", "a_xmax"))
+        )
         assert last_row(solve(case))["q"] == pytest.approx(expected, rel=2e-4)
 
 
@@ -224,9 +237,13 @@ def test_the_flow_through_a_contact_is_fed_back(solve, write):
 
 def test_all_against_all_finds_every_joint_but_not_a_thin_sheet(solve, write):
     layers = {"a": (0, 1, 3), "sheet": (1, 1.001, 2), "b": (1.001, 2, 4)}
-    write("parts.msh", parts(**{name: ([[x0, x1], [0, 1]], [2, n], "triangle") for name, (x0, x1, n) in layers.items()}))
+    write(
+        "parts.msh", parts(**{name: ([[x0, x1], [0, 1]], [2, n], "triangle") for name, (x0, x1, n) in layers.items()})
+    )
     contact = [{"between": ["all", "all"], "conductance": 4}]
-    run = solve(steady(mesh={"file": "parts.msh"}, heat={}, boundary=ENDS, contact=contact, probe=probes(q=("flow", "b_xmax"))))
+    run = solve(
+        steady(mesh={"file": "parts.msh"}, heat={}, boundary=ENDS, contact=contact, probe=probes(q=("flow", "b_xmax")))
+    )
     assert run.stderr == ""
     assert last_row(run)["q"] == pytest.approx(100 / 2.5, rel=1e-9)
 
@@ -247,7 +264,10 @@ def test_parts_that_touch_are_told_the_cure(solve, write):
     [
         (JOINT, r'"a_xmax" and "b_xmin", which are apart by at least 0.2, but gap is a tenth'),
         (JOINT | {"gap": 0.1}, "but gap is 0.1"),
-        ({"between": ["a_xmax", ["b_ymin", "b_ymax"]]}, r'"a_xmax" and \["b_ymin", "b_ymax"\], which face each other nowhere'),
+        (
+            {"between": ["a_xmax", ["b_ymin", "b_ymax"]]},
+            r'"a_xmax" and \["b_ymin", "b_ymax"\], which face each other nowhere',
+        ),
         ({"between": "a_xmax"}, "must name two sides"),
         (JOINT | {"on": "a_xmax"}, "cannot be given as well as between"),
         (JOINT | {"gap": -1}, "must not be negative"),

@@ -55,7 +55,10 @@ def bar(name="BAR", cells=(8, 2, 2), box=((0, 2), (0, 1), (0, 1)), kind="C3D8", 
     labels = {node: first + k for k, node in enumerate(sorted(set(itertools.chain(*elements))), 1)}
     lines = ["*NODE, NSET=NALL"]
     for node, label in labels.items():
-        lines.append(f"{label}, " + ", ".join(f"{a + (b - a) * i / (2 * n):.10g}" for (a, b), i, n in zip(box, node, cells, strict=True)))
+        lines.append(
+            f"{label}, "
+            + ", ".join(f"{a + (b - a) * i / (2 * n):.10g}" for (a, b), i, n in zip(box, node, cells, strict=True))
+        )
     lines.append(f"*ELEMENT, TYPE={kind}, ELSET={name}")
     for e, nodes in enumerate(elements, first + 1):
         numbers = [e, *(labels[node] for node in nodes)]
@@ -64,7 +67,10 @@ def bar(name="BAR", cells=(8, 2, 2), box=((0, 2), (0, 1), (0, 1)), kind="C3D8", 
         lines += [f"*NSET, NSET={name}_{side}", *(f"{label}," for node, label in labels.items() if node[0] == index)]
     faces = [(2, 0), (2, 1), (1, 0), (0, 1), (1, 1), (0, 0)] if dimension == 3 else [(1, 0), (0, 1), (1, 1), (0, 0)]
     for f, (d, end) in enumerate(faces, 1):
-        lines += [f"*ELSET, ELSET={name}_F{f}", *(f"{e}," for e, b in enumerate(bricks, first + 1) if b[d] == end * (cells[d] - 1))]
+        lines += [
+            f"*ELSET, ELSET={name}_F{f}",
+            *(f"{e}," for e, b in enumerate(bricks, first + 1) if b[d] == end * (cells[d] - 1)),
+        ]
         lines += [f"*SURFACE, NAME={name}_S{f}", f"{name}_F{f}, S{f}"]
     return "\n".join(lines) + "\n"
 
@@ -74,14 +80,23 @@ def section(name="BAR", more=""):
 
 
 def step(loads, period=1, steady=False, more=""):
-    procedure = f"*HEAT TRANSFER, STEADY STATE\n{period / 10}, {period}" if steady else f"*HEAT TRANSFER, DIRECT\n@, {period}"
+    procedure = (
+        f"*HEAT TRANSFER, STEADY STATE\n{period / 10}, {period}" if steady else f"*HEAT TRANSFER, DIRECT\n@, {period}"
+    )
     return f"*STEP, INC=100000{more}\n{procedure}\n{loads}\n{PRINT}*END STEP\n"
 
 
 BAR = bar() + STEEL + section() + CONSTANTS + START
 HELD = "*BOUNDARY\nBAR_LEFT, 11, 11, 20.\n"
 RISE = "*AMPLITUDE, NAME=RISE\n0., 0., 0.5, 1., 2., 0.4\n*AMPLITUDE, NAME=TOTAL, TIME=TOTAL TIME\n0., 1., 3., 4.\n"
-TWO = bar(cells=(16, 2, 2)) + bar("B", (6, 2, 2), ((2, 3), (0, 1), (0, 1)), first=500) + STEEL + section() + section("B") + START
+TWO = (
+    bar(cells=(16, 2, 2))
+    + bar("B", (6, 2, 2), ((2, 3), (0, 1), (0, 1)), first=500)
+    + STEEL
+    + section()
+    + section("B")
+    + START
+)
 THROUGH = HELD + "*DFLUX\nB_F4, S4, 60."
 
 DECKS = {
@@ -104,11 +119,19 @@ DECKS = {
     + step(HELD + "BAR_RIGHT, 11, 11, 100.", steady=True)
     + step("*BOUNDARY, OP=NEW\nBAR_LEFT, 11, 11, 20."),
     # CalculiX needs fine cells next to a temperature that changes.
-    "a ramp": bar(cells=(64, 1, 1)) + STEEL + section() + START + step("*BOUNDARY\nBAR_LEFT, 11, 11, 80.\n*DFLUX\nBAR_F4, S4, 50.", more=", AMPLITUDE=RAMP"),
+    "a ramp": bar(cells=(64, 1, 1))
+    + STEEL
+    + section()
+    + START
+    + step("*BOUNDARY\nBAR_LEFT, 11, 11, 80.\n*DFLUX\nBAR_F4, S4, 50.", more=", AMPLITUDE=RAMP"),
     "the start differs from node to node": BAR
     + "".join(f"{node}, {20 + node % 7 * 30}.\n" for node in range(1, 82))
     + step("", 0.2),
-    "quadratic bricks": bar(kind="C3D20") + STEEL + section() + START + step(HELD + "*DFLUX\nBAR, BF, 50.", steady=True),
+    "quadratic bricks": bar(kind="C3D20")
+    + STEEL
+    + section()
+    + START
+    + step(HELD + "*DFLUX\nBAR, BF, 50.", steady=True),
     "a turned tensor with a table": bar()
     + "*MATERIAL, NAME=STEEL\n*CONDUCTIVITY, TYPE=ANISO\n3., 1., 2., 0.5, 0.2, 0.1, 0.\n5., 1., 3., 0.5, 0.2, 0.3, 200.\n"
     + "*ORIENTATION, NAME=GRAIN\n1., 1., 0., -1., 1., 1.\n"
@@ -140,7 +163,10 @@ DECKS = {
     + section("B")
     + CONSTANTS
     + START
-    + step("*BOUNDARY\nBAR_RIGHT, 11, 11, 300.\nB_RIGHT, 11, 11, 20.\n*RADIATE\nBAR_F4, R4CR, 20., 0.7\nB_F6, R6CR, 20., 0.5", steady=True),
+    + step(
+        "*BOUNDARY\nBAR_RIGHT, 11, 11, 300.\nB_RIGHT, 11, 11, 20.\n*RADIATE\nBAR_F4, R4CR, 20., 0.7\nB_F6, R6CR, 20., 0.5",
+        steady=True,
+    ),
 }
 
 
@@ -172,7 +198,10 @@ def test_a_deck_gives_what_calculix_gives(parakutta, write, tmp_path, name):
 @pytest.mark.parametrize(
     ("name", "share"),
     [
-        *((name, 1e-6) for name in ("beamhtbf", "beamhtbo", "oneel20cf", "oneel20df", "oneel20fi", "oneel20rs", "oneel8ra")),
+        *(
+            (name, 1e-6)
+            for name in ("beamhtbf", "beamhtbo", "oneel20cf", "oneel20df", "oneel20fi", "oneel20rs", "oneel8ra")
+        ),
         ("beamth", 1e-4),
         ("dam", 0.006),  # Its elements have 8 nodes and ours 9, and the field is singular.
         ("beamhtcr", 0.01),  # CalculiX takes each view factor from one point.
@@ -221,7 +250,9 @@ def test_an_assembly_of_abaqus(parakutta, write):
 
 
 def test_latent_heat_is_for_each_unit_of_mass(parakutta, write):
-    deck = BAR.replace("*DENSITY", "*LATENT HEAT\n10., 30., 40.\n*DENSITY") + step("*DFLUX\nBAR, BF, 140.").replace("@", "0.1")
+    deck = BAR.replace("*DENSITY", "*LATENT HEAT\n10., 30., 40.\n*DENSITY") + step("*DFLUX\nBAR, BF, 140.").replace(
+        "@", "0.1"
+    )
     assert last_row(parakutta.run(write("deck.inp", deck)))["NT.1"] == pytest.approx(20 + (140 - 40) / 2)
 
 
@@ -248,8 +279,16 @@ def test_a_deck_resumes_and_splits_space(parakutta, write):
         ("*GAP RADIATION\n0.5, 0.5\n", "", "*GAP RADIATION cannot"),
         ("*RESTART, READ\n", "", "*RESTART cannot"),
         ("*SHELL SECTION, ELSET=BAR, MATERIAL=STEEL\n1.\n", "", "*SHELL SECTION cannot"),
-        ("*SOLID SECTION, ELSET=BAR, MATERIAL=BRASS\n", "", '*SOLID SECTION names "BRASS", which the deck does not define'),
-        ("*AMPLITUDE, NAME=A, DEFINITION=PERIODIC\n1, 1.\n", "*CFLUX, AMPLITUDE=A\n1, 11, 1.", "*AMPLITUDE has DEFINITION=PERIODIC"),
+        (
+            "*SOLID SECTION, ELSET=BAR, MATERIAL=BRASS\n",
+            "",
+            '*SOLID SECTION names "BRASS", which the deck does not define',
+        ),
+        (
+            "*AMPLITUDE, NAME=A, DEFINITION=PERIODIC\n1, 1.\n",
+            "*CFLUX, AMPLITUDE=A\n1, 11, 1.",
+            "*AMPLITUDE has DEFINITION=PERIODIC",
+        ),
         ("*TIE, NAME=T, CYCLIC SYMMETRY\nBAR_S1, BAR_S2\n", "", "*TIE has the parameter CYCLICSYMMETRY"),
         ("", "*MODEL CHANGE, TYPE=ELEMENT, REMOVE\n1", "*MODEL CHANGE cannot"),
         ("", "*DFLUX\nBAR, BFNU, 1.", '*DFLUX has the label "BFNU"'),

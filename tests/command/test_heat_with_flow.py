@@ -72,6 +72,31 @@ def test_a_steady_flow_leaves_the_heat_linear(solve, channel):
     assert last_row(run) == approx(joint, rel=2e-3, abs=1e-6)
 
 
+def test_a_controller_holds_the_plate_above_a_steady_flow(solve, channel):
+    channel["navier_stokes"]["steady"] = True
+    channel["region"][0]["power"] = "12 * level"
+    run = solve(toml(**channel, state=[{"name": "level", "rate": "0.03 * (6 - top)"}], time={"end": 90, "steps": 300}))
+    row = last_row(run)
+    assert [row["top"], row["top"] - row["wall"]] == approx([6, row["level"]], rel=3e-3)
+
+
+def test_a_compact_model_of_the_plate_has_its_steady_rise(parakutta, write, solve, channel):
+    channel["navier_stokes"]["steady"] = True
+    channel["region"][0]["power"] = "P"
+    case = steady(**channel, constants={"P": 12})
+    parakutta("reduce", write("plate.toml", case), "--inputs", "P", "--out", "model")
+    table = np.genfromtxt(parakutta.folder / "model/responses.csv", delimiter=",", names=True, deletechars="")
+    assert 12 * (table["top/P"] - table["middle/P"])[-1] == approx(1 + 5 / 8, rel=5e-3)
+
+
+@pytest.mark.parametrize("strategy", ["chunked", "all-at-once"])
+def test_parallel_strategies_find_the_same_buoyant_flow(solve, strategy):
+    tables = cavity(1e5, 6, time={"end": 2, "steps": 16})
+    run = solve(toml(**tables), {"solver.strategy": strategy})
+    assert run.outputs == approx(solve(toml(**tables)).outputs, abs=1e-5)
+    assert "grows" not in run.stderr
+
+
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("flow", ["stokes", "navier_stokes"])
 def test_a_stirred_box_keeps_its_heat_on_a_coarse_mesh(solve, flow, degree):

@@ -139,3 +139,11 @@ def test_a_developed_flow_enters_an_open_side_unhindered(solve, source, sides, m
         probe=probes(inlet=("at", [0, 0.5])),
     )
     assert solve(case).outputs[-1, 1:] == approx([middle, 0, 0], abs=1e-6)
+
+
+def test_a_large_flow_converges_on_its_lean_jacobian(solve):
+    exact = ["y^2 * (1 + t)", "z^2 * (1 + t)", "x^2 * (1 + t)"]  # The elements and the steps hold it.
+    source = [f"{a}^2 - 0.1 * (1 + t) + 2 * {a} * {b}^2 * (1 + t)^2" for a, b in ("yz", "zx", "xy")]
+    flow = {"viscosity": 0.05, "source": source, "initial": exact, "exact_velocity": exact}
+    case = toml(mesh=unit_box(3, 7), navier_stokes=flow, boundary=[{"on": "all", "value": exact}])
+    assert solve(case, {"solver.spatial": "amg", "time.steps": 2}).report["errors"]["velocity_h1"] < 1e-6

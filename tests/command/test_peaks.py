@@ -76,4 +76,6 @@ def test_the_flux_and_the_region(solve, write, shape, degree):
     expected = np.array([[-2, -4, 2], [-4, -7, 4], [-7, -14, 7]])
     np.testing.assert_allclose(field.point_data["flux"], expected[(field.points[:, 0] // 2).astype(int)], atol=1e-9)
     for block, regions in zip(field.cells, field.cell_data["region"], strict=True):
-        np.testing.assert_array_equal(regions.ravel(), np.array([1, 2, 0])[(field.points[block.data[:, 0], 0] // 2).astype(int)])
+        np.testing.assert_array_equal(
+            regions.ravel(), np.array([1, 2, 0])[(field.points[block.data[:, 0], 0] // 2).astype(int)]
+        )

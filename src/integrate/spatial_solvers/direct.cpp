@@ -71,8 +71,9 @@ SpatialPlan plan_in_order(const SpatialJob& job, const SparseMatrix& pattern, co
   constexpr double least_fill = 2;  // With less in a factor, its solves take no longer than sweeps.
   const SolverOptions& solver = job.options.solver;
   const auto entries = static_cast<double>(pattern.entries());
+  const bool stays_symmetric = job.system.symmetric && !job.system.is_lean_flow();  // At rest, a flow only seems so.
   SpatialPlan plan =
-      price_factors(static_cast<double>(pattern.rows), entries, job.system.symmetric, analysis, job.job.threads);
+      price_factors(static_cast<double>(pattern.rows), entries, stays_symmetric, analysis, job.job.threads);
   set_stage(plan, solver.stage, job.options.time.stages);
   plan.may_relax = analysis.entries > least_fill * entries && job.system.is_nonlinear() &&
                    solver.spatial == Spatial::automatic && solver.stage == Stage::automatic &&

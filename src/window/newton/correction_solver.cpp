@@ -13,7 +13,7 @@ namespace {
 /// The relative residual of a solve by GMRES, with the frozen Jacobian and with the true ones.
 constexpr double frozen_forcing = 1e-2;
 constexpr double tangent_forcing = 1e-4;
-constexpr double incomplete_forcing = 0.1;  // With a frozen Jacobian that leaves couplings out, and is no better.
+constexpr double lean_forcing = 0.1;  // With a frozen Jacobian that leaves couplings out, and is no better.
 
 /// y = W x, or y = W⁻¹ x, for weights that all stages share.
 void weigh_stages(ConstPanel weights, bool inversely, ConstPanel x, Panel y) {
@@ -135,8 +135,7 @@ std::optional<ConstPanel> CorrectionSolver::solve(const StepData& data, ConstPan
         stages.apply(data, x, y, 0, scratch_, threads_);
         if (is_tangent && system_.nonlinear.term->remote_scale) equations_.add_remote_product(data, x, y);
       };
-      const bool is_incomplete = system_.nonlinear.term->remote_scale && system_.extent.multipliers > 0;
-      const double forcing = is_incomplete ? incomplete_forcing : frozen_forcing;
+      const double forcing = system_.is_lean_flow() ? lean_forcing : frozen_forcing;
       iterate(matrix, inverse, rhs, is_tangent ? tangent_forcing : forcing, weights);
       counts_.systems += lanes_;
       counts_.iterations += lanes_ * applications_;

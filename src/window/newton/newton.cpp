@@ -114,7 +114,7 @@ Newton::Newton(Stepping& stepping, int width, int thread)
   if (SignWatch::suits(system_)) signs_.emplace(system_, width);
   // Beside an assembly on a mesh, its passes over the vectors cost little. A flow gains from it only where its
   // Jacobian leaves couplings out.
-  if (width == 1 && system_.properties.is_diffusive_field && (!norm_.is_flow() || system_.nonlinear.term->remote_scale))
+  if (width == 1 && system_.properties.is_diffusive_field && (!norm_.is_flow() || system_.is_lean_flow()))
     anderson_.emplace(system_.space());
 }
 

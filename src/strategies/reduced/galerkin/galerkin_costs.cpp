@@ -35,7 +35,7 @@ std::optional<std::string> galerkin_obstacle(const Job& job) {
   const std::string_view cause = system.is_nonlinear() ? "the problem is nonlinear" : "K depends on time";
   const auto need = [&](std::string_view what) { return fmt::format("needs {}, since {}", what, cause); };
   if (system.is_nonlinear() && (!system.properties.is_diffusive_field || system.extent.multipliers > 0))
-    return "needs a linear problem, or heat on a mesh";
+    return "needs a linear problem, or heat on a mesh with no unknown flow";
   if (!job.tableau.l_stable) return need("radau-iia or lobatto-iiic");
   if (system.extent.massless_rows > 0) return need("a mass in every equation");
   if (system.extent.scaled_matrices > most_scaled_matrices)
