@@ -87,9 +87,11 @@ def test_planes_of_symmetry_are_mirrors(solve, write, sides, expected):
 
 def spheres(angle):
     return f"""Sphere(1) = {{0, 0, 0, 1, 0, Pi/2, {angle}}}; Sphere(2) = {{0, 0, 0, 2.2, 0, Pi/2, {angle}}};
-        Sphere(3) = {{0, 0, 0, 2, 0, Pi/2, {angle}}}; BooleanDifference(4) = {{ Volume{{2}}; Delete; }}{{ Volume{{3}}; Delete; }};
+        Sphere(3) = {{0, 0, 0, 2, 0, Pi/2, {angle}}};
+        BooleanDifference(4) = {{ Volume{{2}}; Delete; }}{{ Volume{{3}}; Delete; }};
         Physical Volume("ball") = {{1}}; Physical Volume("shell") = {{4}}; s[] = Abs(Boundary{{ Volume{{4}}; }});
-        Physical Surface("skin") = {{1}}; Physical Surface("outside") = {{s[0]}}; Physical Surface("lining") = {{s[4]}};"""
+        Physical Surface("skin") = {{1}}; Physical Surface("outside") = {{s[0]}};
+        Physical Surface("lining") = {{s[4]}};"""
 
 
 @pytest.mark.parametrize("angle", [np.pi / 2, np.pi / 3, 2.0])

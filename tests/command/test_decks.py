@@ -103,7 +103,8 @@ DECKS = {
     "amplitudes carry over": BAR
     + RISE
     + step(
-        "*BOUNDARY, AMPLITUDE=TOTAL\nBAR_LEFT, 11, 11, 20.\n*DFLUX, AMPLITUDE=RISE, TIME DELAY=0.1\nBAR_F4, S4, 90.\nBAR_F4, S4, 30.\nBAR, BF, 15.\n"
+        "*BOUNDARY, AMPLITUDE=TOTAL\nBAR_LEFT, 11, 11, 20.\n*DFLUX, AMPLITUDE=RISE, TIME DELAY=0.1\n"
+        "BAR_F4, S4, 90.\nBAR_F4, S4, 30.\nBAR, BF, 15.\n"
         "*FILM, AMPLITUDE=TOTAL, FILM AMPLITUDE=RISE\nBAR_F1, F1, 10., 3.\n*RADIATE\nBAR_F1, R1, 150., 0.3"
     )
     + step("*CFLUX, AMPLITUDE=RISE\nBAR_RIGHT, 11, 4.\n*RADIATE, OP=NEW\nBAR_F2, R2, 0., 0.5")
@@ -133,7 +134,8 @@ DECKS = {
     + START
     + step(HELD + "*DFLUX\nBAR, BF, 50.", steady=True),
     "a turned tensor with a table": bar()
-    + "*MATERIAL, NAME=STEEL\n*CONDUCTIVITY, TYPE=ANISO\n3., 1., 2., 0.5, 0.2, 0.1, 0.\n5., 1., 3., 0.5, 0.2, 0.3, 200.\n"
+    + "*MATERIAL, NAME=STEEL\n*CONDUCTIVITY, TYPE=ANISO\n3., 1., 2., 0.5, 0.2, 0.1, 0.\n"
+    + "5., 1., 3., 0.5, 0.2, 0.3, 200.\n"
     + "*ORIENTATION, NAME=GRAIN\n1., 1., 0., -1., 1., 1.\n"
     + section(more=", ORIENTATION=GRAIN")
     + START
@@ -153,7 +155,8 @@ DECKS = {
     + "*TIE, NAME=T\nB_S6, BAR_S4\n"
     + step(THROUGH + "\nBAR_F4, S4, 30.", steady=True),
     "a gap conductance": TWO.replace("*SPECIFIC", "*ELASTIC\n1., 0.\n*SPECIFIC")
-    + "*SURFACE INTERACTION, NAME=I\n*SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=TIED\n1.\n*FRICTION\n0.1, 1.\n*GAP CONDUCTANCE\n2., , 0.\n4., , 200.\n"
+    + "*SURFACE INTERACTION, NAME=I\n*SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=TIED\n1.\n*FRICTION\n"
+    + "0.1, 1.\n*GAP CONDUCTANCE\n2., , 0.\n4., , 200.\n"
     + "*CONTACT PAIR, INTERACTION=I, TYPE=SURFACE TO SURFACE\nB_S6, BAR_S4\n"
     + step(THROUGH + "\n*BOUNDARY\nNALL, 1, 3\nB_RIGHT, 11, 11, 150.", steady=True),
     "a cavity": bar(cells=(2, 6, 6))
@@ -164,7 +167,8 @@ DECKS = {
     + CONSTANTS
     + START
     + step(
-        "*BOUNDARY\nBAR_RIGHT, 11, 11, 300.\nB_RIGHT, 11, 11, 20.\n*RADIATE\nBAR_F4, R4CR, 20., 0.7\nB_F6, R6CR, 20., 0.5",
+        "*BOUNDARY\nBAR_RIGHT, 11, 11, 300.\nB_RIGHT, 11, 11, 20.\n*RADIATE\n"
+        "BAR_F4, R4CR, 20., 0.7\nB_F6, R6CR, 20., 0.5",
         steady=True,
     ),
 }
@@ -231,10 +235,12 @@ ABAQUS = (
     "*Heading\n*Preprint, echo=NO\n*Part, name=Slab\n"
     + bar(cells=(3, 1, 1), box=((0, 1), (0, 1), (0, 1)), kind="DC3D8")
     + "*Solid Section, elset=BAR, material=Steel\n,\n*End Part\n*Assembly, name=Assembly\n"
-    + "*Instance, name=Slab-1, part=Slab\n*End Instance\n*Instance, name=Slab-2, part=Slab\n1.01, 0., 0.\n*End Instance\n"
+    + "*Instance, name=Slab-1, part=Slab\n*End Instance\n*Instance, name=Slab-2, part=Slab\n"
+    + "1.01, 0., 0.\n*End Instance\n"
     + "*Nset, nset=Ends\nSlab-1.1, Slab-2.16\n*End Assembly\n"
     + STEEL
-    + "*Film Property, name=Air\n1., 0.\n3., 100.\n*Surface Interaction, name=Paste\n1.,\n*Gap Conductance\n8., 0.\n0., 0.02\n"
+    + "*Film Property, name=Air\n1., 0.\n3., 100.\n*Surface Interaction, name=Paste\n1.,\n"
+    + "*Gap Conductance\n8., 0.\n0., 0.02\n"
     + "*Contact Pair, interaction=Paste, type=SURFACE TO SURFACE\nSlab-1.BAR_S4, Slab-2.BAR_S6\n"
     + "*Step, name=Warm, nlgeom=NO\n*Heat Transfer, steady state, deltmx=0.\n1., 1., 1e-05, 1.,\n"
     + "*Dsflux\nSlab-1.BAR_S6, S, 100.\n*Sfilm\nSlab-2.BAR_S4, F, 0., Air\n"
