@@ -88,9 +88,9 @@ void require_solids_to_move(const Heat& heat, const Subdomain& fluid) {
 }
 
 /// A large flow in 3D has no room for the Jacobian between its components, and multigrid no use for it. The settings
-/// that need it get it.
-Couplings choose_couplings(const Mesh& fluid, const SolverOptions& solver) {
-  constexpr Index many_nodes = 3000;
+/// that need it get it. A steady state has no inertia to make up for it, and keeps it for as long as factors may fit.
+Couplings choose_couplings(const Mesh& fluid, const SolverOptions& solver, bool has_steady_state) {
+  const Index many_nodes = has_steady_state ? 50'000 : 3000;
   const bool is_free = (solver.strategy == Strategy::automatic || solver.strategy == Strategy::sequential) &&
                        solver.schur == Schur::automatic && solver.spatial != Spatial::direct;
   return fluid.dimension == 3 && nodes_in_whole(fluid) >= many_nodes && is_free ? Couplings::within_components
@@ -163,7 +163,10 @@ class MeshCase {
 
  private:
   [[nodiscard]] FlowDomain flow_domain() const { return {mesh_, fluid_ ? &*fluid_ : nullptr}; }
-  [[nodiscard]] Couplings couplings() const { return choose_couplings(flow_domain().mesh(), options_.solver); }
+  [[nodiscard]] Couplings couplings() const {
+    return choose_couplings(flow_domain().mesh(), options_.solver,
+                            time_.from_steady || time_.start == time_.end || has_steady_flow(root_));
+  }
 
   void complete_heat(Heat& heat) const {
     if (fluid_) require_solids_to_move(heat, *fluid_);

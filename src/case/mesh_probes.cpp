@@ -96,6 +96,7 @@ std::map<std::int64_t, std::int32_t> labelled_nodes(const Setting& key, const Me
         key.fail(fmt::format("has two nodes with the number {}\n  name the set of one instance", mesh.labels[node]));
     }
   }
+  labels.reserve(nodes.size());
   for (const auto& entry : nodes) labels.push_back(static_cast<double>(entry.first));
   if (const Communicator& space = space_of(mesh); !space.is_stand_in()) {
     for (const double label : space.share(space.gather(labels), 0))

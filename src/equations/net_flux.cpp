@@ -142,8 +142,8 @@ void project_out_net_flux(std::span<const double> shares, const Communicator& sp
     space.sum(net);
     space.sum(gross);
     if (std::ranges::equal(net, gross, [](double sum, double size) { return std::abs(sum) <= 1e-14 * size; })) continue;
-    std::vector<Triplet> row;
-    for (std::int32_t j = 0; j < matrix.columns; ++j) row.push_back({0, j, net[j]});
+    std::vector<Triplet> row(matrix.columns);
+    for (std::int32_t j = 0; j < matrix.columns; ++j) row[j] = {0, j, net[j]};
     loads.push_back({from_triplets(matrix.rows, 1, spread),
                      sum_of_loads({{without_zeros(from_triplets(1, matrix.columns, row)), loads[i].signal}})});
   }

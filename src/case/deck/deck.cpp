@@ -76,7 +76,8 @@ TextSum& TextSum::add(const TextSum& other, double factor) {
 TextSum TextSum::times(const TextSum& other) const {
   TextSum product;
   for (const auto& [a, of_a] : terms) {
-    for (const auto& [b, of_b] : other.terms) product.add({of_a * of_b, a + (a.empty() || b.empty() ? "" : " * ") + b});
+    for (const auto& [b, of_b] : other.terms)
+      product.add({of_a * of_b, fmt::format("{}{}{}", a, a.empty() || b.empty() ? "" : " * ", b)});
   }
   return product;
 }

@@ -23,7 +23,7 @@ struct TextSum {
   [[nodiscard]] TextSum times(const TextSum& other) const;
   [[nodiscard]] bool is_number() const { return terms.empty() || (terms.size() == 1 && terms.contains("")); }
   [[nodiscard]] std::string text() const;
-  auto operator<=>(const TextSum&) const = default;
+  auto operator<=>(const TextSum&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
 /// The shortest text that has 15 digits of it.

@@ -25,7 +25,7 @@ struct DeckLoad {
   std::optional<std::string> cavity = {};
   bool is_closed = false;  ///< Whether the cavity has no surroundings.
 
-  auto operator<=>(const DeckLoad&) const = default;
+  auto operator<=>(const DeckLoad&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
 /// The loads of one keyword through the steps. Each distinct one has a number, and −1 stands for none.

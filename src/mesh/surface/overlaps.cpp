@@ -52,6 +52,7 @@ BoundingBox reach_of(const Face::Part& part, std::optional<double> gap) {
 
 std::vector<ElementTree::Member> members_of(std::span<const Face::Part> parts, std::optional<double> gap) {
   std::vector<ElementTree::Member> members;
+  members.reserve(parts.size());
   for (std::int32_t k = 0; k < std::ssize(parts); ++k) members.push_back({reach_of(parts[k], gap), 0, {0, k}});
   return members;
 }

@@ -10,6 +10,7 @@ constexpr double rim = 1e-9;  ///< Tiles overlap by this share, so that no ray s
 
 std::vector<ElementTree::Member> boxes_of(std::span<const Wall> walls) {
   std::vector<ElementTree::Member> members;
+  members.reserve(walls.size());
   for (std::int32_t k = 0; k < std::ssize(walls); ++k)
     members.push_back({walls[k].tile.box().widened(100 * rim * walls[k].tile.longest_edge()), 0, {0, k}});
   return members;
