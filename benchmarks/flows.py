@@ -94,16 +94,16 @@ def tall_cavity() -> None:
 
 
 def cylinder() -> None:
-    """The steady case 3D-1Z of Schäfer and Turek, Notes Numer. Fluid Mech. 52 (1996), 547, with their bounds."""
+    """The steady case 3D-1Z of Schäfer and Turek (1996), with the values of Bayraktar, Mierka and Turek (2012)."""
     result = run(CYLINDER, HALF_CHANNEL)
     _, drag, lift, _, _, _, _, front, _, _, _, back = result.outputs[-1]
     to_coefficient = 2 / (0.2**2 * 0.1 * 0.205)
     harness.table(
         ["Quantity", f"With {result.report['unknowns']['space']} unknowns", "Published"],
         [
-            ["Drag", f"{drag * to_coefficient:.4f}", "6.05 to 6.25"],
-            ["Lift", f"{lift * to_coefficient:.4f}", "0.008 to 0.010"],
-            ["Pressure difference", f"{front - back:.4f}", "0.165 to 0.175"],
+            ["Drag", f"{drag * to_coefficient:.4f}", "6.185"],
+            ["Lift", f"{lift * to_coefficient:.4f}", "0.0094"],
+            ["Pressure difference", f"{front - back:.4f}", "0.171"],
         ],
     )
 

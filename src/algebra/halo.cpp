@@ -117,13 +117,16 @@ void Halo::add_to_owners(std::span<const ConstPanel> ghosts, std::span<const Pan
             [](double& to, double from) { to += from; });
 }
 
+// The ranks may leave out their multipliers, which come last on each of them and in the whole.
 std::vector<double> Halo::gather_whole(std::span<const double> owned) const {
   std::vector<std::vector<double>> lists(space_.size());
-  for (std::size_t i = 0; i < labels_.size(); ++i) {
+  PARAKUTTA_ASSERT(owned.size() <= labels_.size());
+  const auto left_out = static_cast<Index>(space_.sum(static_cast<double>(labels_.size() - owned.size())));
+  for (std::size_t i = 0; i < owned.size(); ++i) {
     if (labels_[i] != idle) lists.front().insert(lists.front().end(), {static_cast<double>(labels_[i]), owned[i]});
   }
   lists = space_.deal(std::move(lists));
-  std::vector<double> whole(space_.is_root() ? unknowns_ : 0);
+  std::vector<double> whole(space_.is_root() ? unknowns_ - left_out : 0);
   for (const std::vector<double>& list : lists) {
     for (std::size_t k = 0; k < list.size(); k += 2) whole[static_cast<std::size_t>(list[k])] = list[k + 1];
   }

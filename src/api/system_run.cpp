@@ -200,12 +200,17 @@ struct SystemSolver::Posed {
   void complete(Result& result, bool is_row_block) const {
     if (!grid.all.is_root()) result.notices.clear();
     if (result.final.empty()) return;
-    result.final_pressure.assign(result.final.begin() + problem.mass.rows, result.final.end());
-    result.final.resize(problem.mass.rows);
-    if (const std::shared_ptr<const Halo>& halo = problem.mass.halo) {
-      if (!is_row_block) result.final = grid.space.share(halo->gather_whole(result.final), 0);
-      if (is_row_block && halo->labels().front() == Halo::idle) result.final.clear();
+    auto first_pressure = problem.mass.rows;
+    if (const std::shared_ptr<const Halo>& halo = problem.mass.halo; halo && !is_row_block) {
+      const auto pressures =
+          static_cast<Index>(grid.space.sum(static_cast<double>(problem.state_size() - first_pressure)));
+      result.final = grid.space.share(halo->gather_whole(result.final), 0);
+      first_pressure = std::ssize(result.final) - pressures;
+    } else if (halo && halo->labels().front() == Halo::idle) {
+      return result.final.clear();
     }
+    result.final_pressure.assign(result.final.begin() + first_pressure, result.final.end());
+    result.final.resize(first_pressure);
   }
 };
 

@@ -49,7 +49,7 @@ std::uint32_t digest_of_pattern(const SparseMatrix& matrix) {
   const Halo& halo = *matrix.halo;
   if (halo.communicator().is_stand_in()) return 0;
   const std::vector<double> labels = with_ghosts(matrix, {halo.labels().begin(), halo.labels().end()});
-  std::vector<double> rows(halo.owned());  // Each has the count of bytes above the 32 bits of their CRC.
+  std::vector<double> rows(matrix.rows);  // Each has the count of bytes above the 32 bits of their CRC.
   std::vector<std::int32_t> columns;
   for (Index i = 0; i < matrix.rows; ++i) {
     columns.clear();

@@ -57,6 +57,12 @@ def test_a_plate_beside_its_water(parakutta, write, channel, is_steady):  # noqa
     compare(parakutta, write("case.toml", toml(**channel)), 3)
 
 
+def test_converge_finds_the_same_changes(parakutta, write):
+    case = write("case.toml", toml(**cavity(1e3, 3)))
+    flags = ["converge", case, "--levels", 2, *parakutta.flags({**TIGHT, "time.stages": 1}, 1)]
+    assert parakutta(*flags, "--set", "solver.space_ranks=2", ranks=2).stdout == parakutta(*flags).stdout
+
+
 def test_more_ranks_than_cells(parakutta, write):
     boundary = [{"on": "all", "value": 0}, {"on": "ymax", "value": ["t * x * (1 - x)", 0]}]
     case = toml(mesh=unit_box(2, 2), stokes={}, boundary=boundary, probe=probes(a=("at", [0.4, 0.6])))

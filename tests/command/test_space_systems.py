@@ -56,6 +56,8 @@ def test_a_constraint_whose_rows_cross_the_cuts(parakutta, write, strategy, rank
     run = run_split(parakutta, model.write(write), ranks, ranks, {"solver.strategy": strategy})
     assert_close(run, model.step_by_step(), 1e-6)
     assert run.report["solver"]["space_ranks"] == ranks
+    model.output = np.eye(99)
+    np.testing.assert_allclose(run.final, model.step_by_step()[-1], atol=1e-6 * abs(run.final).max())
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

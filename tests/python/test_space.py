@@ -34,6 +34,22 @@ def test_own_rows_in_uneven_and_empty_blocks_and_on_a_grid(python):
     )
 
 
+def test_a_whole_system_with_a_constraint_comes_back_whole(python):
+    python(
+        ROD
+        + """
+        held = np.eye(n)[[49, 150]]  # Each is 50 cells from an end.
+        given = {"constraint": held, "constraint_load": lambda t: [1, 1], **run, "end": 5}
+        result = parakutta.integrate(None, K, 1, space_ranks=3, **given)
+        steady = np.interp(np.arange(n), [-1, 49, 150, n], [0, 1, 1, 0])
+        np.testing.assert_allclose(result.final, steady, atol=1e-6)
+        np.testing.assert_allclose(result.y[-1], steady, atol=1e-6)
+        np.testing.assert_allclose(result.final_pressure, [-((n + 1) ** 2) / 50] * 2, rtol=1e-5)
+        """,
+        ranks=3,
+    )
+
+
 def test_adaptive_steps_find_a_jump_that_one_rank_alone_has(python):
     python(
         """
