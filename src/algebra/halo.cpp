@@ -218,4 +218,21 @@ SparseMatrix mirrored_couplings(const SparseMatrix& matrix) {
   return result;
 }
 
+SparseMatrix gather_rows(const SparseMatrix& rows, Index first_owned, Index first) {
+  const Halo& halo = *rows.halo;
+  const std::vector<double> labels = with_ghosts(rows, {halo.labels().begin(), halo.labels().end()});
+  std::vector<double> list;
+  for (Index i = 0; i < rows.rows; ++i) {
+    if (labels[first_owned + i] == Halo::idle) continue;
+    for (Index k = rows.row_start[i]; k < rows.row_start[i + 1]; ++k)
+      list.insert(list.end(),
+                  {labels[first_owned + i] - static_cast<double>(first), labels[rows.column[k]], rows.value[k]});
+  }
+  list = halo.communicator().gather(list);
+  std::vector<Triplet> entries;
+  for (std::size_t k = 0; k < list.size(); k += 3)
+    entries.push_back({static_cast<std::int32_t>(list[k]), static_cast<std::int32_t>(list[k + 1]), list[k + 2]});
+  return from_triplets(halo.unknowns() - first, halo.unknowns(), entries);
+}
+
 }  // namespace parakutta

@@ -114,4 +114,8 @@ std::string first_text(const Communicator& space, const std::string& owned);
 /// rows refer to its own. Collective.
 SparseMatrix mirrored_couplings(const SparseMatrix& matrix);
 
+/// On the root, the rows of all ranks, in the order of their labels from `first` on. Those of this rank belong to its
+/// unknowns from `first_owned` on. Collective.
+SparseMatrix gather_rows(const SparseMatrix& rows, Index first_owned = 0, Index first = 0);
+
 }  // namespace parakutta

@@ -99,8 +99,7 @@ std::map<std::int64_t, std::int32_t> labelled_nodes(const Setting& key, const Me
   labels.reserve(nodes.size());
   for (const auto& entry : nodes) labels.push_back(static_cast<double>(entry.first));
   if (const Communicator& space = space_of(mesh); !space.is_stand_in()) {
-    for (const double label : space.share(space.gather(labels), 0))
-      nodes.try_emplace(static_cast<std::int64_t>(label), -1);
+    for (const double label : share_with_all(space, labels)) nodes.try_emplace(static_cast<std::int64_t>(label), -1);
     if (nodes.empty()) key.fail("has no nodes that a mesh file has numbered");
   }
   return nodes;

@@ -58,8 +58,12 @@ std::optional<Complex> find_growth(const Discretization& source, const TimeOptio
   Complex rate = 0;
   if (source.problem.nonlinear) {
     const double length = time.tolerance ? span : length_near(time, t);
+    if (time.tolerance) {
+      rate = fastest_rate(source, span, t);
+      if (rate.real() * span <= marked_growth) return std::nullopt;
+    }
     const double most = rate_of_inertia(source, length, t);
-    if (most * length > time.stages || time.tolerance) rate = fastest_rate(source, span, t);
+    if (!time.tolerance && most * length > time.stages) rate = fastest_rate(source, span, t);
     if (rate.real() > most) rate = 0;  // It is the noise of the pressures.
   } else {
     const int samples = source.problem.varying_stiffness ? 5 : 1;

@@ -7,6 +7,7 @@
 #include <random>
 
 #include "algebra/gmres.hpp"
+#include "algebra/halo.hpp"
 #include "base/setting_error.hpp"
 #include "integrate/algebraic_index.hpp"
 #include "integrate/step_source.hpp"
@@ -138,22 +139,7 @@ std::vector<double> likely_points(const Problem& problem, const TimeOptions& tim
 }
 
 /// The entries that are not zero, in the order of the problem. Only the root of the ranks that share space gets them.
-SparseMatrix whole_matrix(const ScaledSystem& system, const SparseMatrix& local) {
-  if (!system.is_split()) return without_zeros(local);
-  std::vector<double> labels(system.size());
-  for (Index i = 0; i < system.size(); ++i) labels[i] = static_cast<double>(system.position(i));
-  labels = with_ghosts(local, std::move(labels));
-  std::vector<double> list;
-  for (Index i = 0; i < local.rows; ++i) {
-    for (Index k = local.row_start[i]; k < local.row_start[i + 1] && system.position(i) != Halo::idle; ++k)
-      list.insert(list.end(), {labels[i], labels[local.column[k]], local.value[k]});
-  }
-  list = system.space().gather(list);
-  std::vector<Triplet> entries;
-  for (std::size_t k = 0; k < list.size(); k += 3)
-    entries.push_back({static_cast<std::int32_t>(list[k]), static_cast<std::int32_t>(list[k + 1]), list[k + 2]});
-  return without_zeros(from_triplets(local.halo->unknowns(), local.halo->unknowns(), entries));
-}
+SparseMatrix whole_matrix(const SparseMatrix& local) { return without_zeros(local.halo ? gather_rows(local) : local); }
 
 bool has_dominant_diagonal(const SparseMatrix& matrix) {
   bool dominates = true;
@@ -183,8 +169,8 @@ Index find_high_index(const ScaledSystem& system) {
   constexpr Index most_dense_rows = 256;
   const bool is_small = system.total_size() <= most_dense_rows;
   if (is_small ? has_dominant_diagonal(system.mass) : has_plainly_low_index(system)) return -1;
-  const SparseMatrix mass = whole_matrix(system, system.mass);
-  const SparseMatrix stiffness = whole_matrix(system, system.stiffness);
+  const SparseMatrix mass = whole_matrix(system.mass);
+  const SparseMatrix stiffness = whole_matrix(system.stiffness);
   const auto find = is_small ? find_high_index_by_values : find_high_index_by_pattern;
   const auto row = system.space().is_root() ? find(mass, stiffness) : std::nullopt;
   return static_cast<Index>(system.space().max(static_cast<double>(row.value_or(-1))));

@@ -4,6 +4,7 @@
 #include <limits>
 #include <numeric>
 
+#include <iterator>
 #include "base/assert.hpp"
 
 namespace parakutta {
@@ -74,6 +75,19 @@ std::vector<std::int32_t> first_occurrences(std::span<const EntityKey> keys, Ind
     }
   }
   return first;
+}
+
+std::vector<std::int32_t> nodes_of_facet(const ElementView& cell, std::span<const int> corners, int degree) {
+  const ReferenceCell& facet = reference_cell(facet_shape(corners.size()));
+  std::vector<std::int32_t> nodes;
+  for (const std::vector<int>& parents : std::span(facet.parents).first(facet.node_count(degree))) {
+    std::vector<int> in_cell;
+    std::ranges::transform(parents, std::back_inserter(in_cell), [&](int parent) { return corners[parent]; });
+    const auto found = std::ranges::find_if(cell.cell.parents,
+                                            [&](const auto& its) { return std::ranges::is_permutation(its, in_cell); });
+    nodes.push_back(cell.nodes[found - cell.cell.parents.begin()]);
+  }
+  return nodes;
 }
 
 }  // namespace parakutta

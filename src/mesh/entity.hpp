@@ -33,7 +33,10 @@ using EntityKey = std::array<std::int32_t, 4>;
 /// The key of some corners of an element. More than four are all those of a cell.
 EntityKey entity_key(std::span<const std::int32_t> element, std::span<const int> corners);
 
-/// Those of the elements of some blocks, in their order.
+/// The nodes of a cell that lie on the facet with these corners, in the order of that facet's shape.
+std::vector<std::int32_t> nodes_of_facet(const ElementView& cell, std::span<const int> corners, int degree);
+
+/// The keys of the elements of some blocks, in their order.
 std::vector<EntityKey> element_keys(const Mesh& mesh, std::span<const int> blocks);
 
 /// For each key, the position of the first that equals it. Corners lie in [0, nodes). The time is close to linear.

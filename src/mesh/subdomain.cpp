@@ -11,16 +11,6 @@
 namespace parakutta {
 namespace {
 
-/// The nodes of a cell of degree 2 that lie on one of its facets, in the order of that facet's shape.
-void append_facet(const ElementView& cell, std::span<const int> corners, std::vector<std::int32_t>& nodes) {
-  for (std::vector<int> parents : reference_cell(facet_shape(corners.size())).parents) {
-    for (int& parent : parents) parent = corners[parent];
-    const auto same = std::ranges::find_if(
-        cell.cell.parents, [&](const std::vector<int>& its) { return std::ranges::is_permutation(its, parents); });
-    nodes.push_back(cell.nodes[same - cell.cell.parents.begin()]);
-  }
-}
-
 /// What the ranks know of the whole of a part that was cut from another.
 void make_part_of_part(const Mesh& from, std::span<const int> blocks, Submesh& cut) {
   const Part& old = *from.part;
@@ -135,7 +125,9 @@ void mark_subdomain(Mesh& mesh, std::span<const int> cell_blocks) {
   });
   for (std::size_t k = 0; k < facets.size(); ++k) {
     const auto& [cell, corners] = facets[k];
-    if (cells_at[k] == 1) append_facet(cell, *corners, added[{listed_in[k], facet_shape(corners->size()), true}]);
+    if (cells_at[k] != 1) continue;
+    std::ranges::copy(nodes_of_facet(cell, *corners, 2),
+                      std::back_inserter(added[{listed_in[k], facet_shape(corners->size()), true}]));
   }
   for (auto& [kind, nodes] : added) {
     const auto [original, shape, is_boundary] = kind;

@@ -21,8 +21,8 @@ void separate_constraint(const std::vector<bool>& is_multiplier, Problem& proble
   std::iota(rows.begin(), rows.end(), first);
   if (!problem.constraint) problem.constraint.emplace();
   problem.constraint->matrix = select_rows(stiffness, rows);
+  for (SparseMatrix* matrix : {&problem.mass, &stiffness}) *matrix = top_rows(std::move(*matrix), first);
   for (SparseMatrix* matrix : {&problem.mass, &stiffness, &problem.constraint->matrix}) {
-    if (matrix != &problem.constraint->matrix) *matrix = top_rows(std::move(*matrix), first);
     keep_entries(*matrix, [&](Index /*row*/, Index column) { return !is_multiplier[column]; });
     if (!matrix->halo) matrix->columns = first;
   }

@@ -110,9 +110,8 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
     pressure.to_velocity = p.columns_of(select_rows(pressure.to_velocity, origins), pressure_columns);
 
   const Index count = std::ssize(order);
-  if (is_enclosed && count > 0 &&
-      system.position(p.rows[std::ranges::max_element(order) - order.begin()]) == system.unknowns() - 1) {
-    const Index last = std::ranges::max_element(order) - order.begin();
+  const Index last = std::ranges::max_element(order) - order.begin();
+  if (is_enclosed && count > 0 && system.position(p.rows[last]) == system.unknowns() - 1) {
     const Index row = p.rows[last];
     PARAKUTTA_ASSERT(system.stiffness.row_start[row + 1] == system.stiffness.row_start[row] + 1);
     pin = {row, last, system.stiffness.value[system.stiffness.row_start[row]]};

@@ -254,23 +254,6 @@ bool recombine(const Problem& problem, Redundancy& result) {
   return true;
 }
 
-/// On the root, the rows of all ranks among the unknowns of the whole problem, from the first of these on.
-SparseMatrix gathered(const SparseMatrix& rows, Index first_owned, Index first) {
-  const Halo& halo = *rows.halo;
-  const std::vector<double> labels = with_ghosts(rows, {halo.labels().begin(), halo.labels().end()});
-  std::vector<double> list;
-  for (Index i = 0; i < rows.rows && labels[first_owned + i] != Halo::idle; ++i) {
-    for (Index k = rows.row_start[i]; k < rows.row_start[i + 1]; ++k)
-      list.insert(list.end(),
-                  {labels[first_owned + i] - static_cast<double>(first), labels[rows.column[k]], rows.value[k]});
-  }
-  list = halo.communicator().gather(list);
-  std::vector<Triplet> entries;
-  for (std::size_t k = 0; k < list.size(); k += 3)
-    entries.push_back({static_cast<std::int32_t>(list[k]), static_cast<std::int32_t>(list[k + 1]), list[k + 2]});
-  return from_triplets(halo.unknowns() - first, halo.unknowns(), entries);
-}
-
 /// A free constant is held by the last multiplier of all. Any other dependence is refused.
 Redundancy redundancy_of_part(const Problem& problem) {
   const Halo& halo = *problem.mass.halo;
@@ -283,7 +266,7 @@ Redundancy redundancy_of_part(const Problem& problem) {
   }
   if (constraint.pressure || space.is_stand_in()) return {};
   const auto rows = static_cast<Index>(space.sum(static_cast<double>(constraint.matrix.rows)));
-  SparseMatrix whole = gathered(constraint.matrix, problem.mass.rows, halo.unknowns() - rows);
+  SparseMatrix whole = gather_rows(constraint.matrix, problem.mass.rows, halo.unknowns() - rows);
   scale(whole, row_factors(whole), {});
   if (space.all(!space.is_root() || Qr(std::move(whole)).rank == rows)) return {};
   throw SettingError(
