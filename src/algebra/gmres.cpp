@@ -128,7 +128,9 @@ GmresResult Gmres::solve(const Operator& matrix, const Operator& preconditioner,
   constexpr int patience = 5;          // Cycles in a row that may gain less than ...
   constexpr double least_gain = 0.01;  // ... this share of the residual.
   const LaneValues sizes = basis_.norm(b);
+  LaneValues estimated{};
   const auto report = [&](const LaneValues& estimates) {
+    estimated = estimates;
     if (monitor) monitor(worst_ratio(estimates, sizes));
   };
   LaneValues ones;
@@ -157,10 +159,14 @@ GmresResult Gmres::solve(const Operator& matrix, const Operator& preconditioner,
       return result;
     }
     const int length = std::min(restart_, limits.max_iterations - result.iterations);
-    const GmresResult done = cycle(matrix, preconditioner, norms, targets, length, 2, x, report);
+    const GmresResult done = cycle(matrix, preconditioner, norms, targets, length, limits.is_rough ? 1 : 2, x, report);
     result.lanes = std::max(result.lanes, done.lanes);
     result.iterations += done.iterations;
     result.lane_iterations += done.lane_iterations;
+    if (!limits.is_rough || worst_ratio(estimated, targets) > 1) continue;
+    result.converged = true;
+    result.residual = worst_ratio(estimated, sizes);
+    return result;
   }
 }
 

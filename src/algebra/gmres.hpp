@@ -25,6 +25,8 @@ struct GmresLimits {
   /// It may be far below the precision of doubles: each restart leaves out the rows that are done, so that large rows
   /// do not hide small ones. Missing it is no failure.
   double row_tolerance = 0;
+  /// Whether the recurrence's word is taken for the residual, as it may be for a few digits that are checked elsewhere.
+  bool is_rough = false;
 };
 
 struct GmresResult {
@@ -32,7 +34,7 @@ struct GmresResult {
   int iterations = 0;         ///< Of the slowest lane.
   Index lanes = 0;            ///< Those that were not solved from the start, as a lane of zeros is.
   Index lane_iterations = 0;  ///< Summed over lanes.
-  double residual = 0;        ///< The largest ‖b − A x‖ / ‖b‖, recomputed from x.
+  double residual = 0;        ///< The largest ‖b − A x‖ / ‖b‖, recomputed from x unless it is rough.
   double unsettled = 0;  ///< With a row tolerance: the largest row of the residual that is not rounding, over ‖b‖.
 };
 

@@ -98,7 +98,6 @@ struct MixLanes {
 template <int W>
 void mix_lanes_rows(ConstPanel x, const double* a, Panel y) {
   if (x.width == 2) return MixLanes<W>::template from<2>(x, a, y);
-  if (x.width == 4) return MixLanes<W>::template from<4>(x, a, y);
   PARAKUTTA_FOR_WIDTH(x.width, MixLanes<W>::template from, x, a, y);
 }
 
@@ -138,7 +137,6 @@ struct LaneProducts {
 template <int W>
 void lane_product_rows(ConstPanel x, ConstPanel y, double* a) {
   if (x.width == 2) return LaneProducts<W>::template from<2>(x, y, a);
-  if (x.width == 4) return LaneProducts<W>::template from<4>(x, y, a);
   PARAKUTTA_FOR_WIDTH(x.width, LaneProducts<W>::template from, x, y, a);
 }
 

@@ -29,7 +29,7 @@ void multiply_lanewise(const SparseMatrix& pattern, ConstPanel values, ConstPane
 /// y = (A ⊗ I) x + beta y, where x has one part for each column of A, and y one for each row.
 void mix_stages(const DenseMatrix& a, ConstPanel x, Panel y, double beta = 0);
 
-/// Y += X A, where A has a row for each lane of x and a column for each lane of y. x may also have 2 or 4 lanes.
+/// Y += X A, where A has a row for each lane of x and a column for each lane of y. x may also have 2 lanes.
 void add_mixed_lanes(ConstPanel x, const DenseMatrix& a, Panel y);
 
 /// A += Xᵀ Y, with the shapes of `add_mixed_lanes`.

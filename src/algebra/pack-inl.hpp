@@ -16,6 +16,7 @@
 /// Calls `kernel<W>(...)` with W the width of a panel.
 #define PARAKUTTA_FOR_WIDTH(width, kernel, ...) \
   ((width) == 1   ? kernel<1>(__VA_ARGS__)      \
+   : (width) == 4 ? kernel<4>(__VA_ARGS__)      \
    : (width) == 8 ? kernel<8>(__VA_ARGS__)      \
                   : (PARAKUTTA_ASSERT((width) == 16), kernel<16>(__VA_ARGS__)))
 
@@ -83,10 +84,24 @@ template <int W, class Matrix>
 HWY_INLINE Pack<W> row_product(const Matrix& matrix, std::int64_t row, const double* x) {
   const std::int32_t* column = matrix.column.data();
   const double* value = matrix.value.data();
+  const auto add_entry = [&](std::int64_t k, Pack<W>& to) HWY_ATTR {
+    to.add_product(Pack<W>::all(value[k]), Pack<W>::load(x + std::int64_t{column[k]} * W));
+  };
   auto sum = Pack<W>::zero();
-  for (std::int64_t k = matrix.row_start[row], last = matrix.row_start[row + 1]; k < last; ++k) {
-    sum.add_product(Pack<W>::all(value[k]), Pack<W>::load(x + std::int64_t{column[k]} * W));
+  std::int64_t k = matrix.row_start[row];
+  const std::int64_t last = matrix.row_start[row + 1];
+  // One sum of a narrow row would wait for each addition, and a long row hides the next one from the processor.
+  constexpr int chains = 4;
+  constexpr int long_row = 32;
+  if (W <= 4 && last - k >= long_row) {
+    Pack<W> parts[chains];
+    PARAKUTTA_UNROLL for (int c = 0; c < chains; ++c) parts[c] = Pack<W>::zero();
+    for (; k + chains <= last; k += chains) {
+      PARAKUTTA_UNROLL for (int c = 0; c < chains; ++c) add_entry(k + c, parts[c]);
+    }
+    PARAKUTTA_UNROLL for (int c = 0; c < chains; ++c) sum.add(parts[c]);
   }
+  for (; k < last; ++k) add_entry(k, sum);
   return sum;
 }
 

@@ -9,6 +9,8 @@ namespace parakutta {
 
 /// A panel is one vector wide, or one or two groups of lanes. Rows of a wide panel are aligned to cache lines.
 inline constexpr int lane_group = 8;
+/// Half a group holds the stages of one step in an assembly, and the components of a velocity in a solve.
+inline constexpr int half_group = lane_group / 2;
 inline constexpr int max_lanes = 2 * lane_group;
 
 /// Vectors stored interleaved: row i holds `width` consecutive numbers, one for each lane. These are views.

@@ -12,8 +12,6 @@ HWY_BEFORE_NAMESPACE();
 namespace parakutta::HWY_NAMESPACE {
 namespace {
 
-constexpr int half_group = lane_group / 2;
-
 /// Calls kernel.operator()<Nodes, Dimension>(). Nodes is 0 for a count that is known only at run time. It is
 /// Dimension + 1 only for linear elements, which have as many points, and whose gradients are found once.
 template <class Kernel>

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include <cmath>
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
 #include "elements/assembly.hpp"
@@ -83,6 +84,20 @@ void pose_equations(Systems systems, const Dirichlet& dirichlet, const Domain& d
   }
 }
 
+/// Removes what is only the rounding of an integral that vanishes. On boxes, that is two thirds of a divergence.
+void drop_cancelled_entries(SparseMatrix& matrix) {
+  constexpr double rounding = 1e-13;
+  std::vector<double> sizes(matrix.rows);
+  for (Index i = 0; i < matrix.rows; ++i)
+    sizes[i] = max_abs({matrix.value.data() + matrix.row_start[i], matrix.row_start[i + 1] - matrix.row_start[i]})[0];
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
+      if (std::abs(matrix.value[k]) < rounding * sizes[i]) matrix.value[k] = 0;
+    }
+  }
+  matrix = without_zeros(matrix);
+}
+
 /// Turns that problem into one for the state: it is tied, on a part gets its halo, and a flow its constraint.
 void finish_state(const Numbering& numbering, bool has_flow, Problem& problem) {
   if (numbering.ties && numbering.owned() > 0) tie_unknowns(numbering, problem);
@@ -99,6 +114,7 @@ void finish_state(const Numbering& numbering, bool has_flow, Problem& problem) {
   std::vector<bool> is_pressure;
   for (const Index value : numbering.places) is_pressure.push_back(value >= numbering.first_pressure);
   separate_constraint(is_pressure, problem);
+  drop_cancelled_entries(problem.constraint->matrix);
 }
 
 /// The entries between nodes that the terms touch, so that a term on a surface has a Jacobian of that size.
@@ -149,7 +165,8 @@ void add_nonlinear_terms(Systems systems, const Dirichlet& dirichlet, std::optio
   NonlinearTerm& term =
       model.problem.nonlinear.emplace(term_for_state(*all, std::move(jacobian), dirichlet, model.problem.mass.rows));
   term.place = place_names(systems, dirichlet.numbering());
-  if (couplings != Couplings::all) term.remote_scale = 0;
+  term.is_lean = couplings != Couplings::all;
+  if (term.is_lean) term.remote_scale = 0;
 }
 
 }  // namespace

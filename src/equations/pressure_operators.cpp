@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include <algorithm>
 #include "algebra/halo.hpp"
 #include "elements/assembly.hpp"
 #include "elements/mass_bounds.hpp"
@@ -94,6 +95,10 @@ PressureOperators pressure_operators(const Stokes& stokes, const NodalSystem& sy
   };
   for (SparseMatrix* matrix : {&operators.mass, &operators.laplacian})
     *matrix = select_rows(for_state(std::move(*matrix), pressures.first), entries);
+  const auto is_earlier = [&](Index value) { return value < system.fields.list[0].first; };
+  operators.velocities = {std::ranges::count_if(std::span(numbering.places).first(first_pressure), is_earlier),
+                          first_pressure};
+  operators.components = stokes.slip.empty() ? mesh.dimension : 1;
   if (stokes.has_inertia) {
     operators.to_velocity = top_rows(
         for_state(along_diagonal(mesh, pressures, stokes.periodicity), system.fields.list[0].first), first_pressure);

@@ -10,6 +10,7 @@
 #include "algebra/rounding.hpp"
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
+#include "problem/nonlinear_evaluator.hpp"
 #include "window/growing_modes.hpp"
 
 namespace parakutta {
@@ -37,11 +38,17 @@ Complex fastest_rate(const Discretization& source, double span, double t) {
 }
 
 /// A bound on the rates of a flow's inertia, by Gershgorin's discs. Its viscosity only damps. Otherwise infinity.
-double rate_of_inertia(const Discretization& source, double length, double t) {
+double rate_of_inertia(const Discretization& source, const ScaledSystem& system, double t) {
   const Problem& problem = source.problem;
   if (!problem.constraint || !problem.constraint->pressure) return std::numeric_limits<double>::infinity();
-  const ScaledSystem system(problem, length, source.redundancy, t, source.initial);
-  const SparseMatrix inertia = weighted_sum(1, system.stiffness, -1, system.nonlinear.stiffness);
+  const Tableau euler = make_tableau(Method::radau_iia, 1);
+  NonlinearEvaluator evaluator(system, euler, 1, source.threads);
+  evaluator.move_to(StepTimes::at_rest(t), 1);
+  PanelStore state(system.size(), 1);
+  system.from_problem(source.initial, state);
+  SparseMatrix inertia = system.nonlinear.pattern;
+  PanelStore enthalpy(system.nonlinear.term->has_enthalpy ? inertia.entries() : 0, 1);
+  evaluator.differentiate({0, 1}, state, true, enthalpy, as_panel(inertia.value));
   const std::vector<double> masses = system.lumped_mass();
   const std::vector<double> ones(system.size(), 1);
   std::vector<double> rates(system.size());
@@ -52,7 +59,8 @@ double rate_of_inertia(const Discretization& source, double length, double t) {
 
 }  // namespace
 
-std::optional<Complex> find_growth(const Discretization& source, const TimeOptions& time, double t) {
+std::optional<Complex> find_growth(const Discretization& source, const ScaledSystem& system, const TimeOptions& time,
+                                   double t) {
   if (is_plainly_stable(source.problem)) return std::nullopt;
   const double span = time.end - time.start;
   Complex rate = 0;
@@ -62,7 +70,7 @@ std::optional<Complex> find_growth(const Discretization& source, const TimeOptio
       rate = fastest_rate(source, span, t);
       if (rate.real() * span <= marked_growth) return std::nullopt;
     }
-    const double most = rate_of_inertia(source, length, t);
+    const double most = rate_of_inertia(source, system, t);
     if (!time.tolerance && most * length > time.stages) rate = fastest_rate(source, span, t);
     if (rate.real() > most) rate = 0;  // It is the noise of the pressures.
   } else {

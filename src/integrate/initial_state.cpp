@@ -305,6 +305,9 @@ std::vector<double> make_consistent_by_newton(const Discretization& source, cons
   const bool is_exact = has_algebraic_rows(system);  // Otherwise the projection drifts a little.
   const NewtonTolerance tolerances{settled, 1e-3 * settled, is_exact ? 0 : 1e-3 * settled * reach_of_load(system, time),
                                    0, is_exact};
+  // A constraint is linear, so if that is all, no later Jacobian would be a better one.
+  const bool is_linear =
+      is_exact && system.extent.massless_rows == system.extent.multipliers && !system.nonlinear.term->has_enthalpy;
   std::optional<Projection> projection(std::in_place, source, system, time);
   PanelStore x(system.size(), 1);
   system.from_problem(source.initial, x);
@@ -321,7 +324,7 @@ std::vector<double> make_consistent_by_newton(const Discretization& source, cons
     combine(1, at, -1, move);
   };
   const auto correct = [&](ConstPanel at, Panel residual, int iteration) {
-    if (iteration > 1) projection.emplace(source.from(system.to_problem(at)), system, time);
+    if (iteration > 1 && !is_linear) projection.emplace(source.from(system.to_problem(at)), system, time);
     find_move(at, false, residual);
     find_move(at, true, d);
     Correction correction = norm.measure(d, at, d);

@@ -157,8 +157,9 @@ struct Integrator::State {
     StageCounts unreported;
     std::array<double, 2> rate{};
     communicator.together([&] {
-      const auto found =
-          communicator.is_root() ? find_growth(side_run(state, unreported), options.time, t) : std::nullopt;
+      const auto found = communicator.is_root()
+                             ? find_growth(side_run(state, unreported), *prepared->system, options.time, t)
+                             : std::nullopt;
       if (found) rate = {found->real(), found->imag()};
     });
     communicator.broadcast(rate, 0);

@@ -183,7 +183,9 @@ void NonlinearEvaluator::differentiate(Range points, ConstPanel states, bool rou
   for (Index call = 0; call < calls; ++call) {
     TrialStates at = pack(points.piece(call, calls), states.part(call, calls));
     at.iterate = calls == 1 ? iterate : 0;
-    const Panel results = shaped(results_, (term_.has_enthalpy ? 2 : 1) * entries, at.state.width);
+    const bool is_narrow = term_.takes_narrow_jacobians && width_ == 1 && at.lanes <= half_group;
+    const int width = !is_narrow ? at.state.width : at.lanes == 1 ? 1 : half_group;
+    const Panel results = shaped(results_, (term_.has_enthalpy ? 2 : 1) * entries, width);
     const Panel raw_enthalpy = results.slice(entries, results.rows - entries);
     term_.differentiate(at, roughly, raw_enthalpy, results.slice(0, entries));
     take(results.slice(0, entries), term.part(call, calls));

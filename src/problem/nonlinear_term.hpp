@@ -37,7 +37,11 @@ struct NonlinearTerm {
   /// Where ∂H/∂u and ∂N/∂u may have entries. Of the size of `Problem::mass`; its values are not used.
   SparseMatrix pattern;
   bool gains_from_lanes = true;  ///< Otherwise each lane is a call of its own, and threads take turns.
-  bool has_enthalpy = false;     ///< Whether there is an H. If not, the panels for it are empty.
+  /// Whether the panels of `differentiate` need only hold the lanes in use: one, or `half_group`.
+  bool takes_narrow_jacobians = false;
+  /// Whether the pattern leaves out the couplings between the components of a velocity. There is then a `remote_scale`.
+  bool is_lean = false;
+  bool has_enthalpy = false;  ///< Whether there is an H. If not, the panels for it are empty.
   /// Set if N also couples unknowns that the pattern does not, as a cavity or a large flow does. Full Newton then finds
   /// its products with ∂N/∂u by differences, with changes that are small beside |u| plus this number.
   std::optional<double> remote_scale;

@@ -33,6 +33,9 @@ struct PressureOperators {
   double viscosity = 1;  ///< Its largest, if it varies.
   /// Only with inertia: a row for each v. It turns p into a velocity of that size, along the diagonal of the axes.
   SparseMatrix to_velocity = {};
+  /// In these entries of v, each node has so many consecutive components. It is 1 if some node has fewer.
+  Range velocities = {};
+  int components = 1;
 };
 
 /// The J of M v' + K v + Jᵀp = f, J v = g.

@@ -416,10 +416,6 @@ void ScaledSystem::broadcast_frozen(const Communicator& ranks) {
   symmetric = is_symmetric(mass) && is_symmetric(stiffness);
 }
 
-bool ScaledSystem::is_lean_flow() const {
-  return is_nonlinear() && nonlinear.term->remote_scale && extent.multipliers > 0;
-}
-
 void ScaledSystem::observe(ConstPanel x, Panel y) const {
   multiply(output, x, y);
   sum_outputs(y);

@@ -172,7 +172,7 @@ struct ScaledSystem : SystemMatrices {
   [[nodiscard]] Index size() const { return mass.rows; }
   [[nodiscard]] Index total_size() const { return count_rows(stiffness); }
   /// Whether it is a flow whose Jacobian leaves couplings out.
-  [[nodiscard]] bool is_lean_flow() const;
+  [[nodiscard]] bool is_lean_flow() const { return is_nonlinear() && nonlinear.term->is_lean; }
   /// Those of the whole problem, without the idle ones.
   [[nodiscard]] Index unknowns() const { return is_split() ? stiffness.halo->unknowns() : size(); }
   /// Where unknown i is in the state of the whole problem.

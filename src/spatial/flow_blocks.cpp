@@ -12,7 +12,7 @@
 namespace parakutta {
 namespace {
 
-using Rows = std::vector<std::int32_t>;
+using Rows = BlockRows::Rows;
 
 template <class Value>
 std::vector<Value> pick(const std::vector<Value>& values, const Rows& positions) {
@@ -20,31 +20,6 @@ std::vector<Value> pick(const std::vector<Value>& values, const Rows& positions)
   for (const std::int32_t i : positions) result.push_back(values[i]);
   return result;
 }
-
-/// The velocities or the pressures among the unknowns of a system.
-struct Block {
-  Rows rows;
-  Rows ghosts = {};
-  std::shared_ptr<const Halo> halo = {};
-
-  void make_halo(const Halo& whole) {
-    std::vector<Index> labels;
-    std::vector<Halo::Ghost> others;
-    for (const Index i : rows) labels.push_back(whole.number(i));
-    for (const Index j : ghosts) others.push_back({whole.owner(whole.number(j)), whole.number(j)});
-    halo = std::make_shared<Halo>(whole.communicator(), rows.empty() ? std::vector{Halo::idle} : labels, others);
-  }
-
-  /// Its columns of a matrix, which gets an idle row if it has none.
-  [[nodiscard]] SparseMatrix columns_of(const SparseMatrix& matrix, Rows columns) const {
-    columns.insert(columns.end(), ghosts.begin(), ghosts.end());
-    const Index idle = rows.empty() ? 1 : 0;
-    SparseMatrix result =
-        placed(select_columns(matrix, columns), 0, idle, std::max<Index>(matrix.rows, 1), idle + std::ssize(columns));
-    result.halo = halo;
-    return result;
-  }
-};
 
 /// Cuts one unknown loose from all others.
 void pin_unknown(SparseMatrix& matrix, const std::optional<FlowBlocks::Pin>& pin) {
@@ -71,43 +46,40 @@ void size_lone_rows(SparseMatrix& laplacian, const SparseMatrix& divergence, con
 }  // namespace
 
 FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint, std::optional<Ordering> ordering)
-    : pressure(constraint.pressure.value()), is_enclosed(constraint.constant_is_free) {
-  Block v;
-  Block p{Rows(constraint.matrix.rows)};
+    : pressure(constraint.pressure.value()), nodes(system, pressure), is_enclosed(constraint.constant_is_free) {
+  BlockRows p;
   const std::vector<double> is_pressure = system.multiplier_columns();
   for (std::int32_t i = 0; i < std::ssize(is_pressure); ++i) {
-    if (i >= system.size()) {
-      (is_pressure[i] != 0 ? p : v).ghosts.push_back(i);
-    } else if (is_pressure[i] != 0) {
-      p.rows[system.origin[i] - system.first_multiplier] = i;
-    } else {
-      v.rows.push_back(i);
-    }
+    if (is_pressure[i] != 0) (i < system.size() ? p.rows : p.ghosts).push_back(i);
   }
   Rows order(p.rows.size());
   std::iota(order.begin(), order.end(), 0);
   if (system.is_split()) {
-    for (Block* block : {&v, &p}) block->make_halo(*system.stiffness.halo);
+    p.make_halo(*system.stiffness.halo);
   } else if (ordering) {
-    const SparseMatrix pattern = select_square(weighted_sum(1, system.mass, 1, system.stiffness), v.rows);
-    v.rows = pick(v.rows, analyze(pattern, *ordering).order);
+    nodes.reorder(analyze(nodes.block_of(weighted_sum(1, system.mass, 1, system.stiffness)), *ordering).order);
     order = analyze(pressure.mass, *ordering).order;
     p.rows = pick(p.rows, order);
   }
 
-  mass = v.columns_of(select_rows(system.mass, v.rows), v.rows);
-  stiffness = v.columns_of(select_rows(system.stiffness, v.rows), v.rows);
-  unit = pick(system.unit, v.rows);
-  const Rows origins = pick(system.origin, v.rows);
-  divergence = v.columns_of(select_rows(constraint.matrix, order), origins);
-  scale(divergence, {}, with_ghosts(divergence, unit));
+  bool are_alike = true;
+  mass = nodes.block_of(system.mass, &are_alike);
+  stiffness = nodes.block_of(system.stiffness, &are_alike);
+  unit = pick(system.unit, nodes.leaders());
+  if (nodes.components() > 1 && (system.is_lean_flow() || system.space().all(are_alike))) {
+    coupling = system.stiffness;
+    keep_entries(*coupling, [&](Index row, Index column) { return is_pressure[row] + is_pressure[column] > 0; });
+  }
+  divergence = placed(select_rows(constraint.matrix, order), 0, 0, std::max<Index>(std::ssize(order), 1),
+                      system.stiffness.columns);
+  scale(divergence, {}, with_ghosts(system.stiffness, system.unit));
   const Rows& pressure_columns = system.is_split() ? p.rows : order;
   for (SparseMatrix* matrix : {&pressure.mass, &pressure.laplacian}) {
     *matrix = p.columns_of(select_rows(*matrix, order), pressure_columns);
     if (p.rows.empty()) *matrix = weighted_sum(1, *matrix, 1, identity_matrix(1));
   }
   if (pressure.to_velocity.rows > 0)
-    pressure.to_velocity = p.columns_of(select_rows(pressure.to_velocity, origins), pressure_columns);
+    pressure.to_velocity = p.columns_of(select_rows(pressure.to_velocity, nodes.leaders()), pressure_columns);
 
   const Index count = std::ssize(order);
   const Index last = std::ranges::max_element(order) - order.begin();
@@ -118,7 +90,7 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
   }
   if (is_enclosed) pin_unknown(pressure.laplacian, pin);
   pressure.laplacian = without_zeros(pressure.laplacian);
-  size_lone_rows(pressure.laplacian, divergence, mass);
+  size_lone_rows(pressure.laplacian, divergence, system.mass);
 
   const auto of_pressures = [&](const std::vector<double>& scales, double power) {
     std::vector<Triplet> entries;
@@ -127,34 +99,24 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
     }
     return from_triplets(divergence.rows, system.size(), entries);
   };
-  take_velocity = select_rows(identity_matrix(system.size()), v.rows);
   take_pressure = of_pressures(system.row_scale, -1);
-  put_velocity = transpose(take_velocity);
-  put_pressure = transpose(of_pressures(system.unit, -1));
+  std::ranges::sort(order = p.rows);
+  put_pressure = select_rows(transpose(of_pressures(system.unit, -1)), order);
   read_pressure = of_pressures(system.unit, 1);
   write_pressure = transpose(of_pressures(system.row_scale, 1));
 }
 
 SparseMatrix FlowBlocks::pressure_convection(const ScaledSystem& system) const {
-  Rows columns = take_velocity.column;
-  const std::vector<double> is_pressure = system.multiplier_columns();
-  for (auto j = static_cast<std::int32_t>(system.size()); j < std::ssize(is_pressure); ++j) {
-    if (is_pressure[j] == 0) columns.push_back(j);
-  }
-  SparseMatrix linear = select_columns(select_rows(system.nonlinear.stiffness, take_velocity.column), columns);
-  linear.halo = stiffness.halo;
-  linear = weighted_sum(1, stiffness, -1, linear);
-  std::vector<double> inverse_units;
+  const SparseMatrix convection = weighted_sum(1, stiffness, -1, nodes.block_of(system.nonlinear.stiffness));
+  std::vector<double> factors;
   std::vector<double> weights;
-  for (const Index i : take_velocity.column) {
-    inverse_units.push_back(1 / system.unit[i]);
+  for (const Index i : nodes.leaders()) {
+    factors.push_back(std::sqrt(nodes.components()) / system.unit[i]);
     weights.push_back(system.unit[i] / system.row_scale[i]);
   }
   SparseMatrix interpolation = pressure.to_velocity;
-  scale(interpolation, inverse_units, {});
-  SparseMatrix none = zero_matrix(linear.rows, linear.columns);
-  none.halo = linear.halo;
-  return std::move(galerkin_products(interpolation, none, linear, weights)[1]);
+  scale(interpolation, factors, {});
+  return std::move(galerkin_products(interpolation, std::array{&convection}, weights).front());
 }
 
 }  // namespace parakutta

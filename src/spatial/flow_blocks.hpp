@@ -5,22 +5,26 @@
 
 #include "problem/scaled_system.hpp"
 #include "spatial/analysis.hpp"
+#include "spatial/velocity_nodes.hpp"
 
 namespace parakutta {
 
-/// The velocity and pressure blocks of a flow, ordered separately. Velocities keep the system's scaling;
-/// pressures are in the problem's units. Where space is split each block has its own halo, and a rank without
-/// pressures has an idle one.
+/// The velocity and pressure blocks of a flow, ordered separately. Velocities keep the system's scaling; pressures are
+/// in the problem's units.
 struct FlowBlocks {
-  SparseMatrix mass;
+  PressureOperators pressure;  ///< Its Laplacian is definite.
+  VelocityNodes nodes;
+  SparseMatrix mass;  ///< These three have a row for each node.
   SparseMatrix stiffness;
   std::vector<double> unit;
-  SparseMatrix divergence;     ///< J, with a row for every pressure.
-  PressureOperators pressure;  ///< Its Laplacian is definite.
+  SparseMatrix divergence;  ///< J, with a row for every pressure and the columns of the system.
+  /// The entries of K that involve a pressure, if the rest is `stiffness` for each component: exactly, or in place of a
+  /// lean Jacobian, which is no better.
+  std::optional<SparseMatrix> coupling;
 
-  /// From a residual of the system to the blocks, and from the blocks to a state. They leave a pinned pressure out.
-  SparseMatrix take_velocity, take_pressure;
-  SparseMatrix put_velocity, put_pressure;
+  /// From a residual of the system to the pressures, and from those to the last entries of a state. They leave a pinned
+  /// pressure out.
+  SparseMatrix take_pressure, put_pressure;
   /// From a state to its pressures, and from their equations to a residual. Both leave a pinned pressure out.
   SparseMatrix read_pressure, write_pressure;
 

@@ -7,6 +7,7 @@
 
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
+#include "base/threads.hpp"
 #include "spatial/direct_solver.hpp"
 
 namespace parakutta {
@@ -44,6 +45,7 @@ SparseMatrix within_components(const SparseMatrix& mass, const SparseMatrix& sti
 
 /// A viscosity that varies couples the components, but each must be interpolated from itself alone.
 std::shared_ptr<const Hierarchy> coarsen_velocity(const FlowBlocks& blocks, double step_length) {
+  if (blocks.nodes.components() > 1) return coarsen(blocks.mass, blocks.stiffness, blocks.unit, step_length);
   const SparseMatrix uncoupled = within_components(blocks.mass, blocks.stiffness);
   return coarsen(blocks.mass, blocks.stiffness, blocks.unit, step_length,
                  {.guide = uncoupled.entries() < without_zeros(blocks.stiffness).entries() ? &uncoupled : nullptr});
@@ -60,12 +62,12 @@ class ShiftedFlow final : public ShiftedSolver {
       copy(residual, result);
       velocity_->solve_in_place(x.is_complex() ? SplitPanel{result.part(0, 2), result.part(1, 2)} : SplitPanel{result});
     };
-    if (!x.is_complex()) return flow_.apply(shift_, solve_velocity, x.real, x.real);
+    if (!x.is_complex()) return flow_.apply(shift_, solve_velocity, x.real, x.real, 1);
     ScratchPool::Loan loan(pool_, 2 * x.real.rows, x.real.width);
     const Panel both = loan.take(2 * x.real.rows);
     copy(x.real, both.part(0, 2));
     copy(x.imaginary, both.part(1, 2));
-    flow_.apply(shift_, solve_velocity, both, both);
+    flow_.apply(shift_, solve_velocity, both, both, 1);
     copy(both.part(0, 2), x.real);
     copy(both.part(1, 2), x.imaginary);
   }
@@ -159,59 +161,71 @@ ShiftedSolvers FlowSolver::prepare(std::span<const std::complex<double>> shifts)
   return result;
 }
 
-void FlowSolver::apply(const Coupling& t, const VelocitySolve& solve_velocity, ConstPanel residual,
-                       Panel result) const {
+void FlowSolver::solve_velocities(Index stages, const VelocitySolve& solve_velocity, ConstPanel residual,
+                                  Panel result) const {
+  const VelocityNodes& nodes = blocks_.nodes;
+  const Index rows = stages * blocks_.mass.rows;
+  ScratchPool::Loan loan(pool_, 3 * rows, nodes.block_width(result.width));
+  const Panel force = loan.take(rows);
+  const Panel v = loan.take(rows);
+  const Panel scratch = loan.take(rows);
+  for (int pass = 0; pass < nodes.passes(result.width); ++pass) {
+    nodes.gather(VelocityNodes::Holds::residual, pass, residual, force);
+    solve_velocity(force, v, scratch);
+    nodes.scatter(VelocityNodes::Holds::state, pass, v, 0, result);
+  }
+}
+
+// p = K_p⁻¹ (inertial + C_p M_p⁻¹ q) + ν M_p⁻¹ q. It spoils q and `inertial`.
+void FlowSolver::solve_pressures(Panel q, Panel inertial, Panel p) const {
+  ScratchPool::Loan loan(pressure_pool_, 2 * p.rows, p.width);
+  solve_mass(q, p, loan.take(2 * p.rows));
+  if (convection_.rows > 0) multiply(convection_, p, inertial, 1, 1);
+  solve_laplacian(inertial, q);
+  combine(1, q, blocks_.pressure.viscosity, p);
+  if (!blocks_.is_enclosed) return;
+  const LaneValues level = sum_of(p.slice(blocks_.pin ? blocks_.pin->in_block : 0, blocks_.pin ? 1 : 0));
+  for (Index k = 0; k < p.size(); ++k) p.data[k] -= level[k % p.width];
+}
+
+void FlowSolver::apply(const Coupling& t, const VelocitySolve& solve_velocity, ConstPanel residual, Panel result,
+                       int threads) const {
   const Index s = t.matrix.rows();
-  const Index velocities = blocks_.mass.rows;
   const Index pressures = no_mass_.rows;
-  ScratchPool::Loan loan(pool_, 3 * s * (velocities + pressures) + 2 * (pressures + s), result.width);
-  const Panel force = loan.take(s * velocities);
-  const Panel v = loan.take(s * velocities);
+  const std::optional<FlowBlocks::Pin>& pin = blocks_.pin;
+  ScratchPool::Loan loan(pressure_pool_, 3 * s * pressures + 2 * s, result.width);
   const Panel q = loan.take(s * pressures);
   const Panel inertial = loan.take(s * pressures);
   const Panel p = loan.take(s * pressures);
-  const Panel chebyshev_scratch = loan.take(2 * pressures);
 
-  multiply_parts(blocks_.take_velocity, residual, force);
-  solve_velocity(force, v, loan.take(s * velocities));
-
-  // q = (I ⊗ J) v − (T⁻¹ ⊗ I) residual, and p = K_p⁻¹ (T⁻¹ q + C_p M_p⁻¹ q) + ν M_p⁻¹ q.
+  // q = (I ⊗ J) v − (T⁻¹ ⊗ I) residual
   multiply_parts(blocks_.take_pressure, residual, p);
-  const std::optional<FlowBlocks::Pin>& pin = blocks_.pin;
   for (Index i = 0; blocks_.is_enclosed && i < s; ++i) {
     const LaneValues total = sum_of(p.part(i, s));
     for (int lane = 0; pin && lane < p.width; ++lane) p.part(i, s)(pin->in_block, lane) = -total[lane];
   }
   mix_stages(t.inverse, p, q);
-  multiply_parts(blocks_.divergence, v, q, 1, -1);
+  solve_velocities(s, solve_velocity, residual, result);
+  parallel_for(threads, s, [&](Index i, int) { multiply(blocks_.divergence, result.part(i, s), q.part(i, s), 1, -1); });
   mix_stages(t.inverse, q, inertial);
-  for (Index i = 0; i < s; ++i) {
-    const Panel found = p.part(i, s);
-    solve_mass(q.part(i, s), found, chebyshev_scratch);
-    if (convection_.rows > 0) multiply(convection_, found, inertial.part(i, s), 1, 1);
-    solve_laplacian(inertial.part(i, s), q.part(i, s));
-    combine(1, q.part(i, s), blocks_.pressure.viscosity, found);
-    if (!blocks_.is_enclosed) continue;
-    const LaneValues level = sum_of(found.slice(pin ? pin->in_block : 0, pin ? 1 : 0));
-    for (Index k = 0; k < found.size(); ++k) found.data[k] -= level[k % found.width];
-  }
+  parallel_for(threads, s, [&](Index i, int) { solve_pressures(q.part(i, s), inertial.part(i, s), p.part(i, s)); });
 
   // The pinned pressure has an equation to itself.
   const Panel pinned_residual = loan.take(s);
   const Panel pinned = loan.take(s);
   for (Index i = 0; pin && i < s; ++i) copy(residual.part(i, s).slice(pin->in_system, 1), pinned_residual.part(i, s));
   if (pin) mix_stages(t.inverse, pinned_residual, pinned);
-  multiply_parts(blocks_.put_velocity, v, result);
-  multiply_parts(blocks_.put_pressure, p, result, 1, 1);
-  for (Index i = 0; pin && i < s; ++i) {
-    combine(1 / pin->stiffness, pinned.part(i, s), 0, result.part(i, s).slice(pin->in_system, 1));
+  for (Index i = 0, count = blocks_.put_pressure.rows; i < s; ++i) {
+    const Panel stage = result.part(i, s);
+    multiply(blocks_.put_pressure, p.part(i, s), stage.slice(stage.rows - count, count));
+    if (pin) combine(1 / pin->stiffness, pinned.part(i, s), 0, stage.slice(pin->in_system, 1));
   }
 }
 
 void FlowSolver::perturb(const Coupling& t, ConstPanel x, Panel result) const {
   if (!blocks_.is_enclosed) return;
   const Index s = t.matrix.rows();
-  ScratchPool::Loan loan(pool_, 2 * s * no_mass_.rows, x.width);
+  ScratchPool::Loan loan(pressure_pool_, 2 * s * no_mass_.rows, x.width);
   const Panel p = loan.take(s * no_mass_.rows);
   const Panel weighted = loan.take(s * no_mass_.rows);
   multiply_parts(blocks_.read_pressure, x, p);

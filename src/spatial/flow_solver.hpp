@@ -38,7 +38,7 @@ class FlowSolver final : public SpatialSolver {
     DenseMatrix inverse;
   };
 
-  /// Overwrites `result` with about F⁻¹ `residual`. All three panels are of one size.
+  /// Overwrites `result` with about F⁻¹ `residual`. All three are panels of the blocks, of one size.
   using VelocitySolve = std::function<void(ConstPanel residual, Panel result, Panel scratch)>;
 
   /// The constraint is the system's, and has pressure operators.
@@ -49,7 +49,8 @@ class FlowSolver final : public SpatialSolver {
 
   /// Applies the preconditioner to panels with a part for each row of T, which may be the same panel.
   /// It is safe from several threads.
-  void apply(const Coupling& t, const VelocitySolve& solve_velocity, ConstPanel residual, Panel result) const;
+  void apply(const Coupling& t, const VelocitySolve& solve_velocity, ConstPanel residual, Panel result,
+             int threads) const;
 
   /// result −= γ (T² ⊗ M_p) x in an enclosed flow, on pressures less their mean: the paper's perturbation.
   void perturb(const Coupling& t, ConstPanel x, Panel result) const;
@@ -60,6 +61,8 @@ class FlowSolver final : public SpatialSolver {
   [[nodiscard]] Index factorizations() const override { return velocity_->factorizations() + (chebyshev_ ? 0 : 2); }
 
  private:
+  void solve_velocities(Index stages, const VelocitySolve& solve_velocity, ConstPanel residual, Panel result) const;
+  void solve_pressures(Panel q, Panel inertial, Panel p) const;
   void solve_laplacian(ConstPanel b, Panel x) const;
   void solve_mass(ConstPanel b, Panel x, Panel scratch) const;
   [[nodiscard]] LaneValues sum_of(ConstPanel pressures) const;
@@ -76,6 +79,7 @@ class FlowSolver final : public SpatialSolver {
   std::vector<double> shares_;  // Of each pressure in the volume.
   double gamma_ = 0;
   mutable ScratchPool pool_;
+  mutable ScratchPool pressure_pool_;
 };
 
 }  // namespace parakutta

@@ -18,6 +18,13 @@ class StagePreconditioner {
   virtual ~StagePreconditioner() = default;
   /// All three panels hold every stage. Independent shifts are shared among `threads`.
   virtual void apply(ConstPanel residual, Panel result, Panel scratch, int threads) const = 0;
+  /// Whether it spreads a single vector over lanes, and so gains little from a panel.
+  [[nodiscard]] virtual bool fills_lanes() const { return false; }
+  /// As `multiply_pencil` for the system's frozen M and K, if it holds them in a form that is faster; or else false.
+  virtual bool apply_pencil(ConstPanel /*slopes*/, ConstPanel /*values*/, Panel /*result*/, double /*beta*/,
+                            int /*threads*/) const {
+    return false;
+  }
   /// Adds to a product with the stage matrix what the rough solves of all-at-once add to that matrix.
   virtual void perturb(ConstPanel /*slopes*/, Panel /*result*/) const {}
 };

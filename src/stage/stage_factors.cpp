@@ -1,6 +1,8 @@
 #include <algorithm>
 
+#include "base/threads.hpp"
 #include "spatial/flow_solver.hpp"
+#include "stage/stage_product.hpp"
 #include "stage/stage_system.hpp"
 
 namespace parakutta {
@@ -21,14 +23,35 @@ class StokesPreconditioner final : public StagePreconditioner {
     const auto solve_velocity = [this, threads](ConstPanel force, Panel v, Panel scratch) {
       velocity_->apply(force, v, scratch, threads);
     };
-    flow_.apply(scaled_a_, solve_velocity, residual, result);
+    flow_.apply(scaled_a_, solve_velocity, residual, result, threads);
   }
+
+  [[nodiscard]] bool fills_lanes() const override { return flow_.blocks().nodes.components() > 1; }
+
+  bool apply_pencil(ConstPanel slopes, ConstPanel values, Panel result, double beta, int threads) const override {
+    const FlowBlocks& blocks = flow_.blocks();
+    if (!blocks.coupling) return false;
+    multiply_pencil({}, {}, *blocks.coupling, values, result, beta, threads);
+    using enum VelocityNodes::Holds;
+    const Index rows = scaled_a_.matrix.rows() * blocks.mass.rows;
+    ScratchPool::Loan loan(pool_, 3 * rows, blocks.nodes.block_width(result.width));
+    const std::array panels{loan.take(rows), loan.take(rows), loan.take(rows)};
+    for (int pass = 0; pass < blocks.nodes.passes(result.width); ++pass) {
+      parallel_for(threads, 2,
+                   [&](Index k, int) { blocks.nodes.gather(state, pass, k == 0 ? slopes : values, panels[k]); });
+      multiply_pencil(blocks.mass, panels[0], blocks.stiffness, panels[1], panels[2], 0, threads);
+      blocks.nodes.scatter(residual, pass, panels[2], 1, result);
+    }
+    return true;
+  }
+
   void perturb(ConstPanel slopes, Panel result) const override { flow_.perturb(scaled_a_, slopes, result); }
 
  private:
   const FlowSolver& flow_;
   FlowSolver::Coupling scaled_a_;
   std::unique_ptr<StagePreconditioner> velocity_;
+  mutable ScratchPool pool_;
 };
 
 }  // namespace

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <array>
 
+#include "algebra/halo.hpp"
+#include "base/threads.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "stage/stage_product.cpp"
 #include <hwy/foreach_target.h>
@@ -22,8 +25,8 @@ void multiply_group(const SparseMatrix& a, Range rows, const double* x, double* 
   const double* value = a.value.data();
   for (Index i = rows.first; i < rows.last; ++i) {
     P sum[Stages];
-    PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s] = P::zero();
-    for (Index k = a.row_start[i], last = a.row_start[i + 1]; k < last; ++k) {
+    PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s] = Stages == 1 ? row_product<W>(a, i, x) : P::zero();
+    for (Index k = a.row_start[i], last = a.row_start[i + 1]; Stages > 1 && k < last; ++k) {
       const double* row = x + Index{column[k]} * W;
       PARAKUTTA_UNROLL for (int s = 0; s < Stages; ++s) sum[s].add_product(P::all(value[k]),
                                                                            P::load(row + s * part_of_x));
@@ -67,6 +70,21 @@ HWY_EXPORT(diagonal_product_kernel);
 void multiply_stages(const SparseMatrix& a, Range rows, ConstPanel x, Panel y, double beta) {
   PARAKUTTA_ASSERT(x.width == y.width && x.rows * a.rows == y.rows * a.columns);
   HWY_DYNAMIC_DISPATCH(stage_product_kernel)(a, rows, x, y, beta);
+}
+
+void multiply_pencil(const SparseMatrix& mass, ConstPanel slopes, const SparseMatrix& stiffness, ConstPanel values,
+                     Panel result, double beta, int threads) {
+  const WithGhosts all_values(stiffness, values);
+  const WithGhosts all_slopes(mass, slopes);
+  parallel_for(threads, threads, [&](Index piece, int) {
+    constexpr Index block = 256;  // Rows of the result that stay in cache between the two products.
+    const Range share = Range{0, stiffness.rows}.piece(piece, threads);
+    for (Index first = share.first; first < share.last; first += block) {
+      const Range rows{first, std::min(first + block, share.last)};
+      multiply_stages(stiffness, rows, all_values, result, beta);
+      if (mass.rows > 0) multiply_stages(mass, rows, all_slopes, result, 1);
+    }
+  });
 }
 
 void add_diagonal_product(std::span<const double> diagonal, Range rows, ConstPanel x, Panel y) {

@@ -6,7 +6,6 @@
 
 #include "algebra/kernels.hpp"
 #include "algebra/rounding.hpp"
-#include "base/threads.hpp"
 #include "stage/stage_product.hpp"
 #include "stage/stagewise_solver.hpp"
 
@@ -88,17 +87,8 @@ void StageSystem::apply(const StepData& steps, ConstPanel slopes, Panel result, 
   const bool is_tangent = steps.term_jacobians.rows > 0;
   const SparseMatrix& mass = is_tangent ? system_.nonlinear.mass : system_.mass;
   const SparseMatrix& stiffness = is_tangent ? system_.nonlinear.stiffness : system_.stiffness;
-  const WithGhosts all_values(stiffness, scratch);
-  const WithGhosts all_slopes(mass, slopes);
-  parallel_for(threads, threads, [&](Index piece, int) {
-    constexpr Index block = 256;  // Rows of the result that stay in cache between the two products.
-    const Range share = Range{0, system_.size()}.piece(piece, threads);
-    for (Index first = share.first; first < share.last; first += block) {
-      const Range rows{first, std::min(first + block, share.last)};
-      multiply_stages(stiffness, rows, all_values, result, beta);
-      multiply_stages(mass, rows, all_slopes, result, 1);
-    }
-  });
+  if (is_tangent || !preconditioner().apply_pencil(slopes, scratch, result, beta, threads))
+    multiply_pencil(mass, slopes, stiffness, scratch, result, beta, threads);
   if (!varies(steps)) return;
   for (Index i = 0; i < stages; ++i) add_varying_part(steps, i, scratch.part(i, stages), result.part(i, stages), 1);
   for (Index j = 0; j < stages && steps.enthalpy_jacobians.rows > 0; ++j) {

@@ -14,8 +14,15 @@ namespace parakutta {
 namespace {
 
 constexpr Index batch_numbers = Sampler::block_size * lane_group;
-/// Rows at the nodes: those to be interpolated, the values of an integrated argument, and the slopes of its integral.
-enum NodalSlot { work_slot, value_slot, slope_slot, nodal_slots };
+/// Rows at the nodes: those to be interpolated, the values of an integrated argument, the slopes of its integral, and
+/// some columns of the elements' matrices.
+enum NodalSlot { work_slot, value_slot, slope_slot, column_slot, nodal_slots };
+
+constexpr auto rows_in_order = [] {
+  std::array<std::int32_t, Sampler::block_size> indices{};
+  std::iota(indices.begin(), indices.end(), 0);
+  return indices;
+}();
 
 /// The position of an operand's rows. A lagged one shares those of its value, and test functions have none.
 constexpr int slot_of(Variables one) {
@@ -86,7 +93,7 @@ struct TermAssembler::Shared {
 
 TermAssembler::Workspace::Workspace()
     : places(Sampler::block_size * max_element_nodes, -1),
-      entries(Sampler::block_size),
+      entries(Sampler::block_size * half_group),
       at_points((slot_of(operand::vector(2)) + 1) * batch_numbers),
       at_nodes(nodal_slots * batch_numbers) {}
 
@@ -165,16 +172,12 @@ double* TermAssembler::nodal_rows(int slot) { return work_->at_nodes.data() + sl
 /// From all nodal values, or without them from the rows of `work_slot`. The results go to argument 0 of `into`.
 void TermAssembler::interpolate(const Argument& argument, const ElementBatch& batch, std::optional<ConstPanel> nodal,
                                 operand::Functions into, Variables used) {
-  static constexpr auto in_order = [] {
-    std::array<std::int32_t, Sampler::block_size> indices{};
-    std::iota(indices.begin(), indices.end(), 0);
-    return indices;
-  }();
   std::array<double*, 3> gradient{};
   for (int d = 0; d < 3 && (used & into.slopes(0)) != 0; ++d) gradient[d] = rows_of(into.part(0, 1 + d));
   tables_->interpolate(*argument.shapes, {batch.elements, nodal ? batch.lane : 0, batch.width},
                        nodal.value_or(ConstPanel{nodal_rows(work_slot), Sampler::block_size, batch.width}),
-                       {nodal ? argument.values_of(batch).data() : in_order.data()}, rows_of(into.first), gradient);
+                       {nodal ? argument.values_of(batch).data() : rows_in_order.data()}, rows_of(into.first),
+                       gradient);
 }
 
 void TermAssembler::load_operands(ConstPanel values, const ElementBatch& batch, Variables used) {
@@ -222,7 +225,7 @@ void TermAssembler::run(Compiled& formulas, const ElementBatch& batch) {
   formulas.sampler.run(batch.lane / lane_group, std::span(operands).first(count), &work_->registers);
 }
 
-/// targets(argument) gives the rows to which the equations of an argument add.
+/// targets(argument) gives the rows to which the equations of an argument add: in a single vector, one for each lane.
 template <class Targets>
 void TermAssembler::integrate(const Compiled& formulas, const ElementBatch& batch, Panel storage, Panel rest,
                               const Targets& targets) {
@@ -238,8 +241,19 @@ void TermAssembler::integrate(const Compiled& formulas, const ElementBatch& batc
     if (std::exchange(last_argument, a) != a) rows = targets(shared_->arguments[a]);
     std::array<Rows, 3> flux{};
     for (int d = 0; d < 3 && has_flux; ++d) flux[d] = output(k * operand::parts + 1 + d);
-    tables_->integrate(*shared_->arguments[a].shapes, batch, has_density ? output(k * operand::parts) : Rows(), flux,
-                       is_storage ? storage : rest, rows);
+    const ElementTables::Shapes& shapes = *shared_->arguments[a].shapes;
+    const Rows density = has_density ? output(k * operand::parts) : Rows();
+    const Panel sums = is_storage ? storage : rest;
+    if (sums.width > 1) {
+      tables_->integrate(shapes, batch, density, flux, sums, rows);
+      continue;
+    }
+    const Panel columns{nodal_rows(column_slot), batch.elements.size() * shapes.nodes, batch.width};
+    std::fill_n(columns.data, columns.size(), 0);
+    tables_->integrate(shapes, batch, density, flux, columns, {rows_in_order.data()});
+    for (Index j = 0; j < columns.size(); ++j) {
+      if (rows.indices[j] >= 0) sums.data[rows.indices[j]] += columns.data[j];
+    }
   }
 }
 
@@ -253,20 +267,30 @@ void TermAssembler::add_columns(const AssemblyTask& task, int argument, Compiled
   } else {
     std::fill_n(nodal_rows(slope_slot), columns.size() * batch.width, 1);
   }
-  for (int j = 0; j < nodes; ++j) {
+  const int together = rest.width == 1 ? batch.width : 1;  // Columns, each of which has the other lanes.
+  const int lanes = batch.width / together;
+  for (int first = 0; first < nodes; first += together) {
+    const int last = std::min(first + together, nodes);
     std::fill_n(nodal_rows(work_slot), columns.size() * batch.width, 0);
-    for (Index k = j; k < std::ssize(columns); k += nodes)
-      std::copy_n(nodal_rows(slope_slot) + k * batch.width, batch.width, nodal_rows(work_slot) + k * batch.width);
+    for (int j = first; j < last; ++j) {
+      for (Index k = j * batch.width + j - first; k < std::ssize(columns) * batch.width;
+           k += Index{nodes} * batch.width)
+        std::copy_n(nodal_rows(slope_slot) + k, lanes, nodal_rows(work_slot) + k);
+    }
     interpolate(source, batch, std::nullopt, operand::change, formulas.variables);
     run(formulas, batch);
     integrate(formulas, batch, storage, rest, [&](const Argument& tested) {
       const std::span<const std::int32_t> rows = tested.values_of(batch);
+      std::int32_t* entry = work_->entries.data();
       for (Index e = 0, k = 0; e < batch.elements.size(); ++e) {
-        const std::int32_t column = task.column_of[columns[e * nodes + j]];
+        std::array<std::int32_t, half_group> column{};
+        for (int j = 0; j < together; ++j)
+          column[j] = first + j < last ? task.column_of[columns[e * nodes + first + j]] : -1;
         for (int i = 0; i < tested.shapes->nodes; ++i, ++k) {
           const std::int32_t row = task.row_of[rows[k]];
-          work_->entries[k] =
-              row < 0 || column < 0 ? -1 : find_near(*task.pattern, row, column, work_->places[k * nodes + j]);
+          std::int32_t* places = &work_->places[k * nodes + first];
+          for (int j = 0; j < together; ++j)
+            *entry++ = row < 0 || column[j] < 0 ? -1 : find_near(*task.pattern, row, column[j], places[j]);
         }
       }
       return NodeRows{work_->entries.data()};
@@ -279,7 +303,7 @@ void TermAssembler::add(const AssemblyTask& task, Range elements, Workspace& wor
   const int kind = task.pattern == nullptr ? 0 : task.roughly ? 2 : 1;
   std::vector<Compiled>& formulas = compiled_[kind];
   if (formulas.empty()) formulas = shared_->compiled[kind];
-  const int width = task.lanes <= lane_group / 2 ? lane_group / 2 : lane_group;
+  const int width = task.lanes <= half_group ? half_group : lane_group;
   const int lanes = std::min(task.lanes, task.values.width);
   std::vector<double> times(task.times.begin(), task.times.end());
   std::copy_n(task.times.begin(), lane_group - width, times.begin() + width);

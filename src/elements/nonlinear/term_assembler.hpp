@@ -25,15 +25,15 @@ struct AssemblyTask {
 
 /// Assembles terms that share their elements and arguments, in one pass. It takes a few elements at a time, so that all
 /// rows stay in the first-level cache: it interpolates the arguments, runs the compiled formulas, and integrates.
-/// Column j of a Jacobian takes the same three steps, with the linearised formulas and φⱼ as the change. Copies share
-/// the geometry; one thread may use one copy.
+/// Column j of a Jacobian takes the same three steps, with the linearised formulas and φⱼ as the change. The Jacobian
+/// of a single state has several columns in its lanes. Copies share the geometry; one thread may use one copy.
 class TermAssembler {
  public:
   /// The rows of one batch. All assemblers of a thread share them.
   struct Workspace {
     Workspace();
     std::vector<std::int32_t> places;   ///< For each pair of nodes, as `find_near` keeps them.
-    std::vector<std::int32_t> entries;  ///< Of the pattern, for each node and one column.
+    std::vector<std::int32_t> entries;  ///< Of the pattern, for each node and the columns in hand.
     Buffer at_points;                   ///< The rows of each operand.
     Buffer at_nodes;
     Buffer registers;
@@ -44,7 +44,8 @@ class TermAssembler {
                 std::shared_ptr<const ElementTables> tables, Couplings couplings);
 
   [[nodiscard]] const ElementTables& tables() const { return *tables_; }
-  /// Adds the shares of some elements to H and N, or to their Jacobians. `storage` may be empty.
+  /// Adds the shares of some elements to H and N, or to their Jacobians. `storage` may be empty. A Jacobian
+  /// may be a single vector if all lanes have the same state.
   void add(const AssemblyTask& task, Range elements, Workspace& work, Panel storage, Panel rest);
 
   /// The first limit that is broken in a lane, as a message; or nothing. The mesh gives only the dimension.

@@ -238,6 +238,7 @@ NonlinearTerm term_for_state(const TermSum& sum, SparseMatrix pattern, const Dir
   }
   unknowns->pattern.value = std::vector<double>();
   term.pattern.halo = numbering.halo;
+  term.takes_narrow_jacobians = true;
   term.has_enthalpy = sum.has_storage();
   term.data_count = dirichlet.data_count();
   term.data = dirichlet.step_data();

@@ -387,6 +387,7 @@ NonlinearTerm make_loop_term(const LoopLayout& layout, double start, double span
   const LoopEquations equations(layout, start, span);
   NonlinearTerm term = layout.open.nonlinear.value_or(NonlinearTerm());
   term.pattern = equations.pattern();
+  term.takes_narrow_jacobians = false;
   term.gains_from_lanes = layout.open.nonlinear && term.gains_from_lanes;
   term.data = with_motion(term.data, term.data_count);
   ++term.data_count;

@@ -1,7 +1,6 @@
 #include "spatial/amg/boomer_amg.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "base/assert.hpp"
 #include "parakutta/errors.hpp"
@@ -77,21 +76,21 @@ void BoomerAmg::cycle(std::span<const double> b, std::span<double> x) {
   std::copy_n(values_of(handles_->x.get()), x.size(), x.begin());
 }
 
-std::array<SparseMatrix, 2> galerkin_products(const SparseMatrix& interpolation, const SparseMatrix& mass,
-                                              const SparseMatrix& stiffness, std::span<const double> row_weights) {
+std::vector<SparseMatrix> galerkin_products(const SparseMatrix& interpolation,
+                                            std::span<const SparseMatrix* const> matrices,
+                                            std::span<const double> row_weights) {
   const std::unique_lock lock = enter_hypre();
   const Communicator& space = space_of(interpolation);
   const ParCsr p = to_hypre(interpolation, false);
-  const auto product = [&](const SparseMatrix& matrix) {
-    const ParCsr a = to_hypre(matrix, false, row_weights);
-    hypre_ParCSRMatrix* result = nullptr;
+  std::vector<hypre_ParCSRMatrix*> products;
+  std::vector<ParCsr> owners;
+  for (const SparseMatrix* matrix : matrices) {
+    const ParCsr a = to_hypre(*matrix, false, row_weights);
     meet_for_hypre(space);
-    hypre_BoomerAMGBuildCoarseOperator(p.get(), a.get(), p.get(), &result);
-    return ParCsr(result);
-  };
-  const std::array products{product(mass), product(stiffness)};
-  std::vector<SparseMatrix> result = from_hypre(std::array{products[0].get(), products[1].get()}, space);
-  return {std::move(result[0]), std::move(result[1])};
+    hypre_BoomerAMGBuildCoarseOperator(p.get(), a.get(), p.get(), &products.emplace_back());
+    owners.emplace_back(products.back());
+  }
+  return from_hypre(products, space);
 }
 
 }  // namespace parakutta

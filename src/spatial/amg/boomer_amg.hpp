@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <memory>
 #include <span>
 #include <vector>
@@ -35,8 +34,10 @@ class BoomerAmg {
   std::unique_ptr<Handles> handles_;
 };
 
-/// PᵀWMP and PᵀWKP, by hypre, where W is the diagonal of the weights if there are any. Collective.
-std::array<SparseMatrix, 2> galerkin_products(const SparseMatrix& interpolation, const SparseMatrix& mass,
-                                              const SparseMatrix& stiffness, std::span<const double> row_weights);
+/// PᵀWAP for each A, by hypre, where W is the diagonal of the weights if there are any. They share one halo.
+/// Collective.
+std::vector<SparseMatrix> galerkin_products(const SparseMatrix& interpolation,
+                                            std::span<const SparseMatrix* const> matrices,
+                                            std::span<const double> row_weights);
 
 }  // namespace parakutta

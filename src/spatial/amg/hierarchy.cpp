@@ -72,7 +72,7 @@ Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, st
                      double step_length, std::vector<SparseMatrix> interpolations,
                      const std::vector<double>& row_weights)
     : mass_(mass), stiffness_(stiffness) {
-  std::array<SparseMatrix, 2> coarse;
+  std::vector<SparseMatrix> coarse;
   for (std::size_t level = 0;; ++level) {
     const SparseMatrix& level_mass = level == 0 ? mass : coarse[0];
     const SparseMatrix& level_stiffness = level == 0 ? stiffness : coarse[1];
@@ -80,8 +80,8 @@ Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, st
     SparseMatrix p = is_last ? SparseMatrix() : std::move(interpolations[level]);
     scale(p, reciprocals(unit), {});
     const std::vector<double> weights = level == 0 ? row_weights : std::vector<double>();
-    std::array<SparseMatrix, 2> next;
-    if (!is_last) next = galerkin_products(p, level_mass, level_stiffness, weights);
+    std::vector<SparseMatrix> next;
+    if (!is_last) next = galerkin_products(p, std::array{&level_mass, &level_stiffness}, weights);
     levels_.push_back({{level_mass, level_stiffness}, fastest_rate(level_mass, level_stiffness, unit)});
     if (is_last) {
       if (count_rows(level_stiffness) <= BoomerAmg::coarsest_size)
@@ -97,7 +97,7 @@ Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, st
     scale(levels_.back().restriction, {}, weights);
     levels_.back().interpolation = std::move(p);
   }
-  coarse = {};
+  coarse.clear();
   release_free_memory();
 }
 

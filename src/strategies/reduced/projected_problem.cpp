@@ -70,6 +70,7 @@ NonlinearTerm project_nonlinear_term(const NonlinearTerm& full, const AffineSpac
     return at;
   };
   NonlinearTerm term = full;
+  term.takes_narrow_jacobians = false;
   term.pattern = pattern;
   term.place = {};
   term.evaluate = [=, rows = full.pattern.rows, evaluate = full.evaluate](const TrialStates& at, Panel h, Panel n) {

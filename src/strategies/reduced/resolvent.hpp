@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "window/stage_cache.hpp"
 #include "window/stepping.hpp"
 
@@ -9,37 +11,29 @@ namespace parakutta {
 class Resolvent {
  public:
   /// The settings are those of GMRES, where the spatial solver needs it. They and the stepping must outlive it.
-  Resolvent(Stepping& stepping, SharedStages euler, const StageSettings& settings, int width)
-      : mass_(stepping.system.mass),
-        euler_(std::move(euler)),
-        stepper_(mass_.rows, width, settings, stepping.counts.front(), stepping.threads_in_a_step) {}
+  Resolvent(Stepping& stepping, SharedStages euler, const StageSettings& settings, int width);
 
   [[nodiscard]] double gamma() const { return euler_->step_length(); }
   [[nodiscard]] int width() { return stepper_.rhs().width; }
   [[nodiscard]] bool iterates() const { return stepper_.iterates(*euler_, {}); }
 
   /// x ← (M + γK)⁻¹ x
-  void solve(Panel x) {
-    copy(x, stepper_.rhs());
-    stepper_.solve(*euler_, {});
-    copy(stepper_.slopes(), x);
-  }
-
+  void solve(Panel x) { solve(x, false); }
   /// x ← (M + γK)⁻¹ M x, which is an unloaded step of backward Euler.
-  void apply(Panel x) {
-    if (!iterates() && euler_->direct_step() != nullptr) return stepper_.advance(*euler_, {}, x, false);
-    multiply(mass_, x, stepper_.rhs());
-    stepper_.solve(*euler_, {});
-    copy(stepper_.slopes(), x);
-  }
+  void apply(Panel x) { solve(x, true); }
 
   /// Lets GMRES stop at this relative residual from now on.
-  void relax_to(double tolerance) { stepper_.guess_to(tolerance); }
+  void relax_to(double tolerance);
 
  private:
-  const SparseMatrix& mass_;
+  void solve(Panel x, bool of_mass);
+  void solve_by(Stepper& stepper, Panel x, bool of_mass);
+  bool solve_lanes_apart(Panel x, bool of_mass);
+
+  const ScaledSystem& system_;
   SharedStages euler_;
   Stepper stepper_;
+  std::vector<Stepper> single_;  // One for each thread, if a lane may be worth a solve to itself.
 };
 
 }  // namespace parakutta

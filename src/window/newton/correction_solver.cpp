@@ -89,8 +89,11 @@ void CorrectionSolver::iterate(const Operator& matrix, const Operator& inverse, 
         .claim_memory();
   }
   fill_zero(solution_);
-  const GmresResult result =
-      gmres_->solve(matrix, inverse, rhs, solution_, true, {tolerance, rounding_floor, settings.limits.max_iterations});
+  const GmresLimits limits{.tolerance = tolerance,
+                           .floor = rounding_floor,
+                           .max_iterations = settings.limits.max_iterations,
+                           .is_rough = tolerance >= lean_forcing};
+  const GmresResult result = gmres_->solve(matrix, inverse, rhs, solution_, true, limits);
   if (!std::isfinite(result.residual)) return combine(NAN, rhs, 0, solution_);
   if (result.converged) return;
   counts_.stalled = true;
