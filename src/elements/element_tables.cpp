@@ -128,21 +128,28 @@ struct Integration {
       const double* tests = all_tests + e * test_block;
       for (int q = 0; q < points; ++q, ++row, tests += Index{nodes} * stride) {
         const Row weight = Row::all(weights[row]);
-        if (values.data != nullptr) {
-          const Row weighted = Row::load(values.row(row)).times(weight);
-          for (int i = 0; i < nodes; ++i) local[i].add_product(Row::all(tests[Index{i} * stride]), weighted);
-        }
-        if (fluxes[0].data == nullptr) continue;
+        Row factors[stride];  // Of a test function, and of its slopes on the reference cell.
+        factors[0] = values.data != nullptr ? Row::load(values.row(row)).times(weight) : Row::zero();
+        const bool has_flux = Dimension > 0 && fluxes[0].data != nullptr;
         PARAKUTTA_UNROLL for (int d = 0; d < Dimension; ++d) {
           if (!is_linear) weighted_flux[d] = Row::zero();
-          weighted_flux[d].add_product(Row::load(fluxes[d].row(row)), weight);
+          if (has_flux) weighted_flux[d].add_product(Row::load(fluxes[d].row(row)), weight);
         }
-        if (is_linear && q + 1 < points) continue;
-        for (int a = 0; a < Dimension; ++a) {
-          Row along = Row::zero();
+        if (!has_flux || (is_linear && q + 1 < points)) {
+          if (values.data == nullptr) continue;
+          for (int i = 0; i < nodes; ++i) local[i].add_product(Row::all(tests[Index{i} * stride]), factors[0]);
+          continue;
+        }
+        PARAKUTTA_UNROLL for (int a = 0; a < Dimension; ++a) {
+          factors[1 + a] = Row::zero();
           for (int d = 0; d < Dimension; ++d)
-            along.add_product(Row::all(inverses[q * step + a * Dimension + d]), weighted_flux[d]);
-          for (int i = 0; i < nodes; ++i) local[i].add_product(Row::all(tests[i * stride + 1 + a]), along);
+            factors[1 + a].add_product(Row::all(inverses[q * step + a * Dimension + d]), weighted_flux[d]);
+        }
+        for (int i = 0; i < nodes; ++i) {
+          Row sum = local[i];
+          PARAKUTTA_UNROLL for (int a = 0; a < stride; ++a)
+              sum.add_product(Row::all(tests[i * stride + a]), factors[a]);
+          local[i] = sum;
         }
       }
       PARAKUTTA_UNROLL for (int i = 0; i < nodes; ++i) {

@@ -157,6 +157,11 @@ class AlgebraicPart {
   Gmres gmres_;
 };
 
+/// Short beside a step, and long beside the rounding of the time.
+double sample_length(double start, double step_length) {
+  return std::clamp(1e-6 * std::abs(start), step_length / 256, step_length);
+}
+
 /// The load at the start and its derivative, from the stages of a short Lobatto step.
 std::array<PanelStore, 2> load_at_start(const ScaledSystem& system, double start, double length) {
   const Tableau rule = make_tableau(Method::lobatto_iiic, 6);
@@ -175,6 +180,8 @@ std::array<PanelStore, 2> load_at_start(const ScaledSystem& system, double start
     const double rounding = 8 * time_rounding(start + length, start) * std::abs(signals[1][j]) +
                             negligible_share * std::abs(values(layout.row(j, rule.stages() - 1), 0));
     signals[0][j] = std::abs(first) > rounding ? first : 0;
+    const double change = values(layout.row(j, rule.stages() - 1), 0) - first;
+    if (std::abs(signals[1][j]) * length < negligible_share * std::abs(change)) signals[1][j] = 0;  // As for t².
   }
   std::array result{PanelStore(system.size(), 1), PanelStore(system.size(), 1)};
   for (int k = 0; k < 2; ++k) multiply(system.load, as_const_panel(signals[k]), result[k]);
@@ -206,6 +213,21 @@ double reach_of_load(const ScaledSystem& system, const TimeOptions& time, ConstP
     reach = std::max(reach, system.unit[i] * std::abs(load.view()(i, 0)) / (mass[i] / length + std::abs(stiffness[i])));
   }
   return system.space().max(reach);
+}
+
+/// Whether a state of zeros meets a constraint with multipliers of zero, since no force acts and g does not move.
+bool starts_at_rest(const Discretization& source, const ScaledSystem& system, const TimeOptions& time) {
+  const Communicator& space = system.space();
+  if (system.extent.massless_rows != system.extent.multipliers || max_abs(as_const_panel(source.initial), space)[0] > 0)
+    return false;
+  const double length = std::min(system.step_length, time.end - time.start);
+  auto [load, rate] = load_at_start(system, time.start, sample_length(time.start, length));
+  if (system.is_nonlinear()) {
+    const PanelStore zeros(system.size(), 1);
+    combine(-1, term_at(system, make_tableau(Method::radau_iia, 1), StepTimes::at_rest(time.start), zeros), 1, load);
+  }
+  for (Index i = 0; i < system.size(); ++i) rate.view()(i, 0) *= system.has_mass(i) ? 0 : 1;
+  return max_abs(load, space)[0] + max_abs(rate, space)[0] == 0;
 }
 
 /// Nothing for a change that is rounding, beside the state or beside `size`.
@@ -260,7 +282,7 @@ class Projection {
         by_steps_(!has_algebraic_rows(system)),
         system_(source.system_for(short_step(system, step_length_) * (by_steps_ ? 1e-3 : 1), start_)),
         euler_(source, system_),
-        loads_(load_at_start(euler_.system, start_, sample_length())) {
+        loads_(load_at_start(euler_.system, start_, sample_length(start_, step_length_))) {
     if (!by_steps_) part_.emplace(euler_, start_);
   }
 
@@ -275,17 +297,13 @@ class Projection {
     by_steps_ ? settle_by_steps(euler_, load) : part_->project(load);
     if (part_ && with_multipliers && part_->has_multipliers()) {
       PanelStore rate = loads_[1];
-      if (euler_.system.is_nonlinear()) add_rate_of_term(euler_, start_, sample_length(), rate);
+      if (euler_.system.is_nonlinear()) add_rate_of_term(euler_, start_, sample_length(start_, step_length_), rate);
       part_->find_multipliers(load, rate);
     }
     return euler_.system.to_problem(euler_.state);
   }
 
  private:
-  [[nodiscard]] double sample_length() const {
-    return std::clamp(1e-6 * std::abs(start_), step_length_ / 256, step_length_);
-  }
-
   double start_;
   double step_length_;
   bool by_steps_;
@@ -386,7 +404,8 @@ Start find_start(const Discretization& source, const ScaledSystem& system, const
   if (time.euler_start) {
     start.first = take_euler_start(source, time);
     std::copy(start.first.begin() + problem.mass.rows, start.first.end(), start.initial.begin() + problem.mass.rows);
-  } else if (has_hidden_equations || system.extent.massless_rows > problem.auxiliary_unknowns) {
+  } else if (has_hidden_equations ||
+             (system.extent.massless_rows > problem.auxiliary_unknowns && !starts_at_rest(source, system, time))) {
     start.first = start.initial = problem.nonlinear
                                       ? make_consistent_by_newton(source, system, time)
                                       : Projection(source, system, time).apply(source.initial, true).value();

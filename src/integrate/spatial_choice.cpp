@@ -154,7 +154,7 @@ void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages) {
   plan.restart = stage_solver(plan.stage).is_inverse ? 20 : 30;
   const double entry_bytes = problem.nonlinear ? 60 : 12;  // With the copies that each new Jacobian goes through.
   constexpr double row_bytes = 200;                        // The maps to and from the blocks, and their vectors.
-  plan.common_bytes += entry_bytes * entries + row_bytes * n;
+  plan.common_bytes += entry_bytes * entries / plan.components + row_bytes * n;
   plan.lane_bytes += 3 * n * stages * sizeof(double);
   plan.reason += " The pressures are preconditioned by the block commutator.";
 }

@@ -41,6 +41,7 @@ struct SpatialPlan {
   std::string_view name = {};       ///< For messages.
 
   bool exact = true;
+  int components = 1;  ///< Of a velocity, if they share the matrices of its block and fill the lanes of a single solve.
   bool by_blocks = false;     ///< Whether a flow is preconditioned by the block commutator, on system pencils only.
   bool may_relax = false;     ///< Whether a `RelaxationSolver` replaces the factors of those steps that it suits.
   bool may_stall = false;     ///< Whether GMRES may fail with it where factors would succeed.

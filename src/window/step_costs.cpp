@@ -19,6 +19,8 @@ constexpr Index steps_of_a_jacobian = 10;
 /// The passes over a vector in one GMRES iteration, and the V-cycles that stand in for a direct solve.
 constexpr double orthogonalization_passes = 30;
 constexpr double cycles_for_a_solve = 8;
+/// Likewise the iterations on a flow, in the mean over solves that grow rougher.
+constexpr double iterations_for_a_flow = 16;
 
 /// The passes over each stage of a direct step, and over a vector in one term of a recurrence with the resolvent.
 constexpr double stage_passes = 3;
@@ -53,6 +55,12 @@ double StepCosts::pass_seconds(double entries, int lanes) {
   return entries * (lanes == 1 ? machine::product_entry : machine::product_lane_entry * lanes);
 }
 
+double StepCosts::krylov_seconds(int lanes) const {
+  const double entries =
+      static_cast<double>(job.system.extent.stiffness_entries) / (lanes == 1 ? spatial.components : 1);
+  return pass_seconds(2 * entries + orthogonalization_passes * size, lanes);
+}
+
 double StepCosts::load_seconds(int lanes) const {
   return lanes * (machine::signal_value * load_rows + machine::stage_time * stages);
 }
@@ -60,8 +68,7 @@ double StepCosts::load_seconds(int lanes) const {
 double StepCosts::step_seconds(int lanes, bool equal) const {
   const auto entries = static_cast<double>(job.system.extent.stiffness_entries);
   const double solves = on_lanes(over_shifts(spatial.vector_seconds), over_shifts(spatial.group_seconds), lanes);
-  const double krylov =
-      iterates() || !equal ? pass_seconds(stages * (2 * entries + orthogonalization_passes * size), lanes) : 0;
+  const double krylov = iterates() || !equal ? stages * krylov_seconds(lanes) : 0;
   return step_iterations(equal) * (solves + krylov) + pass_seconds(entries + stage_passes * stages * size, lanes) +
          load_seconds(lanes) + machine::step_overhead;
 }
@@ -74,10 +81,11 @@ double StepCosts::shared_step_seconds(bool equal) const {
 }
 
 double StepCosts::resolvent_seconds(int lanes) const {
-  const double solve =
-      on_lanes(spatial.vector_seconds.real, spatial.group_seconds.real, lanes) +
+  const double solve = on_lanes(spatial.vector_seconds.real, spatial.group_seconds.real, lanes);
+  if (spatial.by_blocks) return iterations_for_a_flow * (solve + krylov_seconds(lanes));
+  const double passes =
       pass_seconds(static_cast<double>(job.system.extent.stiffness_entries) + recurrence_passes * size, lanes);
-  return solve * (spatial.exact ? 1 : cycles_for_a_solve);
+  return (solve + passes) * (spatial.exact ? 1 : cycles_for_a_solve);
 }
 
 double StepCosts::factorization_seconds() const {
@@ -121,7 +129,9 @@ double StepCosts::newton_bytes(int lanes) const {
   constexpr double panels = 12;  // Of all stages: those of the equations, of the iteration and of its line search.
   const double jacobian =
       static_cast<double>(job.system.extent.jacobian_entries) * (job.system.nonlinear.term->has_enthalpy ? 2 : 1);
-  const double in_a_call = std::max(lanes, lane_group) * (size + jacobian);
+  const bool is_narrow = lanes == 1 && job.system.nonlinear.term->takes_narrow_jacobians && stages <= half_group;
+  const double in_a_call =
+      std::max(lanes, lane_group) * size + std::max(lanes, is_narrow ? half_group : lane_group) * jacobian;
   return sizeof(double) * (in_a_call + lanes * (stages + 1) * (panels * size + jacobian));
 }
 

@@ -78,6 +78,8 @@ class StepCosts {
   [[nodiscard]] int monitor_steppers() const;
 
  private:
+  /// The product and the orthogonalisation in one iteration of GMRES, for each stage.
+  [[nodiscard]] double krylov_seconds(int lanes) const;
   [[nodiscard]] double over_shifts(const SpatialPlan::Cost& cost) const {
     return real_ * cost.real + complex_ * cost.complex;
   }

@@ -75,6 +75,13 @@ SpatialMethod::Obstacle obstacle_to_multigrid(const SpatialJob& job) {
   return diagonal_fault(job.system, "Gauss–Seidel divides by");
 }
 
+/// Those of a flow whose K couples no two, as far as its counts of entries show.
+int alike_components(const Problem& problem, const ScaledSystem& system) {
+  if (!problem.constraint || (system.is_nonlinear() && !system.is_lean_flow())) return 1;
+  const bool are_apart = system.space().all(problem.stiffness.entries() <= problem.mass.entries());
+  return are_apart ? problem.constraint->pressure->components : 1;
+}
+
 SpatialPlan plan_multigrid(const SpatialJob& job, double /*rival_seconds*/) {
   constexpr double usual_contraction = 0.005;  // Of two cycles on a diffusion operator.
   const Problem& problem = job.problem;
@@ -90,8 +97,10 @@ SpatialPlan plan_multigrid(const SpatialJob& job, double /*rival_seconds*/) {
       problem.constraint
           ? system.space().max(static_cast<double>(std::max(problem.mass.entries(), problem.stiffness.entries())))
           : static_cast<double>(std::max(extent.mass_entries, extent.stiffness_entries));
-  price_cycles(plan, n, finest, cycling,
+  plan.components = alike_components(problem, system);
+  price_cycles(plan, n / plan.components, finest / plan.components, cycling,
                problem.constraint || needs_coarse_levels(system, job.job.tableau, plan.stage));
+  plan.group_seconds = {plan.components * plan.group_seconds.real, plan.components * plan.group_seconds.complex};
   plan.setup_seconds += machine::mpi_start;
   plan.sharing = finest > 2 * machine::entries_for_a_thread ? job.job.threads : 1;
   if (system.is_split()) plan.lane_bytes += 2 * n * stages * sizeof(double);  // Copies with their ghosts.

@@ -31,6 +31,16 @@ constexpr double aimed_error_ratio = 0.4;
 constexpr double relaxation_margin = 3;
 constexpr double roughest_solve = 1e-3;
 
+/// The solves may leave this share of the error allowed. Small outputs may allow far less than is usual, so until a
+/// trial has shown their sizes, the solves are this much tighter than a step's, unless `solver.tolerance` is set.
+constexpr double share_for_solves = 0.01;
+
+StageSettings first_settings(const Requirements& required, const SolverOptions& solver) {
+  StageSettings settings = required.settings;
+  if (required.is_natural && !solver.tolerance) settings.limits.tolerance *= share_for_solves;
+  return settings;
+}
+
 /// With errors such as rounding leaves in each column.
 DenseMatrix jittered(DenseMatrix relation) {
   std::minstd_rand random;
@@ -57,7 +67,8 @@ Projection::Projection(const RunParts& parts, SharedStages euler, const Inputs& 
       budget_(budget),
       costs_(parts.costs, inputs.steps.size(), std::max<Index>(1, inputs.count()), product.is_self_adjoint),
       euler_(std::move(euler)),
-      resolvent_(parts.stepping, euler_, required.settings, earlier ? earlier->width() : costs_.width()),
+      settings_(first_settings(required, parts.costs.job.options.solver)),
+      resolvent_(parts.stepping, euler_, settings_, earlier ? earlier->width() : costs_.width()),
       basis_(earlier
                  ? std::move(earlier)
                  : std::make_unique<KrylovBasis>(system_, product, resolvent_, inputs.vectors, parts.stepping.threads)),
@@ -189,6 +200,13 @@ double Projection::check_residual(const ErrorBounds& bounds) {
                   residuals_.back() / parts_.costs.job.options.solver.tolerance.value_or(1));
 }
 
+void Projection::relax_solves(double error, double allowed) {
+  if (!required_.is_natural) return;
+  const double tolerance =
+      std::fmin(std::fmax(share_for_solves * allowed, settings_.limits.tolerance), required_.settings.limits.tolerance);
+  resolvent_.relax_to(std::min(roughest_solve, tolerance / std::min(1.0, relaxation_margin * error)));
+}
+
 void Projection::take_trial() {
   std::optional<Trial> earlier = std::move(trial_);
   const auto trial_of = [&](const DenseMatrix& relation, SchurForm schur) {
@@ -208,14 +226,10 @@ void Projection::take_trial() {
   budget_.spent += costs_.trial_seconds(record.size);
   residuals_.push_back(record.error);
   if (!std::isfinite(record.error)) return errors_.assign(system_.size(), record.error);
-  if (required_.is_natural) {
-    resolvent_.relax_to(std::min(
-        roughest_solve, required_.settings.limits.tolerance / std::min(1.0, relaxation_margin * record.error)));
-  }
 
   if (record.error > unjudged_error && !has_stalled()) {
     record.error_ratio = std::max(2.0, record.error / required_.tolerances.relative);
-    return;
+    return relax_solves(record.error, 0);
   }
 
   measure_sizes();
@@ -226,6 +240,7 @@ void Projection::take_trial() {
   // The change of the state counts by itself too: on a mesh, the offset that a probe takes away is not known here.
   record.error_ratio =
       std::max(estimate_errors(bounds, earlier), record.error / (safety_share * required_.tolerances.relative));
+  relax_solves(record.error, record.error / record.error_ratio);
   if (record.error_ratio > 1 && !has_stalled()) return;
   const double error_ratio = check_residual(bounds);
   is_settled_ =

@@ -62,6 +62,7 @@ class Projection {
   };
 
   void grow_to(double size);
+  void relax_solves(double error, double allowed);
   void take_trial();
   void measure_sizes();
   [[nodiscard]] std::vector<double> moves_since(const Trial& earlier) const;
@@ -79,6 +80,7 @@ class Projection {
   Budget& budget_;
   ReducedCosts costs_;
   SharedStages euler_;
+  StageSettings settings_;  // Of the solves before the first trial.
   Resolvent resolvent_;
   std::unique_ptr<KrylovBasis> basis_;
   std::vector<double> start_outputs_;

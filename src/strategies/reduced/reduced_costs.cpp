@@ -43,8 +43,10 @@ double ReducedCosts::growth_seconds(double from, double to) const {
   const double gram_schmidt =
       StepCosts::pass_seconds(2 * static_cast<double>(costs_.job.system.extent.mass_entries), width()) +
       4 * machine::dense_multiply_add * costs_.size * others;
-  return panels * (costs_.resolvent_seconds(width()) / (is_shared ? sharing : 1) + gram_schmidt / sharing) +
-         machine::first_touch_byte * (bytes(to) - bytes(from)) / sharing;
+  const double in_turn = std::ceil(std::min<double>(inputs_, lane_group) / costs_.job.threads);
+  const double solves = costs_.spatial.components > 1 ? in_turn * costs_.resolvent_seconds(1)
+                                                      : costs_.resolvent_seconds(width()) / (is_shared ? sharing : 1);
+  return panels * (solves + gram_schmidt / sharing) + machine::first_touch_byte * (bytes(to) - bytes(from)) / sharing;
 }
 
 double ReducedCosts::trial_seconds(double size) const {
@@ -70,8 +72,9 @@ double ReducedCosts::bytes(double size) const {
       padding * (is_self_adjoint_ ? size + 4 * inputs_ : 2 * size) + 2 * inputs_ + work_panels * lane_group / 2;
   const auto outputs = static_cast<double>(std::min<Index>(costs_.job.system.extent.outputs, most_projected_outputs));
   const double records = steps_ * (2 * costs_.stages * inputs_ + 2 * outputs);
-  return sizeof(double) * (vectors * costs_.size + 7 * size * size + records) +
-         costs_.stepper_bytes(lane_group, {}, 1) + 2 * costs_.spatial.shift_bytes.real;
+  const int lanes = costs_.spatial.components > 1 ? costs_.job.threads : lane_group;
+  return sizeof(double) * (vectors * costs_.size + 7 * size * size + records) + costs_.stepper_bytes(lanes, {}, 1) +
+         2 * costs_.spatial.shift_bytes.real;
 }
 
 }  // namespace parakutta
