@@ -90,8 +90,8 @@ FlowSolver::FlowSolver(const ScaledSystem& system, const Constraint& constraint,
   const std::vector<double> ones(no_mass_.rows, 1.0);
   if (const auto* multigrid = std::get_if<Multigrid>(&how)) {
     velocity_ = std::make_unique<MultigridSolver>(coarsen_velocity(blocks_, system.step_length), multigrid->cycling);
-    laplacian_ =
-        MultigridSolver(coarsen(no_mass_, pressure.laplacian, ones, 1), multigrid->cycling).prepare(unit_shift).front();
+    const Cycling in_full{multigrid->cycling.cycles, multigrid->cycling.sweeps};  // Pressures are few.
+    laplacian_ = MultigridSolver(coarsen(no_mass_, pressure.laplacian, ones, 1), in_full).prepare(unit_shift).front();
     chebyshev_.emplace(pressure.mass, pressure.mass_bounds, multigrid->chebyshev_steps);
     if (pressure.to_velocity.rows > 0) convection_ = blocks_.pressure_convection(system);
   } else {

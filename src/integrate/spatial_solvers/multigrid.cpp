@@ -26,7 +26,7 @@ constexpr double complexity = 1.5;
 
 /// A GMRES iteration costs more than a V-cycle, so it is worth two. In a flow, the pressures set the pace.
 constexpr Cycling fastest_cycling{2, 1};
-constexpr Cycling fastest_flow_cycling{1, 1};
+constexpr Cycling fastest_flow_cycling{1, 1, true};
 
 Cycling cycling_for(const Problem& problem, Stage stage) {
   return stage_solver(stage).is_papers ? paper_cycling : problem.constraint ? fastest_flow_cycling : fastest_cycling;
@@ -48,7 +48,7 @@ bool needs_coarse_levels(const ScaledSystem& system, const Tableau& tableau, Sta
 
 /// For n rows with this many entries on the finest level. The cycles leave that level only if they `descend`.
 void price_cycles(SpatialPlan& plan, double n, double finest, Cycling cycling, bool descend) {
-  const double passes = cycling.cycles * (2 * cycling.sweeps + (descend ? 1 : 0));
+  const double passes = cycling.cycles * ((cycling.is_sawtooth ? 1 : 2) * cycling.sweeps + (descend ? 1 : 0));
   plan.exact = false;
   plan.setup_seconds = machine::coarsening_entry * finest;
   plan.prepare_seconds = {machine::smoother_row * n, 2 * machine::smoother_row * n};
@@ -106,8 +106,8 @@ SpatialPlan plan_multigrid(const SpatialJob& job, double /*rival_seconds*/) {
   if (system.is_split()) plan.lane_bytes += 2 * n * stages * sizeof(double);  // Copies with their ghosts.
   if (system.space().is_stand_in()) plan.common_bytes += level_bytes::started_mpi;
   if (job.job.ranks > 1) plan.memory_advice = ", or raise solver.space_ranks";
-  plan.reason = fmt::format("Spatial solves are by algebraic multigrid, with {0} V({1},{1}) for each.", cycling.cycles,
-                            cycling.sweeps);
+  plan.reason = fmt::format("Spatial solves are by algebraic multigrid, with {} V({},{}) for each.", cycling.cycles,
+                            cycling.is_sawtooth ? 0 : cycling.sweeps, cycling.sweeps);
   plan.make = multigrid_factory(cycling);
   if (!problem.constraint) return plan;
 

@@ -146,10 +146,13 @@ void GaussSeidel::catch_up(const SweepVectors& vectors) const {
   }
 }
 
+void GaussSeidel::keep_border(const SweepVectors& vectors) const {
+  copy_rows(vectors.b, splitting_.border, vectors.border);
+}
+
 void GaussSeidel::sweep(const SweepVectors& vectors, bool is_first) const {
   const auto& [b, x, remainder, border] = vectors;
-  if (is_first) copy_rows(b, splitting_.border, border);
-  if (!is_first) catch_up(vectors);
+  is_first ? keep_border(vectors) : catch_up(vectors);
   relax(splitting_.lower, shift_, inverse_diagonal_.data(), b, is_first ? b : remainder, x, remainder);
   catch_up(vectors);
   relax(splitting_.upper, shift_, inverse_diagonal_.data(), b, remainder, x, remainder);

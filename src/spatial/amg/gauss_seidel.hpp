@@ -50,6 +50,8 @@ class GaussSeidel {
   /// A sweep forward and back, which keeps the remainder true. The first for a new b is from an x of zero, and reads
   /// neither x nor the remainder.
   void sweep(const SweepVectors& vectors, bool is_first) const;
+  /// Takes in a new b, in place of a first sweep.
+  void keep_border(const SweepVectors& vectors) const;
   /// remainder = b − U x
   void find_remainder(const SweepVectors& vectors) const;
   /// Turns the remainder into the residual b − (L + D + U) x.

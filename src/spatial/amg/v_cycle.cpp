@@ -87,20 +87,22 @@ void VCycle::solve_coarsest(const SweepVectors& vectors, Panel scratch) const {
 void VCycle::cycle(Index level, const SweepVectors& vectors, bool is_first, Panel scratch) const {
   if (level == std::ssize(smoothers_)) return solve_coarsest(vectors, scratch);
   const GaussSeidel& smoother = smoothers_[level];
-  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(vectors, is_first && k == 0);
-  if (level + 1 < depth_) {
+  const bool descends = level + 1 < depth_;
+  const bool is_zero = is_first && cycling_.is_sawtooth;  // Whether x still is, after the sweeps before.
+  for (int k = 0; k < cycling_.sweeps && !is_zero; ++k) smoother.sweep(vectors, is_first && k == 0);
+  if (descends) {
     const Hierarchy::Level& fine = hierarchy_->levels()[level];
     const Splitting& next = hierarchy_->levels()[level + 1].splitting;
     const SplitPanel x = vectors.x;
-    smoother.find_residual(vectors);
-    const SweepVectors coarse{restrict_to(fine, vectors.remainder, take(scratch, fine.restriction.rows, x)),
-                              take(scratch, next.rows(), x), take(scratch, next.rows(), x),
-                              take(scratch, next.border_rows(), x)};
+    is_zero ? smoother.keep_border(vectors) : smoother.find_residual(vectors);
+    const SweepVectors coarse{
+        restrict_to(fine, is_zero ? vectors.b : vectors.remainder, take(scratch, fine.restriction.rows, x)),
+        take(scratch, next.rows(), x), take(scratch, next.rows(), x), take(scratch, next.border_rows(), x)};
     cycle(level + 1, coarse, true, scratch);
-    multiply_split(fine.interpolation, coarse.x, x, 1, 1);
+    multiply_split(fine.interpolation, coarse.x, x, 1, is_zero ? 0 : 1);
     smoother.find_remainder(vectors);
   }
-  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(vectors, false);
+  for (int k = 0; k < cycling_.sweeps; ++k) smoother.sweep(vectors, is_zero && !descends && k == 0);
 }
 
 }  // namespace parakutta

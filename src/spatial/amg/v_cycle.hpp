@@ -12,7 +12,8 @@ namespace parakutta {
 /// How much multigrid stands in for one solve.
 struct Cycling {
   int cycles = 0;
-  int sweeps = 0;  ///< Of symmetric Gauss–Seidel, before and after each coarse correction.
+  int sweeps = 0;            ///< Of symmetric Gauss–Seidel, before and after each coarse correction.
+  bool is_sawtooth = false;  ///< Whether the first cycle has none before, which halves its cost.
 };
 
 inline constexpr Cycling paper_cycling{2, 2};
