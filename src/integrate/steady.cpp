@@ -19,7 +19,10 @@
 namespace parakutta {
 namespace {
 
-constexpr int steady_restart = 30;
+/// The length of a GMRES cycle. Without mass, convection leaves the blocks of a flow so far off that short ones stall.
+int steady_restart(const SpatialPlan& spatial, const ScaledSystem& system) {
+  return spatial.exact ? 3 : spatial.by_blocks && system.is_nonlinear() ? 100 : 30;
+}
 
 /// A step τ, a power of four, so long that M is lost in the rounding of τK.
 double endless_step(const Problem& problem) {
@@ -114,7 +117,7 @@ void SteadySolver::plan() {
   }
 
   const StepCosts costs(job, spatial_);
-  const auto vectors = static_cast<double>(Stepper::panels(spatial_.exact ? 3 : steady_restart) + 4);
+  const auto vectors = static_cast<double>(Stepper::panels(steady_restart(spatial_, system)) + 4);
   const double bytes = costs.newton_bytes(1) + spatial_.common_bytes + costs.system_bytes() +
                        std::max(costs.factorization_bytes(), vectors * costs.size * sizeof(double));
   memory = std::max(peak_resident_bytes(), resident_bytes() + static_cast<Index>(bytes));
@@ -175,6 +178,8 @@ std::vector<double> SteadySolver::solve_by_newton(BackwardEuler& euler) {
   const double time = options_.time.start;
   static_cast<void>(load());  // For its checks.
   const NewtonTolerance tight = euler.set_for_newton(options_.solver);
+  if (spatial_.by_blocks && !options_.solver.restart)
+    euler.stepping.settings.restart = steady_restart(spatial_, system);
   Newton newton(euler.stepping, 1, 0);
   const std::vector<double> signals = system.signals_at_rest(time);
   const std::vector<double> variation = system.varies() ? system.variation_at(time) : std::vector<double>();
@@ -234,7 +239,7 @@ std::vector<double> SteadySolver::solve_linear(BackwardEuler& euler) {
   }
   const ScopedTimer timer(report_.seconds.solve);
   const SolverOptions& solver = options_.solver;
-  euler.stepping.settings = {solver.restart.value_or(spatial_.exact ? 3 : steady_restart),
+  euler.stepping.settings = {solver.restart.value_or(steady_restart(spatial_, system)),
                              {solver.tolerance.value_or(1e-10), solver.tolerance ? 0 : rounding_floor,
                               solver.max_iterations.value_or(2000), 1e-30},
                              true};

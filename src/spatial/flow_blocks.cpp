@@ -45,6 +45,12 @@ void size_lone_rows(SparseMatrix& laplacian, const SparseMatrix& divergence, con
 
 }  // namespace
 
+SparseMatrix within_components(const SparseMatrix& mass, SparseMatrix stiffness) {
+  const std::vector<std::int32_t> component = connected_components(mass);
+  keep_entries(stiffness, [&](Index row, Index column) { return component[row] == component[column]; });
+  return stiffness;
+}
+
 FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint, std::optional<Ordering> ordering)
     : pressure(constraint.pressure.value()), nodes(system, pressure), is_enclosed(constraint.constant_is_free) {
   BlockRows p;
@@ -65,6 +71,7 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
   bool are_alike = true;
   mass = nodes.block_of(system.mass, &are_alike);
   stiffness = nodes.block_of(system.stiffness, &are_alike);
+  if (system.is_nonlinear() && nodes.components() == 1) stiffness = within_components(mass, std::move(stiffness));
   unit = pick(system.unit, nodes.leaders());
   if (nodes.components() > 1 && (system.is_lean_flow() || system.space().all(are_alike))) {
     coupling = system.stiffness;
@@ -107,16 +114,14 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
 }
 
 SparseMatrix FlowBlocks::pressure_convection(const ScaledSystem& system) const {
-  const SparseMatrix convection = weighted_sum(1, stiffness, -1, nodes.block_of(system.nonlinear.stiffness));
+  SparseMatrix linear = nodes.block_of(system.nonlinear.stiffness);
+  if (nodes.components() == 1) linear = within_components(mass, std::move(linear));
+  const SparseMatrix convection = weighted_sum(1, stiffness, -1, linear);
   std::vector<double> factors;
-  std::vector<double> weights;
-  for (const Index i : nodes.leaders()) {
-    factors.push_back(std::sqrt(nodes.components()) / system.unit[i]);
-    weights.push_back(system.unit[i] / system.row_scale[i]);
-  }
+  for (const double size : unit) factors.push_back(std::sqrt(nodes.components()) / size);
   SparseMatrix interpolation = pressure.to_velocity;
   scale(interpolation, factors, {});
-  return std::move(galerkin_products(interpolation, std::array{&convection}, weights).front());
+  return std::move(galerkin_products(interpolation, std::array{&convection}, {}).front());
 }
 
 }  // namespace parakutta

@@ -9,7 +9,10 @@
 
 namespace parakutta {
 
-/// The velocity and pressure blocks of a flow, ordered separately. Velocities keep the system's scaling; pressures are
+/// K without its couplings between different components of the velocity, which M never joins.
+SparseMatrix within_components(const SparseMatrix& mass, SparseMatrix stiffness);
+
+/// The velocity and pressure blocks of a flow, ordered separately. Velocities keep the system's units; pressures are
 /// in the problem's units.
 struct FlowBlocks {
   PressureOperators pressure;  ///< Its Laplacian is definite.

@@ -31,24 +31,13 @@ DenseMatrix as_matrix(std::complex<double> z) {
   return result;
 }
 
-/// K without its couplings between different components of the velocity, which M never joins.
-SparseMatrix within_components(const SparseMatrix& mass, const SparseMatrix& stiffness) {
-  const std::vector<std::int32_t> component = connected_components(mass);
-  SparseMatrix result = stiffness;
-  for (Index i = 0; i < result.rows; ++i) {
-    for (Index k = result.row_start[i]; k < result.row_start[i + 1]; ++k) {
-      if (component[result.column[k]] != component[i]) result.value[k] = 0;
-    }
-  }
-  return without_zeros(result);
-}
-
 /// A viscosity that varies couples the components, but each must be interpolated from itself alone.
-std::shared_ptr<const Hierarchy> coarsen_velocity(const FlowBlocks& blocks, double step_length) {
-  if (blocks.nodes.components() > 1) return coarsen(blocks.mass, blocks.stiffness, blocks.unit, step_length);
-  const SparseMatrix uncoupled = within_components(blocks.mass, blocks.stiffness);
-  return coarsen(blocks.mass, blocks.stiffness, blocks.unit, step_length,
-                 {.guide = uncoupled.entries() < without_zeros(blocks.stiffness).entries() ? &uncoupled : nullptr});
+std::shared_ptr<const Hierarchy> coarsen_velocity(const FlowBlocks& blocks, const ScaledSystem& system) {
+  SparseMatrix uncoupled;
+  Coarsening how{.upwinds = system.is_nonlinear()};
+  if (blocks.nodes.components() == 1 && !system.is_nonlinear())
+    how.guide = &(uncoupled = within_components(blocks.mass, blocks.stiffness));
+  return coarsen(blocks.mass, blocks.stiffness, blocks.unit, system.step_length, how);
 }
 
 /// The case T = σ.
@@ -89,7 +78,7 @@ FlowSolver::FlowSolver(const ScaledSystem& system, const Constraint& constraint,
   no_mass_.halo = pressure.mass.halo;
   const std::vector<double> ones(no_mass_.rows, 1.0);
   if (const auto* multigrid = std::get_if<Multigrid>(&how)) {
-    velocity_ = std::make_unique<MultigridSolver>(coarsen_velocity(blocks_, system.step_length), multigrid->cycling);
+    velocity_ = std::make_unique<MultigridSolver>(coarsen_velocity(blocks_, system), multigrid->cycling);
     const Cycling in_full{multigrid->cycling.cycles, multigrid->cycling.sweeps};  // Pressures are few.
     laplacian_ = MultigridSolver(coarsen(no_mass_, pressure.laplacian, ones, 1), in_full).prepare(unit_shift).front();
     chebyshev_.emplace(pressure.mass, pressure.mass_bounds, multigrid->chebyshev_steps);

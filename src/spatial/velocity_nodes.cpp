@@ -54,13 +54,14 @@ SparseMatrix BlockRows::columns_of(const SparseMatrix& matrix, Rows columns) con
 VelocityNodes::VelocityNodes(const ScaledSystem& system, const PressureOperators& flow)
     : components_(flow.components), component_(components_of_columns(system, flow.velocities, components_)) {
   PARAKUTTA_ASSERT(std::ranges::is_sorted(system.origin));
-  if (components_ == 1 || couples_components(system, component_))
+  omits_couplings_ = components_ > 1 && couples_components(system, component_);
+  if (components_ == 1 || (omits_couplings_ && !system.is_nonlinear()))
     component_ = components_of_columns(system, {}, components_ = 1);
   const std::vector<double> unit = with_ghosts(system.stiffness, system.unit);
   for (std::int32_t j = 0; j < std::ssize(component_); ++j) {
     const Index leader = j - static_cast<Index>(std::max(component_[j], 0.0));
     if (leader == j && component_[j] != pressure) (j < system.size() ? nodes_.rows : nodes_.ghosts).push_back(j);
-    if (j < system.size()) factors_[0].push_back(system.row_scale[leader] / system.row_scale[j]);
+    if (j < system.size()) factors_[0].push_back(unit[leader] / system.row_scale[j]);
     factors_[1].push_back(unit[j] / unit[leader]);
   }
   if (system.is_split()) nodes_.make_halo(*system.stiffness.halo);
@@ -77,14 +78,20 @@ SparseMatrix VelocityNodes::block_of(const SparseMatrix& matrix, bool* are_alike
     BlockRows part = nodes_;
     std::vector<double> row_factors;
     std::vector<double> column_factors;
+    std::vector<bool> is_scalar;
     for (BlockRows::Rows* list : {&part.rows, &part.ghosts}) {
       for (std::int32_t& j : *list) {
         j += c % components_at(j);
         if (list == &part.rows) row_factors.push_back(factors_[0][j]);
         column_factors.push_back(1 / factors_[1][j]);
+        is_scalar.push_back(component_[j] == scalar);
       }
     }
     SparseMatrix block = part.columns_of(select_rows(matrix, part.rows), part.rows);
+    if (omits_couplings_ && components_ > 1) {  // Those with a temperature are still there.
+      keep_entries(block, [&](Index i, Index j) { return is_scalar[i] == is_scalar[j]; });
+      if (are_alike != nullptr) *are_alike = false;
+    }
     scale(block, row_factors, column_factors);
     if (c == 0) {
       mean = std::move(block);

@@ -21,9 +21,10 @@ struct BlockRows {
   [[nodiscard]] SparseMatrix columns_of(const SparseMatrix& matrix, Rows columns) const;
 };
 
-/// The unknowns of a flow other than its pressures, node by node. Where K couples no two components of the velocity,
-/// they share one row of a block that is so many times smaller, and are solved for side by side in lanes. Otherwise
-/// each unknown is a node by itself, as a temperature always is.
+/// The unknowns of a flow other than its pressures, node by node. The components of the velocity share one row of a
+/// block that is so many times smaller, and are solved for side by side in lanes. That leaves out what a Jacobian has
+/// between them, on which Gauss–Seidel would diverge. Under slip, or where a varying viscosity couples them in a linear
+/// flow, each unknown is a node by itself, as a temperature always is.
 class VelocityNodes {
  public:
   /// What a vector holds. The two are scaled differently.
@@ -35,9 +36,10 @@ class VelocityNodes {
   void reorder(std::span<const std::int32_t> order);
 
   [[nodiscard]] int components() const { return components_; }
-  /// The first unknown of each node, in whose scales the blocks are.
+  /// The first unknown of each node, whose `unit` scales both the rows and the columns of the blocks.
   [[nodiscard]] const BlockRows::Rows& leaders() const { return nodes_.rows; }
-  /// The mean of the components' blocks in a matrix of the system. `are_alike` is cleared if they differ on this rank.
+  /// The mean of the components' blocks in a matrix of the system. `are_alike` is cleared unless it stands for them
+  /// exactly, on this rank.
   [[nodiscard]] SparseMatrix block_of(const SparseMatrix& matrix, bool* are_alike = nullptr) const;
 
   /// A panel of the system becomes so many panels of the blocks, of `block_width`: one with a lane for each component
@@ -55,9 +57,10 @@ class VelocityNodes {
   [[nodiscard]] int components_at(Index column) const { return component_[column] < 0 ? 1 : components_; }
 
   int components_;
+  bool omits_couplings_ = false;
   BlockRows nodes_;
   std::vector<double> component_;  // For each column of the system; negative unless it is one of several.
-  /// For each unknown, from its own scale to that of its leader: of its residual, and of its value.
+  /// For each unknown, from its own scale to that of the blocks: of its residual, and of its value.
   std::array<std::vector<double>, 2> factors_;
 };
 

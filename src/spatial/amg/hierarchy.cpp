@@ -26,6 +26,34 @@ SparseMatrix local_transpose(SparseMatrix& matrix) {
   return result;
 }
 
+/// K with the diffusion that Gauss–Seidel needs to converge on steps of this length, or nothing if it needs none.
+/// With the skew part S of K, row i lacks the share θᵢ = max(0, 1 − (Kᵢᵢ + Mᵢᵢ / τ) / Σⱼ |Sᵢⱼ|) of its diagonal. Each
+/// pair of unknowns is joined by a conductance of max(θᵢ, θⱼ) |Sᵢⱼ| / 2, which leaves constants alone.
+std::optional<SparseMatrix> upwinded(const SparseMatrix& mass, const SparseMatrix& stiffness,
+                                     std::span<const double> local_units, double step_length) {
+  SparseMatrix added = weighted_sum(0.5, stiffness, -0.5, transpose(stiffness));
+  std::vector<double> lacking = diagonal(stiffness);
+  const std::vector<double> masses = diagonal(mass);
+  for (Index i = 0; i < added.rows; ++i) {
+    double skew = 0;
+    for (Index k = added.row_start[i]; k < added.row_start[i + 1]; ++k)
+      skew += added.value[k] = std::abs(added.value[k]);
+    lacking[i] = skew > 0 ? std::clamp(1 - (lacking[i] + masses[i] / step_length) / skew, 0.0, 1.0) : 0;
+  }
+  if (space_of(stiffness).max(std::ranges::max(lacking)) == 0) return std::nullopt;
+  lacking = with_ghosts(stiffness, std::move(lacking));
+  const std::vector<double> unit = with_ghosts(stiffness, {local_units.begin(), local_units.end()});
+  SparseMatrix pivots = identity_matrix(added.rows);
+  for (Index i = 0; i < added.rows; ++i) {
+    pivots.value[i] = 0;
+    for (Index k = added.row_start[i]; k < added.row_start[i + 1]; ++k) {
+      added.value[k] *= 0.5 * std::max(lacking[i], lacking[added.column[k]]);
+      pivots.value[i] += added.value[k] * unit[i] / unit[added.column[k]];
+    }
+  }
+  return weighted_sum(1, weighted_sum(1, stiffness, -1, added), 1, pivots);
+}
+
 /// All rows of a small matrix, on every rank.
 SparseMatrix whole_matrix(const SparseMatrix& matrix) {
   if (!matrix.halo) return matrix;
@@ -70,7 +98,7 @@ double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std
 
 Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit,
                      double step_length, std::vector<SparseMatrix> interpolations,
-                     const std::vector<double>& row_weights)
+                     const std::vector<double>& row_weights, bool upwinds)
     : mass_(mass), stiffness_(stiffness) {
   std::vector<SparseMatrix> coarse;
   for (std::size_t level = 0;; ++level) {
@@ -82,10 +110,12 @@ Hierarchy::Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, st
     const std::vector<double> weights = level == 0 ? row_weights : std::vector<double>();
     std::vector<SparseMatrix> next;
     if (!is_last) next = galerkin_products(p, std::array{&level_mass, &level_stiffness}, weights);
-    levels_.push_back({{level_mass, level_stiffness}, fastest_rate(level_mass, level_stiffness, unit)});
+    const auto stable = upwinds ? upwinded(level_mass, level_stiffness, unit, step_length) : std::nullopt;
+    const SparseMatrix& smoothed = stable ? *stable : level_stiffness;
+    levels_.push_back({{level_mass, smoothed}, fastest_rate(level_mass, smoothed, unit)});
     if (is_last) {
       if (count_rows(level_stiffness) <= BoomerAmg::coarsest_size)
-        coarsest_ = {whole_matrix(level_mass), whole_matrix(level_stiffness)};
+        coarsest_ = {whole_matrix(level_mass), whole_matrix(smoothed)};
       break;
     }
     coarse = std::move(next);

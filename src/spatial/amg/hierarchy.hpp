@@ -31,9 +31,11 @@ class Hierarchy {
   };
 
   /// M and K are equilibrated for `step_length` and must outlive it; the interpolations are for `unscaled_matrix`,
-  /// with its rows multiplied by the weights, if there are any.
+  /// with its rows multiplied by the weights, if there are any. If it `upwinds`, a level on which
+  /// convection prevails is smoothed with added diffusion.
   Hierarchy(const SparseMatrix& mass, const SparseMatrix& stiffness, std::vector<double> unit, double step_length,
-            std::vector<SparseMatrix> interpolations, const std::vector<double>& row_weights = {});
+            std::vector<SparseMatrix> interpolations, const std::vector<double>& row_weights = {},
+            bool upwinds = false);
 
   /// Finest first.
   [[nodiscard]] const std::vector<Level>& levels() const { return levels_; }

@@ -56,7 +56,7 @@ std::shared_ptr<const Hierarchy> coarsen(const SparseMatrix& mass, const SparseM
     interpolations = BoomerAmg(std::move(matrix), 1, how.threshold).interpolations();
   }
   return std::make_shared<Hierarchy>(mass, stiffness, std::move(units), step_length, std::move(interpolations),
-                                     row_weights);
+                                     row_weights, how.upwinds);
 }
 
 double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::complex<double> shift, Cycling cycling) {

@@ -13,6 +13,7 @@ struct Coarsening {
   /// Coarsening takes it that K nearly maps a constant to zero. Where unknowns and equations have mixed units,
   /// units in which that holds have to be found first.
   bool finds_units = false;
+  bool upwinds = false;                 ///< As in `Hierarchy`.
   const SparseMatrix* guide = nullptr;  ///< It stands in for K where the interpolations are chosen.
 };
 

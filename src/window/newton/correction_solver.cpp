@@ -89,8 +89,10 @@ void CorrectionSolver::iterate(const Operator& matrix, const Operator& inverse, 
         .claim_memory();
   }
   fill_zero(solution_);
+  // Steps towards a steady state are far shorter than the one that the system is scaled for, and so is their matrix.
+  const double scale = std::min(1.0, equations_.frozen().lengths[0] / system_.step_length);
   const GmresLimits limits{.tolerance = tolerance,
-                           .floor = rounding_floor,
+                           .floor = scale * rounding_floor,
                            .max_iterations = settings.limits.max_iterations,
                            .is_rough = tolerance >= lean_forcing};
   const GmresResult result = gmres_->solve(matrix, inverse, rhs, solution_, true, limits);
@@ -160,7 +162,8 @@ std::optional<ConstPanel> CorrectionSolver::solve_frozen(ConstPanel rhs) {
 std::optional<ConstPanel> CorrectionSolver::solve_tangent(const StepData& tangent, ConstPanel rhs, ConstPanel weights) {
   constexpr double usual_applications = 10;
   if (by_stages_ || !may_freeze()) return solve(tangent, rhs, weights, by_stages_);
-  if (stepping_.cache->is_stale()) freeze_jacobian();
+  // The blocks of a flow are soon made, and those of an earlier iterate may not lead GMRES anywhere.
+  if (stepping_.cache->is_stale() || stepping_.cache->plan().by_blocks) freeze_jacobian();
   const std::optional<ConstPanel> result = solve(tangent, rhs, weights, false);
   by_stages_ = stepping_.settings.may_split &&
                (!result || static_cast<double>(applications_) > usual_applications + stepping_.cache->renewal_cost());
