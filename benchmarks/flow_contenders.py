@@ -13,6 +13,7 @@ from typing import Any
 
 import basix.ufl
 import numpy as np
+import scipy.sparse
 import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem import petsc
@@ -51,6 +52,16 @@ def inertia(u: Any) -> Any:
     return inside * dx + backflow * ufl.inner(u, w) * ds
 
 
+def assembled(form: Any, conditions: list[Any]) -> Any:
+    """Without the entries that are mere rounding, as those between the components are."""
+    whole = petsc.assemble_matrix(form, bcs=conditions)
+    whole.assemble()
+    rows = scipy.sparse.csr_array(whole.getValuesCSR()[::-1], shape=whole.getSize())
+    rows.data[abs(rows.data) < 1e-16] = 0
+    rows.eliminate_zeros()
+    return PETSc.Mat().createAIJ(rows.shape, csr=(rows.indptr, rows.indices, rows.data))
+
+
 fast = {"cffi_extra_compile_args": ["-O3", "-march=native", "-ffast-math"]}
 forms = [
     fem.form(form, jit_options=fast)
@@ -63,11 +74,7 @@ forms = [
 ]
 
 began = time.perf_counter()
-matrix, mass = petsc.assemble_matrix(forms[0], bcs=[condition]), petsc.assemble_matrix(forms[2])
-for each in (matrix, mass):
-    each.assemble()
-    each.chop(1e-16)
-    each.eliminateZeros()
+matrix, mass = assembled(forms[0], [condition]), assembled(forms[2], [])
 solver = PETSc.KSP().create(duct.comm)
 solver.setOperators(matrix)
 solver.setType("preonly")
@@ -75,6 +82,8 @@ solver.getPC().setType("cholesky")
 solver.getPC().setFactorSolverType("mumps")
 solver.getPC().setFactorSetUpSolverType()
 solver.getPC().getFactorMatrix().setMumpsIcntl(7, 5)  # METIS
+solver.setUp()
+setup = time.perf_counter() - began
 
 lift = np.concatenate([fem.assemble_vector(form).array for form in forms[1]])
 held = (3 * walls[:, None] + np.arange(3)).ravel()
@@ -95,5 +104,5 @@ for step in range(1, steps + 1):
     solver.solve(load, solution)
     history = np.vstack([solution.array[:count] + signal * inlet.x.array, history[:-1]])
     outputs.append(history[0, middle])
-seconds = time.perf_counter() - began
-print(json.dumps({"seconds": seconds, "steps": steps, "outputs": outputs[steps // ROWS - 1 :: steps // ROWS]}))
+times = {"seconds": time.perf_counter() - began, "setup": setup}
+print(json.dumps({**times, "steps": steps, "outputs": outputs[steps // ROWS - 1 :: steps // ROWS]}))

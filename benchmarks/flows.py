@@ -1,11 +1,15 @@
 """Flows against published values, and the cost of a duct in three dimensions."""
 
 import itertools
+import json
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 import harness
+from work_precision import Sample
+
+RIVAL_STEPS = {"stokes": 400, "navier_stokes": 720}  # They give about our error.
 
 CAVITY = """constants = {{ Ra = {rayleigh}, Pr = 0.71 }}
 mesh = {{ file = "mesh.msh", degree = 2 }}
@@ -62,6 +66,7 @@ def run(
     settings: Mapping[str, object] | None = None,
     ranks: int = 1,
     threads: int | None = None,
+    command: Path = harness.COMMAND,
 ) -> harness.Run:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -69,7 +74,7 @@ def run(
             (folder / "shape.geo").write_text(f'{geometry}Save "mesh.msh";\n')
             harness.execute("gmsh", folder / "shape.geo", "-")
         (folder / "case.toml").write_text(case)
-        return harness.run_case(folder / "case.toml", settings, ranks=ranks, threads=threads)
+        return harness.run_case(folder / "case.toml", settings, ranks=ranks, threads=threads, command=command)
 
 
 def square_cavity() -> None:
@@ -108,26 +113,50 @@ def cylinder() -> None:
     )
 
 
+def duct_of(equation: str, across: int) -> str:
+    return DUCT.format(equation=equation, length=3 * across, across=across)
+
+
 def duct() -> None:
-    """A pulsing flow in a square duct, with default settings and with multigrid."""
+    """A pulsing flow in a square duct, with default settings; and by an earlier release, where that can run it."""
     rows = []
-    for equation, across, spatial in [
-        ("navier_stokes", 6, "auto"),
-        ("navier_stokes", 6, "amg"),
-        ("stokes", 12, "auto"),
+    for equation, across, is_small in [
+        ("navier_stokes", 6, True),
+        ("navier_stokes", 12, False),
+        ("stokes", 12, True),
+        ("stokes", 24, False),
     ]:
-        result = run(DUCT.format(equation=equation, length=3 * across, across=across), "", {"solver.spatial": spatial})
-        report = result.report
-        solver = f"{spatial}: {report['solver']['strategy']}, {report['solver']['spatial']}"
-        rows.append(
-            [equation, report["unknowns"]["space"], solver, result.seconds, report["peak_memory_bytes"] / 2**30]
-        )
+        for command in [harness.COMMAND, *([harness.options.release] if is_small and harness.options.release else [])]:
+            report = run(duct_of(equation, across), command=command).report
+            solver = f"{report['version']}: {report['solver']['strategy']}, {report['solver']['spatial']}"
+            cost = [report["seconds"]["total"], report["peak_memory_bytes"] / 2**30]
+            rows.append([equation, report["unknowns"]["space"], solver, *cost])
     harness.table(["Equation", "Unknowns", "Solver", "Seconds", "GiB"], rows)
+
+
+def dolfinx() -> None:
+    """The duct against BDF4 in DOLFINx and PETSc, at the error that our 80 steps leave in the velocity at its middle."""
+    script = Path(__file__).with_name("flow_contenders.py")
+    rows = []
+    for equation, across in [("stokes", 6), ("stokes", 12), ("navier_stokes", 6), ("navier_stokes", 12)]:
+        ours = run(duct_of(equation, across))
+        reference = [row[1] for row in run(duct_of(equation, across), "", {"time.steps": 240}).outputs[3::3]]
+        seconds = ours.report["seconds"]["total"]
+        error = Sample(seconds, 80, [row[1] for row in ours.outputs[1:]]).error(reference)
+        printed = harness.execute(*harness.with_petsc(), "python", script, equation, across, 4, RIVAL_STEPS[equation])
+        rival = json.loads(printed)
+        its_error = Sample(rival["seconds"], rival["steps"], rival["outputs"]).error(reference)
+        stepping = (rival["seconds"] - rival["setup"]) * (its_error / error) ** (1 / 4)  # By its order.
+        errors = [f"{error:.1e}", f"{its_error:.1e}"]
+        times = [seconds, rival["seconds"], (rival["setup"] + stepping) / seconds]
+        rows.append([equation, ours.report["unknowns"]["space"], *errors, *times])
+    header = ["Equation", "Unknowns", "Our error", "Its error", "Our seconds", "Its seconds", "Gain at equal error"]
+    harness.table(header, rows)
 
 
 def split_duct() -> None:
     """The first steps of Navier–Stokes flow in the duct, by multigrid on ranks of one thread each."""
-    case = DUCT.format(equation="navier_stokes", length=27, across=9)
+    case = duct_of("navier_stokes", 9)
     settings = {"solver.spatial": "amg", "time.end": 1, "time.steps": 10}
     runs = {n: run(case, "", {**settings, "solver.space_ranks": n}, ranks=n, threads=1) for n in (1, 2, 4)}
     memory = {n: each.report["peak_memory_bytes"] for n, each in runs.items()}
@@ -141,4 +170,4 @@ def split_duct() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(square_cavity, tall_cavity, cylinder, duct, split_duct)
+    harness.main(square_cavity, tall_cavity, cylinder, duct, dolfinx, split_duct)

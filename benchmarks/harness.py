@@ -15,6 +15,7 @@ import functools
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -105,6 +106,23 @@ def environment(name: str, *requirements: str) -> Path:
         execute(sys.executable, "-m", "venv", BUILD / name)
     execute(python, "-m", "pip", "install", "--quiet", *requirements)
     return python
+
+
+@functools.cache
+def conda_environment(name: str, *packages: str, channels: tuple[Path, ...] = ()) -> list[object]:
+    """The words that run a program in a new environment under the build folder, with packages from conda-forge."""
+    mamba = shutil.which("micromamba") or shutil.which("mamba")
+    if not mamba:
+        raise Skipped("it needs micromamba")
+    shutil.rmtree(BUILD / name, ignore_errors=True)
+    sources = [word for channel in (*channels, "conda-forge") for word in ("--channel", channel)]
+    execute(mamba, "create", "--yes", "--quiet", "--prefix", BUILD / name, "--override-channels", *sources, *packages)
+    return [mamba, "run", "--prefix", BUILD / name]
+
+
+def with_petsc() -> list[object]:
+    """Likewise for DOLFINx, and PETSc with its distributed factors."""
+    return conda_environment("petsc-environment", "fenics-dolfinx", "mpich", "scipy")
 
 
 def run_case(

@@ -1,15 +1,20 @@
 """Space across ranks, on the heated cube with multigrid: memory, speed, iterations, and a model of a large grid."""
 
 import functools
+import json
 import math
+import operator
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import harness
+import numpy as np
 import problems
 import scaling
+import scipy.sparse
 
 CELLS = 100
 MESSAGE = 1e-6  # Seconds of a rank's own time to send one. It is assumed, as are the latency and the bandwidth.
@@ -58,6 +63,46 @@ def cap() -> None:
                 outcome = f"status {error.returncode}"
         rows.append([count, outcome])
     harness.table(["ranks", "outcome"], rows)
+
+
+def write_stream(folder: Path, dimension: int, nodes: int) -> None:
+    """Multilinear elements for a stream along the diagonal of a box, too fast for multigrid."""
+    h = 1 / (nodes + 1)
+    rows = ([h / 6, 4 * h / 6, h / 6], [-1e-3 / h - 0.5, 2e-3 / h, -1e-3 / h + 0.5])
+    mass, transport = (scipy.sparse.diags(row, [-1, 0, 1], (nodes, nodes)) for row in rows)
+
+    def product(axis: int | None) -> Any:
+        return functools.reduce(scipy.sparse.kron, [transport if d == axis else mass for d in range(dimension)]).tocsr()
+
+    scipy.sparse.save_npz(folder / "M.npz", product(None))
+    scipy.sparse.save_npz(folder / "K.npz", functools.reduce(operator.add, map(product, range(dimension))))
+    np.save(folder / "f.npy", product(None) @ np.ones(nodes**dimension))
+    (folder / "case.toml").write_text(
+        'system = { mass = "M.npz", stiffness = "K.npz" }\nload = [{ matrix = "f.npy", signal = 1 }]\ntime.end = 1\n'
+    )
+
+
+def factors() -> None:
+    """Our factors of split space against MUMPS and SuperLU_DIST, in 1000 steps of backward Euler on two ranks."""
+    steps, script = 1000, Path(__file__).with_name("factor_contenders.py")
+    settings = {"time.steps": steps, "time.stages": 1, "solver.spatial": "direct", "solver.space_ranks": 2}
+    serial = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    rows = []
+    for dimension, nodes in ((2, 400), (3, 32)):
+        with tempfile.TemporaryDirectory() as name:
+            write_stream(Path(name), dimension, nodes)
+            run = harness.run_case(
+                Path(name, "case.toml"), {**settings, "solver.strategy": "sequential"}, threads=1, ranks=2
+            )
+            ours = {**run.report["seconds"], "bytes": run.report["peak_memory_bytes"], "largest": max(run.final)}
+            found = {"parakutta": ours}
+            for package in ("mumps", "superlu_dist"):
+                words = [*harness.with_petsc(), "mpiexec", "-n", 2, "python", script, package, name, steps]
+                found[package] = json.loads(harness.execute(*words, env=serial))
+        for solver, its in found.items():
+            cost = [its["setup"], its["solve"], its["bytes"] / 2**30]
+            rows.append([nodes**dimension, solver, *cost, f"{its['largest'] / ours['largest'] - 1:.0e}"])
+    harness.table(["unknowns", "solver", "set-up, s", "steps, s", "GiB on a rank", "difference"], rows)
 
 
 def neighbours(space_ranks: int) -> int:
@@ -153,4 +198,4 @@ def model() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(ranks, cap, counts, model)
+    harness.main(ranks, cap, factors, counts, model)

@@ -78,6 +78,10 @@ class Reproduction:
 
     def run(self, case: str, settings: Settings, name: str, ranks: int = 1) -> Any:
         """Returns the report."""
+        time_ranks, space_ranks = self.options.grid
+        if space_ranks > 1:
+            settings = {**settings, "solver.space_ranks": space_ranks}
+        ranks = max(ranks, time_ranks) * space_ranks
         folder = self.execute("run", case, {"output.fields": 0, **settings}, f"runs/{name}", ranks)
         (folder / "final.mtx").unlink(missing_ok=True)
         return json.loads((folder / "report.json").read_text())
@@ -203,7 +207,7 @@ class Reproduction:
                     "seconds": seconds(report),
                 }
             )
-        self.write("large", "The large cases, cut down to two ranks", rows)
+        self.write("large", "The large cases, cut down", rows)
 
 
 def seconds(report: Any) -> str:
@@ -228,6 +232,7 @@ def main() -> None:
     parser.add_argument("--only", action="append", choices=parts, help="make this part; may be repeated")
     parser.add_argument("--method", action="append", choices=methods, metavar="METHOD:STAGES", help="only its rows")
     parser.add_argument("--large-steps", type=int, default=64, metavar="N", help="the steps of the large cases (64)")
+    parser.add_argument("--grid", type=int, nargs=2, default=(1, 1), metavar=("TIME", "SPACE"), help="the ranks (1 1)")
     parser.add_argument("--out", type=Path, default=Path("results/paper"), metavar="DIR", help="(results/paper)")
     parser.add_argument("--resume", action="store_true", help="keep the runs that are already finished in DIR")
     options = parser.parse_args()

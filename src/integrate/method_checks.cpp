@@ -152,16 +152,46 @@ bool has_dominant_diagonal(const SparseMatrix& matrix) {
   return space_of(matrix).all(dominates);
 }
 
-/// Whether the patterns show an index of at most one: M has a diagonal, but for unknowns that have no derivative and a
-/// diagonal in K.
+/// Whether each of these rows is a constraint with a multiplier of its own, as in [K Jᵀ; J 0]: it has the same unknowns
+/// with mass in its row as in its column, and otherwise only given ones, which are alone in their rows.
+bool are_constraints(const ScaledSystem& system, std::span<const Index> rows) {
+  enum Kind { other, with_mass, given };
+  const SparseMatrix stiffness = without_zeros(system.stiffness);
+  const SparseMatrix transposed = transpose(stiffness);
+  std::vector<double> kinds(system.size());
+  for (Index i = 0; i < system.size(); ++i) {
+    const Index first = stiffness.row_start[i];
+    const bool is_alone = stiffness.row_start[i + 1] == first + 1 && stiffness.column[first] == i;
+    kinds[i] = system.has_mass(i) ? with_mass : is_alone ? given : other;
+  }
+  kinds = with_ghosts(stiffness, std::move(kinds));
+  const auto neighbours = [&](const SparseMatrix& matrix, Index i) {
+    std::vector<std::int32_t> list(matrix.column.begin() + matrix.row_start[i],
+                                   matrix.column.begin() + matrix.row_start[i + 1]);
+    std::erase_if(list, [&](Index j) { return kinds[j] == static_cast<double>(given); });
+    return list;
+  };
+  return system.space().all(std::ranges::all_of(rows, [&](Index i) {
+    const std::vector<std::int32_t> list = neighbours(stiffness, i);
+    return !list.empty() && list == neighbours(transposed, i) &&
+           std::ranges::all_of(list, [&](Index j) { return kinds[j] == static_cast<double>(with_mass); });
+  }));
+}
+
+/// Whether the patterns show an index of at most two: M has a diagonal, but for unknowns that have no derivative, and
+/// either a diagonal in K or a constraint for their row.
 bool has_plainly_low_index(const ScaledSystem& system) {
   const std::vector<double> mass = diagonal(system.mass);
   const std::vector<double> stiffness = diagonal(system.stiffness);
   const std::vector<char> differential = system.differential_unknowns();
+  const Communicator& space = system.space();
   bool is_low = true;
-  for (Index i = 0; i < system.size(); ++i)
-    is_low = is_low && (mass[i] != 0 || (!system.has_mass(i) && differential[i] == 0 && stiffness[i] != 0));
-  return system.space().all(is_low);
+  std::vector<Index> without_diagonal;
+  for (Index i = 0; i < system.size(); ++i) {
+    is_low = is_low && (mass[i] != 0 || (!system.has_mass(i) && differential[i] == 0));
+    if (mass[i] == 0 && stiffness[i] == 0) without_diagonal.push_back(i);
+  }
+  return space.all(is_low) && (space.all(without_diagonal.empty()) || are_constraints(system, without_diagonal));
 }
 
 /// A row that shows an index above two, or −1.

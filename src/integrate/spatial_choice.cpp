@@ -159,12 +159,13 @@ void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages) {
   plan.reason += " The pressures are preconditioned by the block commutator.";
 }
 
-SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words) {
+SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words, bool spares_constraints) {
   const std::vector<double> mass = diagonal(system.mass);
   const std::vector<double> stiffness = diagonal(system.stiffness);
   std::string fault;
   for (Index i = 0; i < system.size() && fault.empty(); ++i) {
-    if (system.is_multiplier(i) || (mass[i] * stiffness[i] >= 0 && mass[i] + stiffness[i] != 0)) continue;
+    const bool is_spared = system.is_multiplier(i) || (spares_constraints && !system.has_mass(i));
+    if (is_spared || (mass[i] * stiffness[i] >= 0 && mass[i] + stiffness[i] != 0)) continue;
     fault = fmt::format("{} the diagonal of M + σK, which in row {} {}", words, system.position(i) + 1,
                         mass[i] == 0 ? "is zero" : "changes its sign with σ");
   }

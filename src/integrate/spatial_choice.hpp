@@ -57,6 +57,8 @@ void set_solve_seconds(SpatialPlan& plan, const machine::Solves& rates, double e
 /// Adds what the block commutator costs to a plan for the velocities of a flow.
 void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages);
 /// The first row in which the diagonal of M + σK cannot be relied on, and why, after these words.
-SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words);
+/// Multipliers are never at fault, and if it `spares_constraints`, neither is any row without mass.
+SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words,
+                                       bool spares_constraints = false);
 
 }  // namespace parakutta

@@ -112,8 +112,6 @@ def test_a_result_has_the_accuracy_that_is_asked_for(parakutta, write, seeds):
 def test_a_result_with_space_split_is_right(parakutta, write, seeds):
     complaints = []
     for case in draws(seeds[::5]):
-        if case.kind in ("constraint", "index_two"):  # The solvers of split space need a diagonal.
-            continue
         space_ranks, time_ranks = case.pick((2, 1), (2, 1), (3, 1), (2, 2))
         case.solver["space_ranks"] = space_ranks
         complaints.append(check(parakutta, write, case, ranks=space_ranks * time_ranks))

@@ -113,6 +113,34 @@ def test_flows_by_the_block_commutator(parakutta, write, spatial, stage, strateg
     assert max(poiseuille.report["errors"].values()) < 1e-5
 
 
+@pytest.mark.parametrize(
+    "wall", ['{on="zmin", value=0}', '{on="zmin", slip=true}'], ids=["shared block", "block of all components"]
+)
+def test_a_steady_flow_on_a_mesh_that_is_coarse_for_its_speed(parakutta, write, wall):
+    """The cells have a Péclet number of 12, at which Gauss–Seidel on the Jacobian itself diverges."""
+    case = f"""mesh = {{ box = [[0, 1], [0, 1], [0, 1]], cells = [5, 5, 4] }}
+navier_stokes = {{ viscosity = 0.004 }}
+boundary = [{wall}, {{on=["xmin", "xmax", "ymin", "zmax"], value=0}}, {{on="ymax", value=[1, 0, 0]}}]
+probe = [{{ name = "a", at = [0.5, 0.3, 0.4] }}]"""
+    run = parakutta.run(write("lid.toml", case), {"solver.spatial": "amg"})
+    assert_same(run, parakutta.run(write("lid.toml", case), {"solver.spatial": "direct"}))
+    assert run.report["iterations"]["stage_mean"] < 100
+
+
+def test_a_duct_from_rest_takes_one_basis_although_an_output_is_small(parakutta, write):
+    case = """mesh = { box = [[0, 3], [0, 1], [0, 1]], cells = [15, 5, 5] }
+stokes = { viscosity = 0.005 }
+boundary = [
+  { on = "xmin", value = ["sin(t)^2 * max(0, y*(0.6 - y)) * max(0, z*(0.6 - z))", 0, 0] },
+  { on = ["ymin", "ymax", "zmin", "zmax"], value = 0 },
+]
+probe = [{ name = "a", at = [1.5, 0.5, 0.5] }]
+time = { end = 8, steps = 80 }"""
+    run = parakutta.run(write("duct.toml", case), {"solver.spatial": "amg", "solver.strategy": "reduced"})
+    assert_same(run, parakutta.run(write("duct.toml", case), DIRECT))
+    assert run.report["solver"]["basis"] < 60 and run.report["work"]["spatial_solves"] < 1100
+
+
 def test_a_flow_in_other_units_takes_as_many_iterations(parakutta, write):
     def iterations(metres):
         lid = f'["min(t, 1) * x * (3*{metres} - x) / {metres}", 0]'
@@ -194,9 +222,10 @@ def test_the_large_cases_can_be_checked(parakutta, examples, case, unknowns):
     assert str(unknowns) in text.replace(",", "") and "for each rank" in text
 
 
-def test_the_tables_have_no_more_iterations_than_the_paper(parakutta, shared):
+@pytest.mark.parametrize("grid", [(1, 1), (2, 2)], ids=str)
+def test_the_tables_have_no_more_iterations_than_the_paper(parakutta, shared, grid):
     options = ["--first-level", "4", "--level", "4", "--only", "heat", "--only", "stokes", "--out", parakutta.folder]
-    options += ["--method", "radau-iia:3"]
+    options += ["--method", "radau-iia:3", "--grid", *map(str, grid)]
     subprocess.run([sys.executable, "-B", SOURCE / "tools/reproduce.py", *options], check=True)
     for table, rows, counts in (("heat", 2, ["svd", "outer"]), ("stokes", 1, ["svd"])):
         with open(parakutta.folder / f"{table}.csv", newline="") as file:

@@ -67,3 +67,14 @@ def test_more_ranks_than_cells(parakutta, write):
     boundary = [{"on": "all", "value": 0}, {"on": "ymax", "value": ["t * x * (1 - x)", 0]}]
     case = toml(mesh=unit_box(2, 2), stokes={}, boundary=boundary, probe=probes(a=("at", [0.4, 0.6])))
     compare(parakutta, write("case.toml", case), 5)
+
+
+@pytest.mark.parametrize("equation", ["heat", "stokes"])
+def test_the_papers_solver_on_a_grid_of_time_and_space(parakutta, examples, equation):
+    case = examples / f"paper/{equation}.toml"
+    solver = {"strategy": "all-at-once", "stage": "svd", "schur": "forward", "spatial": "amg", "inner_iterations": 5}
+    settings = {"mesh.cells": [8, 8], **{f"solver.{key}": value for key, value in solver.items()}}
+    run, whole = split(parakutta, case, 2, settings, time=2), parakutta.run(case, {"mesh.cells": [8, 8]})
+    assert [run.report["solver"][key] for key in ("strategy", "ranks", "space_ranks")] == ["all-at-once", 4, 2]
+    assert run.report["errors"] == approx(whole.report["errors"], rel=1e-4)
+    assert run.final == approx(whole.final, abs=1e-6 * np.abs(whole.final).max())

@@ -56,6 +56,15 @@ void expect_exact_jacobians(const NonlinearTerm& term, int lanes) {
   std::array jacobians{PanelStore(term.has_enthalpy ? term.pattern.entries() : 0, max_lanes),
                        PanelStore(term.pattern.entries(), max_lanes)};
   term.differentiate({times, state, {}, lanes}, false, jacobians[0], jacobians[1]);
+  PanelStore same(size, lane_group);  // The Jacobian of a single state is found another way.
+  for (int lane = 0; lane < lane_group; ++lane) copy_lane(state, 0, same, lane);
+  std::array single{PanelStore(jacobians[0].view().rows, 1), PanelStore(term.pattern.entries(), 1)};
+  term.differentiate({std::vector<double>(lane_group), same, {}, 1}, false, single[0], single[1]);
+  for (const int part : {0, 1}) {
+    const double rounding = 1e-13 * max_abs(jacobians[part])[0];
+    for (Index k = 0; k < single[part].view().rows; ++k)
+      ASSERT_NEAR(single[part].view()(k, 0), jacobians[part].view()(k, 0), rounding);
+  }
   std::array above{PanelStore(enthalpy_size, max_lanes), PanelStore(size, max_lanes)};
   std::array below = above;
   combine(step, direction, 1, state);

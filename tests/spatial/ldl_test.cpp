@@ -54,7 +54,7 @@ TEST(FactorsWithoutPivots, SolveToTheirPrecisionOnAnyThreads) {
           factorize_ldu(std::span(both).last(sides), symbolic.factor, symbolic.schedule, threads);
       for (const auto& [precision, limit] : {std::pair(Precision::full, 1e-13), {Precision::single, 1e-6}}) {
         const Factorization factors(symbolic.factor, values, both[1].parts(), symbolic.blocks, precision, threads);
-        for (const int width : {1, 8, 16}) EXPECT_LT(residual_of_a_solve(both[1], factors, width), limit);
+        for (const int width : {1, 4, 8, 16}) EXPECT_LT(residual_of_a_solve(both[1], factors, width), limit);
       }
     }
   }

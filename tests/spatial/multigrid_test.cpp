@@ -118,7 +118,7 @@ TEST(Multigrid, EveryWidthAndTargetGivesTheScalarAnswer) {
   for (const Complex shift : {Complex(0.5), Complex(0.2, 0.3)}) {
     const auto solver = multigrid.prepare(std::array{shift}).front();
     const Index rows = (shift.imag() == 0 ? 1 : 2) * plate.size();
-    for (const int width : {1, lane_group, max_lanes}) {
+    for (const int width : {1, half_group, lane_group, max_lanes}) {
       const PanelStore x = random_panel(rows, width);
       PanelStore expected(rows, width);
       for (int lane = 0; lane < width; ++lane) {
@@ -133,6 +133,32 @@ TEST(Multigrid, EveryWidthAndTargetGivesTheScalarAnswer) {
       }
     }
   }
+}
+
+TEST(Multigrid, ASawtoothCycleContractsOnEveryMesh) {
+  for (const int cells : {4, 16, 128}) {
+    const Plate plate(cells, 1);
+    const auto hierarchy = coarsen(plate.mass, plate.stiffness, plate.unit, 1);
+    for (const Complex shift : {Complex(1e-7), Complex(100), Complex(0.2, 0.3)})
+      EXPECT_LT(contraction(hierarchy, shift, {1, 1, true}), 0.3) << cells << " cells, " << shift;
+  }
+}
+
+TEST(Multigrid, UpwindingKeepsTheCycleBoundedWhereConvectionPrevails) {
+  constexpr std::int32_t side = 31;
+  constexpr double step_length = 1e6;
+  Plate plate(side + 1, 1);
+  std::vector<Triplet> convection;  // Central differences along x, with a Péclet number of 10.
+  for (std::int32_t i = 0; i < side * side; ++i) {
+    if (i % side > 0) convection.insert(convection.end(), {{i, i - 1, -10}, {i - 1, i, 10}});
+  }
+  plate.stiffness = weighted_sum(1, plate.stiffness, 1, from_triplets(plate.size(), plate.size(), convection));
+  const auto left = [&](bool upwinds) {
+    return contraction(coarsen(plate.mass, plate.stiffness, plate.unit, step_length, {.upwinds = upwinds}), step_length,
+                       {1, 1, true});
+  };
+  EXPECT_GT(left(false), 1e3);
+  EXPECT_LT(left(true), 1);
 }
 
 TEST(ChebyshevSolver, MeetsItsBoundAndDoesLittleBetter) {

@@ -36,6 +36,7 @@ void expect_exact_fused_steps(const Problem& problem, Method method, int stages)
   const StageSystem& system = *run.window.systems.front();
   ASSERT_NE(system.direct_step(), nullptr);
   samples::on_every_target_and_width([&](int width) {
+    if (width == half_group) return;  // Only spatial solves have that width; a load has not.
     for (const int threads : {1, 2}) {
       const Index before = run.solves();
       EXPECT_LT(error_of_steps(run, system, width, threads), 1e-11);

@@ -34,7 +34,7 @@ inline void on_every_target_and_width(const std::function<void(int width)>& test
   for (const std::string& target : simd_targets()) {
     const ForceSimdTarget force(target);
     ASSERT_EQ(simd_target(), target);
-    for (const int width : {1, lane_group, max_lanes}) {
+    for (const int width : {1, half_group, lane_group, max_lanes}) {
       SCOPED_TRACE(target + " with " + std::to_string(width) + " lanes");
       test(width);
     }

@@ -137,8 +137,11 @@ SpatialPlan estimate_factors(const Outline& outline, int /*stages*/) {
                        {Ordering::nested_dissection, {}, entries, 10 * std::pow(cut, 3)}, 1);
 }
 
+/// Without a diagonal a part may be singular where the whole is not. Constraints are spared that by the choice of the
+/// interface, but are split only on request.
 SpatialMethod::Obstacle obstacle_to_factors(const SpatialJob& job) {
-  return job.system.is_split() ? diagonal_fault(job.system, "the solvers of split space divide by") : std::nullopt;
+  if (!job.system.is_split()) return std::nullopt;
+  return diagonal_fault(job.system, "the solvers of split space divide by", job.options.solver.space_ranks.has_value());
 }
 
 }  // namespace

@@ -28,7 +28,7 @@ SparseMatrix local_transpose(SparseMatrix& matrix) {
 
 /// K with the diffusion that Gauss–Seidel needs to converge on steps of this length, or nothing if it needs none.
 /// With the skew part S of K, row i lacks the share θᵢ = max(0, 1 − (Kᵢᵢ + Mᵢᵢ / τ) / Σⱼ |Sᵢⱼ|) of its diagonal. Each
-/// pair of unknowns is joined by a conductance of max(θᵢ, θⱼ) |Sᵢⱼ| / 2, which leaves constants alone.
+/// pair of unknowns is joined by a conductance of max(θᵢ, θⱼ) |Sᵢⱼ|, which leaves constants alone.
 std::optional<SparseMatrix> upwinded(const SparseMatrix& mass, const SparseMatrix& stiffness,
                                      std::span<const double> local_units, double step_length) {
   SparseMatrix added = weighted_sum(0.5, stiffness, -0.5, transpose(stiffness));
@@ -47,7 +47,7 @@ std::optional<SparseMatrix> upwinded(const SparseMatrix& mass, const SparseMatri
   for (Index i = 0; i < added.rows; ++i) {
     pivots.value[i] = 0;
     for (Index k = added.row_start[i]; k < added.row_start[i + 1]; ++k) {
-      added.value[k] *= 0.5 * std::max(lacking[i], lacking[added.column[k]]);
+      added.value[k] *= std::max(lacking[i], lacking[added.column[k]]);
       pivots.value[i] += added.value[k] * unit[i] / unit[added.column[k]];
     }
   }
