@@ -9,7 +9,9 @@ from pathlib import Path
 import harness
 from work_precision import Sample
 
-RIVAL_STEPS = {"stokes": 400, "navier_stokes": 720}  # They give about our error.
+# The equation, the cells across, and the steps of BDF4 that give about our error. Its inertia is explicit, and on the
+# finer mesh is unstable with 720.
+DUELS = [("stokes", 6, 400), ("stokes", 12, 400), ("navier_stokes", 6, 720), ("navier_stokes", 12, 1200)]
 
 CAVITY = """constants = {{ Ra = {rayleigh}, Pr = 0.71 }}
 mesh = {{ file = "mesh.msh", degree = 2 }}
@@ -138,14 +140,16 @@ def dolfinx() -> None:
     """The duct against BDF4 in DOLFINx and PETSc, at the error that our 80 steps leave in the velocity at its middle."""
     script = Path(__file__).with_name("flow_contenders.py")
     rows = []
-    for equation, across in [("stokes", 6), ("stokes", 12), ("navier_stokes", 6), ("navier_stokes", 12)]:
+    for equation, across, steps in DUELS:
         ours = run(duct_of(equation, across))
         reference = [row[1] for row in run(duct_of(equation, across), "", {"time.steps": 240}).outputs[3::3]]
         seconds = ours.report["seconds"]["total"]
         error = Sample(seconds, 80, [row[1] for row in ours.outputs[1:]]).error(reference)
-        printed = harness.execute(*harness.with_petsc(), "python", script, equation, across, 4, RIVAL_STEPS[equation])
+        printed = harness.execute(*harness.with_petsc(), "python", script, equation, across, 4, steps)
         rival = json.loads(printed)
         its_error = Sample(rival["seconds"], rival["steps"], rival["outputs"]).error(reference)
+        if not 0.2 < its_error / error < 5:
+            raise RuntimeError(f"BDF4 leaves {its_error:.1e} with {steps} steps, too far from our {error:.1e}")
         stepping = (rival["seconds"] - rival["setup"]) * (its_error / error) ** (1 / 4)  # By its order.
         errors = [f"{error:.1e}", f"{its_error:.1e}"]
         times = [seconds, rival["seconds"], (rival["setup"] + stepping) / seconds]
