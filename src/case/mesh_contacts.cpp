@@ -1,6 +1,7 @@
 #include "case/mesh_contacts.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <set>

@@ -1,4 +1,4 @@
-"""The folders of src/ include each other in one direction only."""
+"""The folders of src/ include each other in one direction only, and each file includes what it needs."""
 
 import re
 from pathlib import Path
@@ -18,3 +18,9 @@ def test_no_folder_includes_a_later_one():
         for file in (SOURCE / "src" / layer).rglob("*.?pp"):
             included = set(re.findall(r'#include "(\w+)/', file.read_text()))
             assert included <= allowed, f"{file} includes {included - allowed}"
+
+
+def test_fmt_join_comes_with_its_header():
+    """Debian's fmt gives it away with format.h, but the one that the packages are built with does not."""
+    texts = {file: file.read_text() for top in ("src", "python") for file in (SOURCE / top).rglob("*.?pp")}
+    assert [file for file, text in texts.items() if "fmt::join" in text and "<fmt/ranges.h>" not in text] == []

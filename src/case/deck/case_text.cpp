@@ -1,6 +1,7 @@
 #include "case/deck/case_text.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <filesystem>
 

@@ -1,6 +1,7 @@
 #include "case/deck/deck_case.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "case/deck/deck_loads.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
