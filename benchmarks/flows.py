@@ -11,7 +11,7 @@ from work_precision import Sample
 
 # The equation, the cells across, and the steps of BDF4 that give about our error. Its inertia is explicit, and on the
 # finer mesh is unstable with 720.
-DUELS = [("stokes", 6, 400), ("stokes", 12, 400), ("navier_stokes", 6, 720), ("navier_stokes", 12, 1200)]
+DUELS = [("stokes", 6, 400), ("stokes", 12, 400), ("navier_stokes", 6, 720), ("navier_stokes", 12, 2000)]
 
 CAVITY = """constants = {{ Ra = {rayleigh}, Pr = 0.71 }}
 mesh = {{ file = "mesh.msh", degree = 2 }}

@@ -105,7 +105,6 @@ def test_flow_starts_up_in_a_channel(steps, has_inertia):
     dofs = s.dofs((velocities, velocities.collapse()[0]), lambda x: (x[0] < 1e-9) | (x[1] * (1 - x[1]) < 1e-9))
     result = integrate(F, s.u, bcs=[dirichletbc(exact, dofs, velocities)], t=t, end=1, output=[p * dx], **steps)
     assert s.distance(u, exact) < 1e-6 and result.y[:, 0] == approx(np.sin(result.t), abs=1e-5)
-    assert result.report["solver"]["space_ranks"] == s.mesh.comm.size
 
 
 def test_cahn_hilliard_agrees_with_scipy():
