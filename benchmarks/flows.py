@@ -10,8 +10,8 @@ import harness
 from work_precision import Sample
 
 # The equation, the cells across, and the steps of BDF4 that give about our error. Its inertia is explicit, and on the
-# finer mesh is unstable with 720.
-DUELS = [("stokes", 6, 400), ("stokes", 12, 400), ("navier_stokes", 6, 720), ("navier_stokes", 12, 2000)]
+# finer mesh 1200 steps are at the edge of stability.
+DUELS = [("stokes", 6, 400), ("stokes", 12, 400), ("navier_stokes", 6, 720), ("navier_stokes", 12, 1200)]
 
 CAVITY = """constants = {{ Ra = {rayleigh}, Pr = 0.71 }}
 mesh = {{ file = "mesh.msh", degree = 2 }}
@@ -148,12 +148,12 @@ def dolfinx() -> None:
         printed = harness.execute(*harness.with_petsc(), "python", script, equation, across, 4, steps)
         rival = json.loads(printed)
         its_error = Sample(rival["seconds"], rival["steps"], rival["outputs"]).error(reference)
-        if not 0.2 < its_error / error < 5:
-            raise RuntimeError(f"BDF4 leaves {its_error:.1e} with {steps} steps, too far from our {error:.1e}")
-        stepping = (rival["seconds"] - rival["setup"]) * (its_error / error) ** (1 / 4)  # By its order.
+        gain = f"{'over' if its_error > error else 'under'} {rival['seconds'] / seconds:.2g}"
+        if 0.2 < its_error / error < 5:  # Its order tells the steps that our error would take.
+            stepping = (rival["seconds"] - rival["setup"]) * (its_error / error) ** (1 / 4)
+            gain = f"{(rival['setup'] + stepping) / seconds:.2g}"
         errors = [f"{error:.1e}", f"{its_error:.1e}"]
-        times = [seconds, rival["seconds"], (rival["setup"] + stepping) / seconds]
-        rows.append([equation, ours.report["unknowns"]["space"], *errors, *times])
+        rows.append([equation, ours.report["unknowns"]["space"], *errors, seconds, rival["seconds"], gain])
     header = ["Equation", "Unknowns", "Our error", "Its error", "Our seconds", "Its seconds", "Gain at equal error"]
     harness.table(header, rows)
 
