@@ -137,7 +137,7 @@ def duct() -> None:
 
 
 def dolfinx() -> None:
-    """The duct against BDF4 in DOLFINx and PETSc, at the error that our 80 steps leave in the velocity at its middle."""
+    """The duct against BDF4 in DOLFINx and PETSc, at the error of our 80 steps in the velocity at its middle."""
     script = Path(__file__).with_name("flow_contenders.py")
     rows = []
     for equation, across, steps in DUELS:

@@ -13,7 +13,8 @@ def heat() -> None:
     """Heat on 96 × 96 cells of degree 2, with two sources that pulse."""
     if not CHANNEL.exists():
         raise harness.Skipped("it needs the channel that tools/package conda builds")
-    inside = harness.conda_environment("fenicsx-environment", "parakutta", "fenics-dolfinx", "mpich", channels=(CHANNEL,))
+    packages = ["parakutta", "fenics-dolfinx", "mpich"]
+    inside = harness.conda_environment("fenicsx-environment", *packages, channels=(CHANNEL,))
 
     def run(method: str, steps: float) -> Sample:
         script = Path(__file__).with_name("fenicsx_contenders.py")
