@@ -11,28 +11,28 @@ namespace {
 
 constexpr std::int32_t scalars = 2;
 constexpr std::int32_t nodes = 5;
-constexpr std::int32_t size = scalars + 3 * nodes;
+constexpr std::int32_t chain_size = scalars + 3 * nodes;
 const PressureOperators flow{
-    .mass = {}, .mass_bounds = {}, .laplacian = {}, .velocities = {scalars, size}, .components = 3};
+    .mass = {}, .mass_bounds = {}, .laplacian = {}, .velocities = {scalars, chain_size}, .components = 3};
 
 /// Two temperatures, a chain of nodes with three components each, and further entries of K.
 Problem chain(std::vector<Triplet> entries) {
   entries.insert(entries.end(), {{0, 0, 3}, {0, 1, -1}, {1, 1, 900}});
-  for (std::int32_t i = scalars; i < size; ++i) {
+  for (std::int32_t i = scalars; i < chain_size; ++i) {
     const int node = (i - scalars) / 3;
     entries.push_back({i, i, std::pow(7.0, node)});
-    if (i + 3 < size) entries.insert(entries.end(), {{i, i + 3, -1}, {i + 3, i, -200}});
+    if (i + 3 < chain_size) entries.insert(entries.end(), {{i, i + 3, -1}, {i + 3, i, -200}});
   }
   Problem problem;
-  problem.mass = identity_matrix(size);
-  problem.stiffness = from_triplets(size, size, entries);
+  problem.mass = identity_matrix(chain_size);
+  problem.stiffness = from_triplets(chain_size, chain_size, entries);
   return problem;
 }
 
 /// The largest error of a product with K that goes through the blocks, for two stages.
 double error_of_product(const ScaledSystem& system, const VelocityNodes& layout, int width) {
   const SparseMatrix block = layout.block_of(system.stiffness);
-  PanelStore x(2 * Index{size}, width);
+  PanelStore x(2 * Index{chain_size}, width);
   for (Index k = 0; k < x.view().size(); ++k) x.view().data[k] = std::sin(static_cast<double>(k));
   PanelStore y = x;
   for (const int stage : {0, 1}) multiply(system.stiffness, x.view().part(stage, 2), y.view().part(stage, 2), -1);
