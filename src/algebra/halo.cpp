@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "base/assert.hpp"
+#include "base/lists.hpp"
 
 namespace parakutta {
 
@@ -36,8 +37,7 @@ void move_rows(const Communicator& space, std::span<const ConstPanel> sources, P
 
 /// The positions of some values, in the order of those values.
 std::vector<std::int32_t> sorting_order(std::span<const Index> values) {
-  std::vector<std::int32_t> order(values.size());
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<std::int32_t> order = listed({0, std::ssize(values)});
   if (!std::ranges::is_sorted(values)) std::ranges::stable_sort(order, {}, [&](std::int32_t i) { return values[i]; });
   return order;
 }
@@ -57,7 +57,7 @@ Halo::Halo(Communicator space, std::vector<Index> labels, std::span<const Ghost>
     : space_(std::move(space)),
       labels_(std::move(labels)),
       offsets_(space_.offsets(owned())),
-      unknowns_(static_cast<Index>(space_.sum(static_cast<double>(owned() - std::ranges::count(labels_, idle))))),
+      unknowns_(space_.sum_count(owned() - std::ranges::count(labels_, idle))),
       ghost_numbers_(ghosts.size()) {
   if (space_.is_stand_in()) return;
   std::vector<Index> ranks;
@@ -88,8 +88,7 @@ Halo::Halo(Communicator space, std::vector<Index> labels, std::span<const Ghost>
 
 std::shared_ptr<const Halo> Halo::by_numbers(const Communicator& space, Index owned, std::span<const Index> ghosts) {
   const std::vector<Index> offsets = space.offsets(owned);
-  std::vector<Index> labels(owned);
-  std::iota(labels.begin(), labels.end(), offsets[space.rank()]);
+  std::vector<Index> labels = listed<Index>({offsets[space.rank()], offsets[space.rank()] + owned});
   std::vector<Ghost> list;
   for (const Index number : ghosts) list.push_back({owner_in(offsets, number), number});
   return std::make_shared<Halo>(space, std::move(labels), list);
@@ -121,7 +120,7 @@ void Halo::add_to_owners(std::span<const ConstPanel> ghosts, std::span<const Pan
 std::vector<double> Halo::gather_whole(std::span<const double> owned) const {
   std::vector<std::vector<double>> lists(space_.size());
   PARAKUTTA_ASSERT(owned.size() <= labels_.size());
-  const auto left_out = static_cast<Index>(space_.sum(static_cast<double>(labels_.size() - owned.size())));
+  const Index left_out = space_.sum_count(std::ssize(labels_) - std::ssize(owned));
   for (std::size_t i = 0; i < owned.size(); ++i) {
     if (labels_[i] != idle) lists.front().insert(lists.front().end(), {static_cast<double>(labels_[i]), owned[i]});
   }
@@ -185,7 +184,7 @@ const Communicator& space_of(const SparseMatrix& matrix) {
 }
 
 std::string first_text(const Communicator& space, const std::string& owned) {
-  const auto first = static_cast<int>(space.min(owned.empty() ? space.size() : space.rank()));
+  const int first = space.first_rank(!owned.empty());
   return first == space.size() ? owned : space.share(owned, first);
 }
 
@@ -224,9 +223,8 @@ SparseMatrix gather_rows(const SparseMatrix& rows, Index first_owned, Index firs
   std::vector<double> list;
   for (Index i = 0; i < rows.rows; ++i) {
     if (labels[first_owned + i] == Halo::idle) continue;
-    for (Index k = rows.row_start[i]; k < rows.row_start[i + 1]; ++k)
-      list.insert(list.end(),
-                  {labels[first_owned + i] - static_cast<double>(first), labels[rows.column[k]], rows.value[k]});
+    for (const auto [j, value] : rows.row(i))
+      list.insert(list.end(), {labels[first_owned + i] - static_cast<double>(first), labels[j], value});
   }
   list = halo.communicator().gather(list);
   std::vector<Triplet> entries;

@@ -322,5 +322,9 @@ void copy_lane(ConstPanel from, int from_lane, Panel to, int to_lane) {
   for (Index i = 0; i < from.rows; ++i) to(i, to_lane) = from(i, from_lane);
 }
 
+void fill_lanes(ConstPanel vector, Panel panel) {
+  for (Index i = 0; i < panel.rows; ++i) std::fill_n(panel.row(i), panel.width, vector(i, 0));
+}
+
 }  // namespace parakutta
 #endif

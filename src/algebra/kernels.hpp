@@ -56,5 +56,7 @@ void gather_lanes(std::span<const double* const> vectors, Panel panel);
 void scatter_lanes(ConstPanel panel, std::span<double* const> vectors);
 
 void copy_lane(ConstPanel from, int from_lane, Panel to, int to_lane);
+/// Copies a single vector into every lane.
+void fill_lanes(ConstPanel vector, Panel panel);
 
 }  // namespace parakutta

@@ -14,14 +14,13 @@ void add_magnitudes(const SparseMatrix& a, ConstPanel x, Panel y, double factor)
     double* sum = y.row(i);
     if (x.width == 1) {
       double alone = 0;
-      for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k)
-        alone += std::abs(a.value[k] * values.data[a.column[k]]);
+      for (const auto [j, value] : a.row(i)) alone += std::abs(value * values.data[j]);
       *sum += factor * alone;
       continue;
     }
-    for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k) {
-      const double* row = values.row(a.column[k]);
-      for (int lane = 0; lane < x.width; ++lane) sum[lane] += factor * std::abs(a.value[k] * row[lane]);
+    for (const auto [j, value] : a.row(i)) {
+      const double* row = values.row(j);
+      for (int lane = 0; lane < x.width; ++lane) sum[lane] += factor * std::abs(value * row[lane]);
     }
   }
 }

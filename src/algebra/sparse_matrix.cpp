@@ -77,6 +77,25 @@ SparseMatrix bucket_by_row(Index rows, Index columns, const Visit& visit) {
 
 }  // namespace
 
+std::optional<Index> SparseMatrix::find(Index i, Index j) const {
+  const std::span<const std::int32_t> listed = columns_in(i);
+  const auto found = std::ranges::lower_bound(listed, j);
+  return found != listed.end() && *found == j ? std::optional(row_start[i] + (found - listed.begin())) : std::nullopt;
+}
+
+void for_entries(const SparseMatrix& matrix, const std::function<void(std::int32_t, std::int32_t, double)>& visit) {
+  for (std::int32_t i = 0; i < matrix.rows; ++i) {
+    for (const auto [j, value] : matrix.row(i)) visit(i, j, value);
+  }
+}
+
+void append_entries(const SparseMatrix& block, std::vector<Triplet>& entries, Index top, Index left, double factor) {
+  for (Index i = 0; i < block.rows; ++i) {
+    for (const auto [j, value] : block.row(i))
+      entries.push_back({static_cast<std::int32_t>(top + i), static_cast<std::int32_t>(left + j), factor * value});
+  }
+}
+
 SparseMatrix from_triplets(Index rows, Index columns, std::span<const Triplet> triplets) {
   for (const Triplet& entry : triplets) {
     PARAKUTTA_ASSERT(entry.row >= 0 && entry.row < rows && entry.column >= 0 && entry.column < columns);
@@ -138,7 +157,7 @@ SparseMatrix weighted_sum(double alpha, const SparseMatrix& a, double beta, cons
 
 SparseMatrix select_rows(const SparseMatrix& matrix, std::span<const std::int32_t> rows) {
   Index entries = 0;
-  for (const Index i : rows) entries += matrix.row_start[i + 1] - matrix.row_start[i];
+  for (const Index i : rows) entries += matrix.row_size(i);
   SparseMatrix result = with_room(std::ssize(rows), matrix.columns, entries, matrix.halo);
   for (const Index i : rows) {
     const Index first = matrix.row_start[i];
@@ -156,8 +175,8 @@ SparseMatrix select_columns(const SparseMatrix& matrix, std::span<const std::int
   const Index entries = std::ranges::count_if(matrix.column, [&](std::int32_t j) { return renamed[j] >= 0; });
   SparseMatrix result = with_room(matrix.rows, std::ssize(columns), entries);
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (renamed[matrix.column[k]] >= 0) append(result, renamed[matrix.column[k]], matrix.value[k]);
+    for (const auto [column, value] : matrix.row(i)) {
+      if (renamed[column] >= 0) append(result, renamed[column], value);
     }
     end_row(result);
   }
@@ -174,8 +193,8 @@ SparseMatrix without_zeros(const SparseMatrix& matrix) {
   if (zeros == 0) return matrix;
   SparseMatrix result = with_room(matrix.rows, matrix.columns, matrix.entries() - zeros, matrix.halo);
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.value[k] != 0) append(result, matrix.column[k], matrix.value[k]);
+    for (const auto [j, value] : matrix.row(i)) {
+      if (value != 0) append(result, j, value);
     }
     end_row(result);
   }
@@ -185,11 +204,32 @@ SparseMatrix without_zeros(const SparseMatrix& matrix) {
 std::vector<double> diagonal(const SparseMatrix& matrix) {
   std::vector<double> result(matrix.rows);
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.column[k] == i) result[i] = matrix.value[k];
+    for (const auto [j, value] : matrix.row(i)) {
+      if (j == i) result[i] = value;
     }
   }
   return result;
+}
+
+SparseMatrix magnitudes(SparseMatrix matrix) {
+  for (double& value : matrix.value) value = std::abs(value);
+  return matrix;
+}
+
+std::vector<double> row_sums_of_magnitudes(const SparseMatrix& matrix) {
+  std::vector<double> sums(matrix.rows);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (const auto [j, value] : matrix.row(i)) sums[i] += std::abs(value);
+  }
+  return sums;
+}
+
+std::vector<double> largest_in_rows(const SparseMatrix& matrix) {
+  std::vector<double> largest(matrix.rows);
+  for (Index i = 0; i < matrix.rows; ++i) {
+    for (const auto [j, value] : matrix.row(i)) largest[i] = std::max(largest[i], std::abs(value));
+  }
+  return largest;
 }
 
 bool is_symmetric(const SparseMatrix& matrix) {
@@ -206,11 +246,10 @@ bool is_symmetric(const SparseMatrix& matrix) {
   bool result = true;
   for (Index i = 0; i < matrix.rows && result; ++i) {
     Index coupling = matrix.halo ? couplings.row_start[i] : 0;
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      const Index j = matrix.column[k];
+    for (const auto [j, value] : matrix.row(i)) {
       const double mirrored = j < matrix.rows ? find(matrix, j, i, next[j]) : find(couplings, i, j, coupling);
-      const double size = std::max(std::abs(matrix.value[k]), root[i] * root[j]);
-      if (std::abs(matrix.value[k] - mirrored) > rounding * size) result = false;
+      const double size = std::max(std::abs(value), root[i] * root[j]);
+      if (std::abs(value - mirrored) > rounding * size) result = false;
     }
   }
   return space_of(matrix).all(result);
@@ -251,14 +290,14 @@ SparseMatrix product(const SparseMatrix& a, const SparseMatrix& b) {
   SparseMatrix result = with_room(a.rows, b.columns, b.entries() < b.rows / 2 ? 0 : a.entries());
   std::vector<Index> place(b.columns, -1);  // Of each column's last entry.
   for (Index i = 0; i < a.rows; ++i) {
-    for (Index p = a.row_start[i]; p < a.row_start[i + 1]; ++p) {
-      for (Index q = b.row_start[a.column[p]]; q < b.row_start[a.column[p] + 1]; ++q) {
-        Index& entry = place[b.column[q]];
+    for (const auto [column, weight] : a.row(i)) {
+      for (const auto [j, value] : b.row(column)) {
+        Index& entry = place[j];
         if (entry < result.entries()) {
           entry = std::ssize(result.column);
-          append(result, b.column[q], 0);
+          append(result, j, 0);
         }
-        result.value[entry] += a.value[p] * b.value[q];
+        result.value[entry] += weight * value;
       }
     }
     end_row(result);

@@ -6,11 +6,37 @@
 #include <vector>
 
 #include <functional>
+#include <optional>
 #include "base/index.hpp"
 
 namespace parakutta {
 
 class Halo;
+
+/// The entries of one row of a sparse matrix, as in `for (const auto [j, value] : matrix.row(i))`.
+class SparseRow {
+ public:
+  struct Entry {
+    std::int32_t column;
+    double value;
+  };
+  struct Iterator {
+    const std::int32_t* column;
+    const double* value;
+
+    Entry operator*() const { return {*column, *value}; }
+    void operator++() { *this = {column + 1, value + 1}; }
+    bool operator==(const Iterator& other) const { return column == other.column; }
+  };
+
+  SparseRow(std::span<const std::int32_t> columns, const double* values) : columns_(columns), values_(values) {}
+  [[nodiscard]] Iterator begin() const { return {columns_.data(), values_}; }
+  [[nodiscard]] Iterator end() const { return {columns_.data() + columns_.size(), nullptr}; }
+
+ private:
+  std::span<const std::int32_t> columns_;
+  const double* values_;
+};
 
 /// Compressed sparse rows. The columns of a row ascend and are distinct.
 struct SparseMatrix {
@@ -25,6 +51,14 @@ struct SparseMatrix {
 
   [[nodiscard]] Index entries() const { return row_start.back(); }
   [[nodiscard]] Index bytes() const { return 8 * rows + 12 * entries(); }
+  [[nodiscard]] Index row_size(Index i) const { return row_start[i + 1] - row_start[i]; }
+  /// Unlike `row`, it also serves a pattern that has no values.
+  [[nodiscard]] std::span<const std::int32_t> columns_in(Index i) const {
+    return {column.data() + row_start[i], column.data() + row_start[i + 1]};
+  }
+  [[nodiscard]] SparseRow row(Index i) const { return {columns_in(i), value.data() + row_start[i]}; }
+  /// Where entry (i, j) is stored, if it is.
+  [[nodiscard]] std::optional<Index> find(Index i, Index j) const;
 };
 
 struct Triplet {
@@ -32,6 +66,13 @@ struct Triplet {
   std::int32_t column = 0;
   double value = 0;
 };
+
+/// Visits the entries row by row.
+void for_entries(const SparseMatrix& matrix,
+                 const std::function<void(std::int32_t i, std::int32_t j, double value)>& visit);
+/// Those of a block of a larger matrix.
+void append_entries(const SparseMatrix& block, std::vector<Triplet>& entries, Index top = 0, Index left = 0,
+                    double factor = 1);
 
 /// Entries at the same place add up.
 SparseMatrix from_triplets(Index rows, Index columns, std::span<const Triplet> triplets);
@@ -53,6 +94,11 @@ SparseMatrix select_square(const SparseMatrix& matrix, std::span<const std::int3
 
 SparseMatrix without_zeros(const SparseMatrix& matrix);
 std::vector<double> diagonal(const SparseMatrix& matrix);
+/// |A|
+SparseMatrix magnitudes(SparseMatrix matrix);
+/// Σⱼ |aᵢⱼ| and maxⱼ |aᵢⱼ|, for each row.
+std::vector<double> row_sums_of_magnitudes(const SparseMatrix& matrix);
+std::vector<double> largest_in_rows(const SparseMatrix& matrix);
 
 /// Whether every aᵢⱼ equals aⱼᵢ to rounding, judged against the entries themselves and √|aᵢᵢ aⱼⱼ|.
 bool is_symmetric(const SparseMatrix& matrix);

@@ -13,6 +13,7 @@
 #include "base/threads.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/coloured_differences.hpp"
+#include "problem/nearby_state.hpp"
 
 namespace parakutta {
 namespace {
@@ -37,23 +38,9 @@ std::vector<Index> rows_of_the_term_alone(const Problem& problem) {
   const SparseMatrix stiffness = without_zeros(problem.stiffness);
   std::vector<Index> rows;
   for (Index i = 0; i < mass.rows; ++i) {
-    if (mass.row_start[i] == mass.row_start[i + 1] && stiffness.row_start[i] == stiffness.row_start[i + 1])
-      rows.push_back(i);
+    if (mass.row_size(i) == 0 && stiffness.row_size(i) == 0) rows.push_back(i);
   }
   return rows;
-}
-
-/// A random state up to this share away, with the same signs, and within the bounds.
-std::vector<double> state_near(std::span<const double> initial, const StateBounds& bounds, double reach,
-                               std::minstd_rand& random) {
-  const double largest = max_abs(as_const_panel(initial))[0];
-  std::vector<double> state;
-  for (const double value : initial) {
-    const double share = reach * static_cast<double>(random()) / std::minstd_rand::max();
-    state.push_back(value != 0 ? value * (1 - share) : share * (largest > 0 ? largest : 1));
-  }
-  for (Index i = 0; i < std::ssize(bounds.lowest); ++i) state[i] = bounds.clamp(i, state[i]);
-  return state;
 }
 
 /// Makes the calls for `NonlinearTerm`, one lane after another. All threads share it.
@@ -127,12 +114,9 @@ class Caller {
     entries_.clear();
     caller_.jacobian(t, state_, columns_, entries_);
     std::ranges::fill(jacobian_, 0);
-    const auto columns = pattern_.column.begin();
     for (const Triplet& entry : entries_) {
-      const auto last = columns + pattern_.row_start[entry.row + 1];
-      const auto found = std::lower_bound(columns + pattern_.row_start[entry.row], last, entry.column);
-      if (found != last && *found == entry.column) {
-        jacobian_[found - columns] += entry.value;
+      if (const auto k = pattern_.find(entry.row, entry.column)) {
+        jacobian_[*k] += entry.value;
       } else if (entry.value != 0 && notice_.empty()) {
         notice_ = fmt::format(
             "{0}jacobian has an entry at ({1}, {2}) at t = {3:.6g}, {4}. Such entries are left out, which slows "

@@ -18,6 +18,7 @@
 #include "formula/table.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/controller.hpp"
+#include "problem/instant.hpp"
 
 namespace parakutta {
 namespace {
@@ -26,9 +27,7 @@ namespace {
 Formula inputs_as_u(const Formula& f) {
   if (!f.has_feedback()) return Substitution(variable::u, Formula::of_variable(variable::x))(f);
   if (f.table() && f.table()->slot()) return Formula::of_variable(variable::u);
-  std::vector<Formula> operands;
-  for (const Formula& operand : f.operands()) operands.push_back(inputs_as_u(operand));
-  return f.table() ? Formula(f.table(), operands[0]) : Formula(f.operation(), operands);
+  return f.with_operands(inputs_as_u);
 }
 
 /// Returns the inputs that the datum reads, as slots.
@@ -111,13 +110,7 @@ DenseMatrix columns_of(Index slots, const std::function<std::vector<double>()>& 
 
 std::vector<double> load_at_start(const Problem& problem) {
   std::vector<double> sum(problem.state_size());
-  for (const Load& load : problem.loads) {
-    PanelStore lanes(load.matrix ? load.matrix->columns : problem.state_size(), lane_group);
-    PanelStore values(lanes.view().rows, 1);
-    Signal{load.signal}(Instant(0).batch(), lanes);
-    copy_lane(lanes, 0, values, 0);
-    load.matrix ? multiply(*load.matrix, values, as_panel(sum), 1, 1) : combine(1, values, 1, as_panel(sum));
-  }
+  LoadSum(problem.loads, problem.state_size()).add_to(Instant(0).batch(), 1, sum);
   return sum;
 }
 

@@ -261,7 +261,7 @@ std::vector<double> CaseRun::review_last_state(std::span<const double> state) {
 void CaseRun::write_reports(std::span<const double> final) {
   Report& report = record_.report = integrator_->report();
   report.converged = report.converged && record_.failure.empty();
-  report.peak_memory_bytes = static_cast<Index>(case_.grid.all.max(static_cast<double>(peak_resident_bytes())));
+  report.peak_memory_bytes = case_.grid.all.max_count(peak_resident_bytes());
   report.seconds.read = read_seconds_;
   report.seconds.write += write_seconds_;
   report.seconds.total = watch_.seconds();

@@ -32,9 +32,7 @@ double digest(std::span<const double> values) {
 double digest(const SparseMatrix& matrix, double cap = std::numeric_limits<double>::infinity()) {
   double sum = 0;
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      sum += weighed(std::clamp(matrix.value[k], -cap, cap), i, matrix.column[k]);
-    }
+    for (const auto [j, value] : matrix.row(i)) sum += weighed(std::clamp(value, -cap, cap), i, j);
   }
   return sum;
 }

@@ -202,8 +202,7 @@ struct SystemSolver::Posed {
     if (result.final.empty()) return;
     auto first_pressure = problem.mass.rows;
     if (const std::shared_ptr<const Halo>& halo = problem.mass.halo; halo && !is_row_block) {
-      const auto pressures =
-          static_cast<Index>(grid.space.sum(static_cast<double>(problem.state_size() - first_pressure)));
+      const Index pressures = grid.space.sum_count(problem.state_size() - first_pressure);
       result.final = grid.space.share(halo->gather_whole(result.final), 0);
       first_pressure = std::ssize(result.final) - pressures;
     } else if (halo && halo->labels().front() == Halo::idle) {
@@ -285,7 +284,7 @@ Result SystemSolver::integrate(const std::function<SystemRequest()>& gather, con
     collector.share(posed.grid.time);
     posed.complete(result, request.is_row_block);
     result.report = simulation->report();
-    result.report.peak_memory_bytes = static_cast<Index>(ranks_.max(static_cast<double>(peak_resident_bytes())));
+    result.report.peak_memory_bytes = ranks_.max_count(peak_resident_bytes());
     result.report.seconds.read = reading;
     result.report.seconds.total = watch.seconds();
   };
@@ -314,10 +313,7 @@ Plant plant_of_system(const Problem& problem, Reduction& result) {
     if (!load.matrix)
       throw InputError("a load has no matrix, but the inputs of a compact model are the columns of those");
     const auto first = static_cast<std::int32_t>(result.inputs.size());
-    for (std::int32_t i = 0; i < load.matrix->rows; ++i) {
-      for (Index k = load.matrix->row_start[i]; k < load.matrix->row_start[i + 1]; ++k)
-        entries.push_back({i, first + load.matrix->column[k], load.matrix->value[k]});
-    }
+    append_entries(*load.matrix, entries, 0, first);
     for (Index j = 0; j < load.matrix->columns; ++j) result.inputs.push_back(fmt::format("u{}", first + j + 1));
   }
   const Index inputs = std::ssize(result.inputs);

@@ -79,6 +79,12 @@ class Communicator {
   [[nodiscard]] double sum(double value) const;
   [[nodiscard]] double max(double value) const;
   [[nodiscard]] double min(double value) const { return -max(-value); }
+  /// The same for whole numbers, of up to 2⁵³.
+  [[nodiscard]] Index sum_count(Index count) const { return static_cast<Index>(sum(static_cast<double>(count))); }
+  [[nodiscard]] Index max_count(Index count) const { return static_cast<Index>(max(static_cast<double>(count))); }
+  [[nodiscard]] Index min_count(Index count) const { return -max_count(-count); }
+  /// The first rank on which the condition holds, or else `size`.
+  [[nodiscard]] int first_rank(bool condition) const { return static_cast<int>(min_count(condition ? rank_ : size_)); }
   [[nodiscard]] bool any(bool condition) const { return size_ == 1 ? condition : max(condition ? 1 : 0) > 0; }
   [[nodiscard]] bool all(bool condition) const { return !any(!condition); }
   /// The sum of the counts on the ranks before each rank, and last that of all.

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/lists.hpp"
+
 namespace parakutta {
 
 std::vector<int> bound_cores() {
@@ -23,8 +25,7 @@ std::vector<int> bound_cores() {
     }
   }
   if (cores.empty()) {  // The machine has more cores than the set can hold.
-    cores.resize(omp_get_num_procs());
-    std::iota(cores.begin(), cores.end(), 0);
+    cores = listed<int>({0, omp_get_num_procs()});
   }
   std::ranges::sort(cores);
   cores.erase(std::unique(cores.begin(), cores.end()), cores.end());

@@ -33,7 +33,7 @@ SystemInput::Vector MatrixReader::vector(const Setting& key, std::string_view re
   require_shape(read.rows == 1 || read.columns == 1, read, requirement);
   SystemInput::Vector result{read.label, std::vector<double>(read.rows * read.columns)};
   for (Index i = 0; i < read.rows; ++i) {
-    for (Index k = read.row_start[i]; k < read.row_start[i + 1]; ++k) result.values[i + read.column[k]] = read.value[k];
+    for (const auto [j, value] : read.row(i)) result.values[i + j] = value;
   }
   return result;
 }

@@ -101,11 +101,13 @@ void MeshFields::watch_outputs(double t, std::span<const double> outputs) {
 
 std::vector<std::string> MeshFields::review(double t, std::span<const double> state) {
   watch_state(t, state);
-  const auto undershoot =
-      model_->maximum_principle
-          ? model_->maximum_principle->verdict(mesh_, model_->nodal_values(t, state), shortest_step_, method_damps_)
-          : std::nullopt;
+  const std::vector<double> values = model_->nodal_values(t, state);
+  const auto undershoot = model_->maximum_principle
+                              ? model_->maximum_principle->verdict(mesh_, values, shortest_step_, method_damps_)
+                              : std::nullopt;
   if (undershoot) notices_.push_back(undershoot_notice(mesh_, *undershoot));
+  if (std::string text = model_->review ? model_->review(values) : ""; !text.empty())
+    notices_.push_back(std::move(text));
   return notices_;
 }
 

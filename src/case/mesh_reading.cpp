@@ -206,7 +206,7 @@ void hand_out(const Setting& root, CaseMesh& read) {
   grid.all.together([&] {
     if (grid.time.is_root()) packet = deal_packets(root, read);
   });
-  const auto count = static_cast<std::size_t>(grid.time.max(static_cast<double>(packet.numbers.size())));
+  const Index count = grid.time.max_count(std::ssize(packet.numbers));
   grid.all.together([&] { packet.numbers.resize(count); });
   grid.time.broadcast(packet.numbers, 0);
   grid.all.together([&] {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <set>
-#include <unordered_set>
+
 #include <utility>
 
 #include "case/mesh_groups.hpp"
@@ -41,14 +41,10 @@ std::string overrun_notice(const Setting& setting, const Table& table, Bounds ar
 /// The parts of a formula that call a table.
 std::vector<Formula> calls_in(const Formula& formula) {
   std::vector<Formula> calls;
-  std::unordered_set<Formula, Formula::Hash> seen;
-  for (std::vector<Formula> waiting{formula}; !waiting.empty();) {
-    const Formula part = waiting.back();
-    waiting.pop_back();
-    if (!seen.insert(part).second) continue;
+  for_parts(formula, [&](const Formula& part) {
     if (part.table() && !part.has_feedback()) calls.push_back(part);
-    waiting.insert(waiting.end(), part.operands().begin(), part.operands().end());
-  }
+    return true;
+  });
   return calls;
 }
 

@@ -51,8 +51,7 @@ DenseMatrix dense_of(DenseView view) {
 DenseMatrix forces_of(const SparseMatrix& load, const ScaledSystem& system) {
   DenseMatrix result(system.size(), load.columns + 1);
   for (Index i = 0; i < system.size(); ++i) {
-    for (Index k = load.row_start[system.origin[i]]; k < load.row_start[system.origin[i] + 1]; ++k)
-      result(i, load.column[k]) = system.row_scale[i] * load.value[k];
+    for (const auto [j, value] : load.row(system.origin[i])) result(i, j) = system.row_scale[i] * value;
   }
   return result;
 }

@@ -199,9 +199,7 @@ std::vector<Dirichlet::Share> Dirichlet::shares(const SparseMatrix& matrix) cons
     Index column = 0;
     for (const Patch& patch : part.patches) {
       for (const Point& point : patch.points) {
-        for (Index k = by_column.row_start[column]; k < by_column.row_start[column + 1]; ++k) {
-          shares.push_back({by_column.column[k], by_column.value[k], patch.formula, point});
-        }
+        for (const auto [j, value] : by_column.row(column)) shares.push_back({j, value, patch.formula, point});
         ++column;
       }
     }
@@ -254,9 +252,8 @@ void Dirichlet::extend(ConstPanel unknowns, ConstPanel data, Panel values) const
     std::fill_n(values.row(value), values.width, (*constant_)[value]);
     Index first = 0;
     for (const Varying& part : *varying_) {
-      for (Index k = part.shapes.row_start[value]; k < part.shapes.row_start[value + 1]; ++k) {
-        for (int lane = 0; lane < values.width; ++lane)
-          values(value, lane) += part.shapes.value[k] * data(first + part.shapes.column[k], lane);
+      for (const auto [j, entry] : part.shapes.row(value)) {
+        for (int lane = 0; lane < values.width; ++lane) values(value, lane) += entry * data(first + j, lane);
       }
       first += part.shapes.columns;
     }

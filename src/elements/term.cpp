@@ -18,11 +18,9 @@ namespace {
 Formula without_trial_functions(const Formula& f) {
   if (!f.depends_on(operand::trial.all())) return f;
   if (f.operation() == Operation::variable) return 0;
-  std::vector<Formula> operands;
-  for (const Formula& part : f.operands()) operands.push_back(without_trial_functions(part));
-  if (f.operation() == Operation::multiply) return operands[0] * operands[1];
-  if (f.operation() == Operation::subtract) return operands[0] - operands[1];
-  return f.table() ? Formula(f.table(), operands[0]) : Formula(f.operation(), operands);
+  if (f.operation() == Operation::multiply) return without_trial_functions(f[0]) * without_trial_functions(f[1]);
+  if (f.operation() == Operation::subtract) return without_trial_functions(f[0]) - without_trial_functions(f[1]);
+  return f.with_operands(without_trial_functions);
 }
 
 /// Whether sums and products alone combine the trial functions, so that a constant derivative hides no jump.

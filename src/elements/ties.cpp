@@ -30,10 +30,10 @@ SparseMatrix tie_pattern(const SparseMatrix& ties, Index rows, SparseMatrix& pat
   for (Index i = 0; i < pattern.rows; ++i) {
     for (Index entry = pattern.row_start[i]; entry < pattern.row_start[i + 1]; ++entry) {
       const Index j = pattern.column[entry];
-      for (Index a = ties.row_start[i]; a < ties.row_start[i + 1]; ++a) {
-        for (Index b = ties.row_start[j]; b < ties.row_start[j + 1]; ++b) {
-          places.push_back({ties.column[a], ties.column[b], 1});
-          shares.push_back({0, static_cast<std::int32_t>(entry), ties.value[a] * ties.value[b]});
+      for (const auto [row, weight] : ties.row(i)) {
+        for (const auto [column, value] : ties.row(j)) {
+          places.push_back({row, column, 1});
+          shares.push_back({0, static_cast<std::int32_t>(entry), weight * value});
         }
       }
     }

@@ -87,13 +87,10 @@ void pose_equations(Systems systems, const Dirichlet& dirichlet, const Domain& d
 /// Removes what is only the rounding of an integral that vanishes. On boxes, that is two thirds of a divergence.
 void drop_cancelled_entries(SparseMatrix& matrix) {
   constexpr double rounding = 1e-13;
-  std::vector<double> sizes(matrix.rows);
-  for (Index i = 0; i < matrix.rows; ++i)
-    sizes[i] = max_abs({matrix.value.data() + matrix.row_start[i], matrix.row_start[i + 1] - matrix.row_start[i]})[0];
+  const std::vector<double> sizes = largest_in_rows(matrix);
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (std::abs(matrix.value[k]) < rounding * sizes[i]) matrix.value[k] = 0;
-    }
+    for (double& value : std::span(matrix.value).subspan(matrix.row_start[i], matrix.row_size(i)))
+      value = std::abs(value) < rounding * sizes[i] ? 0 : value;
   }
   matrix = without_zeros(matrix);
 }

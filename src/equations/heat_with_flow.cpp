@@ -9,6 +9,7 @@
 #include "equations/heat_terms.hpp"
 #include "equations/readings/readout.hpp"
 #include "mesh/parts/part.hpp"
+#include "problem/instant.hpp"
 
 namespace parakutta {
 namespace {
@@ -103,9 +104,7 @@ Model HeatWithFlow::assemble(Model flow, std::span<const double> state, Bounds t
   const bool is_found = !state.empty();
   if (!is_found) state = at_rest;
   const auto values = std::make_shared<std::vector<double>>(flow.nodal_values(time.least, state));
-  const Problem& problem = flow.problem;
-  const std::vector<double> outputs = read_outputs(problem.output, problem.nonlinear_outputs, problem.finish_outputs,
-                                                   problem.mass.halo, time.least, state);
+  const std::vector<double> outputs = read_outputs(flow.problem, time.least, state);
   std::vector<PlacedReading> readings;
   for (std::size_t k = 0; k < outputs.size(); ++k) {
     readings.push_back({flow.output_places[k], {}});
@@ -120,6 +119,7 @@ Model HeatWithFlow::assemble(Model flow, std::span<const double> state, Bounds t
   const Domain domain{mesh.extent(), time};
   Model model = assemble_model(std::array{make_heat_equation(mesh, heat, domain, threads).get()}, domain,
                                heat.from_steady, Couplings::all, std::move(readings));
+  if (flow.review) model.review = [values, review = flow.review](auto /*of_heat*/) { return review(*values); };
   model.add_fields([values, fields = flow.fields](auto /*of_heat*/) { return fields(*values); },
                    [values, whole = flow.whole_values](auto /*of_heat*/) { return whole(*values); });
   show_flow_on(mesh, fluid, model);

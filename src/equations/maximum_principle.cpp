@@ -71,7 +71,7 @@ MaximumPrinciple::MaximumPrinciple(const Mesh& mesh, const Heat& heat, const Num
   for (Index i = 0; i < output.rows; ++i) {
     const auto first = output.value.begin();
     output_nodes_.push_back(
-        output.row_start[i] == output.row_start[i + 1]
+        output.row_size(i) == 0
             ? -1
             : output.column[std::max_element(first + output.row_start[i], first + output.row_start[i + 1]) - first]);
   }

@@ -34,6 +34,8 @@ struct Model {
   std::vector<std::int32_t> regions;  ///< For snapshots: a number for each block.
   std::vector<std::string> description;
   std::vector<std::string> notices;
+  /// A notice about a solution, or an empty text. Collective; it may be null.
+  std::function<std::string(std::span<const double> nodal_values)> review;
 
   /// These go after those that it has.
   void add_fields(FieldReader more, Gatherer their_values);

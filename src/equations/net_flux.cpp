@@ -90,8 +90,7 @@ std::vector<NetFlux> net_fluxes(const Mesh& mesh, std::span<const Piecewise> val
       variables |= component[piece].datum.formula.variables();
     }
     if (at_rest || !mesh.blocks[value[0][piece].block].is_in(Mesh::exterior)) continue;
-    points +=
-        static_cast<Index>(space_of(mesh).sum(static_cast<double>(blocks.emplace_back(mesh, value, piece).size())));
+    points += space_of(mesh).sum_count(blocks.emplace_back(mesh, value, piece).size());
     if (origin.empty()) origin = value[0][piece].datum.origin;
   }
   if (blocks.empty() || space_of(mesh).is_stand_in()) return {};

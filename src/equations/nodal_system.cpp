@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "base/assert.hpp"
+#include "base/lists.hpp"
 #include "elements/assembly.hpp"
 #include "formula/separation.hpp"
 #include "formula/signal.hpp"
@@ -27,7 +28,7 @@ Signal signal_at_points(const Formula& formula, std::span<const Point> points) {
 
 /// For the data that a term has element by element.
 void renumber_elements(const std::shared_ptr<std::vector<std::int32_t>>& kept, Term& term) {
-  if (term.test.upwind) term.test.upwind = std::make_shared<std::vector<Point>>(at_nodes(*term.test.upwind, *kept));
+  if (term.test.upwind) term.test.upwind = std::make_shared<std::vector<Point>>(picked(*term.test.upwind, *kept));
   if (!term.vector) return;
   term.vector = [vector = term.vector, kept](const ElementMap& map, Index e, int q) {
     return vector(map, (*kept)[e], q);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include "algebra/halo.hpp"
+#include "base/lists.hpp"
 #include "elements/assembly.hpp"
 #include "elements/mass_bounds.hpp"
 #include "mesh/parts/part.hpp"
@@ -30,17 +31,15 @@ void weigh_by_viscosity(const NodalSystem& system, const Pressures& pressures, c
   for (const std::int32_t node : pressures.corners) {
     double with_viscosity = 0;
     double without = 0;
-    for (Index k = stiffness.row_start[pressures.value(node)]; k < stiffness.row_start[pressures.value(node) + 1];
-         ++k) {
-      const Index j = stiffness.column[k];
+    for (const auto [j, value] : stiffness.row(pressures.value(node))) {
       if (numbering.row_of[j] == Numbering::fixed) continue;
-      with_viscosity += stiffness.value[k] * stiffness.value[k] / viscous[j];
-      without += stiffness.value[k] * stiffness.value[k] / plain[(j - first) / mesh.dimension];
+      with_viscosity += value * value / viscous[j];
+      without += value * value / plain[(j - first) / mesh.dimension];
     }
     if (without > 0) factors[node] = std::sqrt(operators.viscosity * with_viscosity / without);
   }
   update_ghosts(mesh, as_panel(factors));
-  factors = at_nodes(factors, pressures.corners);
+  factors = picked(factors, pressures.corners);
   scale(operators.mass, factors, factors);
 }
 
@@ -85,9 +84,8 @@ PressureOperators pressure_operators(const Stokes& stokes, const NodalSystem& sy
                               viscosity.most};
   if (viscosity.most > viscosity.least) weigh_by_viscosity(system, pressures, numbering, operators);
 
-  std::vector<std::int32_t> entries((numbering.halo ? numbering.halo->owned() : std::ssize(numbering.places)) -
-                                    first_pressure);
-  std::iota(entries.begin(), entries.end(), first_pressure);
+  const auto entries =
+      listed({first_pressure, numbering.halo ? numbering.halo->owned() : std::ssize(numbering.places)});
   const auto for_state = [&](SparseMatrix matrix, Index first_row) {
     matrix = between_states(
         placed(std::move(matrix), first_row, pressures.first, numbering.values(), numbering.values()), numbering);

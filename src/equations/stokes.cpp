@@ -13,6 +13,7 @@
 #include "equations/error_norms.hpp"
 #include "equations/flow_terms.hpp"
 #include "equations/net_flux.hpp"
+#include "equations/outflow_layers.hpp"
 #include "equations/pressure_operators.hpp"
 #include "equations/readings/flow_readings.hpp"
 #include "equations/slip.hpp"
@@ -109,6 +110,10 @@ class FlowEquation final : public Equation {
                      base_viscosity_, readings);
     add_flow_errors(mesh_, stokes_, dirichlet, pattern_, pressures_, model);
     add_readers(model);
+    if (!stokes_.has_inertia) return;
+    model.review = [layers = OutflowLayers(mesh_, stokes_, fields_.list[0])](std::span<const double> values) {
+      return layers.notice(values);
+    };
   }
 
  private:
@@ -166,7 +171,7 @@ std::vector<int> Stokes::open_blocks(const Mesh& mesh) const {
 Index count_flow_values(const Mesh& mesh) {
   const auto corners =
       std::ranges::count_if(flow_fields(mesh).list[1].corners, [&](Index node) { return owns(mesh, node); });
-  return nodes_in_whole(mesh) * mesh.dimension + static_cast<Index>(space_of(mesh).sum(static_cast<double>(corners)));
+  return nodes_in_whole(mesh) * mesh.dimension + space_of(mesh).sum_count(corners);
 }
 
 std::unique_ptr<Equation> make_flow_equation(const Mesh& mesh, const Stokes& stokes, const Domain& domain) {

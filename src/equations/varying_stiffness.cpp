@@ -34,9 +34,7 @@ void add_varying_stiffness(const SparseMatrix& pattern, std::span<const Load> te
   if (terms.empty()) return;
   const Numbering& numbering = *dirichlet.numbering();
   const auto varies = [&](Index entry) {
-    return std::any_of(terms.begin(), terms.end(), [&](const Load& term) {
-      return term.matrix->row_start[entry + 1] > term.matrix->row_start[entry];
-    });
+    return std::any_of(terms.begin(), terms.end(), [&](const Load& term) { return term.matrix->row_size(entry) > 0; });
   };
   // An entry in the row of an unknown is inner if its column is an unknown too, and otherwise lifts a value of g.
   std::vector<std::int32_t> inner;

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "base/lists.hpp"
 #include "formats/encoding.hpp"
 #include "parakutta/errors.hpp"
 
@@ -98,8 +99,7 @@ std::string from_wide(std::string_view bytes, WideEncoding encoding) {
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::size_t> older(b.size() + 1);
   std::vector<std::size_t> old(b.size() + 1);
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
+  std::vector<std::size_t> row = listed<std::size_t>({0, std::ssize(b) + 1});
   for (std::size_t i = 1; i <= a.size(); ++i) {
     older.swap(old);
     old.swap(row);

@@ -144,22 +144,31 @@ Formula Substitution::operator()(const Formula& formula) {
   if (!formula.depends_on(variable_) || (formula.table() && formula.table()->slot())) return formula;
   if (formula.operation() == Operation::variable) return replacement_;
   if (const auto found = done_.find(formula); found != done_.end()) return found->second;
-  std::vector<Formula> operands;
-  for (const Formula& operand : formula.operands()) operands.push_back((*this)(operand));
-  return done_[formula] =
-             formula.table() ? Formula(formula.table(), operands[0]) : Formula(formula.operation(), operands);
+  return done_[formula] = formula.with_operands(std::ref(*this));
 }
 
-std::vector<Index> feedback_slots(const Formula& formula) {
-  std::set<Index> slots;
+Formula Formula::with_operands(const std::function<Formula(const Formula&)>& change) const {
+  std::vector<Formula> changed;
+  for (const Formula& operand : operands()) changed.push_back(change(operand));
+  return table() ? Formula(table(), changed[0]) : Formula(operation(), changed);
+}
+
+void for_parts(const Formula& formula, const std::function<bool(const Formula&)>& visit) {
   std::unordered_set<Formula, Formula::Hash> seen;
   for (std::vector<Formula> waiting{formula}; !waiting.empty();) {
     const Formula part = waiting.back();
     waiting.pop_back();
-    if (!part.has_feedback() || !seen.insert(part).second) continue;
-    if (part.table() && part.table()->slot()) slots.insert(*part.table()->slot());
-    waiting.insert(waiting.end(), part.operands().begin(), part.operands().end());
+    if (seen.insert(part).second && visit(part))
+      waiting.insert(waiting.end(), part.operands().begin(), part.operands().end());
   }
+}
+
+std::vector<Index> feedback_slots(const Formula& formula) {
+  std::set<Index> slots;
+  for_parts(formula, [&](const Formula& part) {
+    if (part.table() && part.table()->slot()) slots.insert(*part.table()->slot());
+    return part.has_feedback();
+  });
   return {slots.begin(), slots.end()};
 }
 

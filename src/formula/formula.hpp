@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <unordered_map>
@@ -62,6 +63,8 @@ class Formula {
   [[nodiscard]] const std::shared_ptr<const Table>& table() const;
   [[nodiscard]] std::span<const Formula> operands() const;
   [[nodiscard]] const Formula& operator[](int operand) const { return operands()[operand]; }
+  /// The same operation on what a function makes of each operand.
+  [[nodiscard]] Formula with_operands(const std::function<Formula(const Formula&)>& change) const;
   /// The count of operations on the longest path to a leaf, which bounds every recursion over the formula.
   [[nodiscard]] int depth() const;
   /// The count of operations if it were written out, which measures the time to evaluate it.
@@ -96,6 +99,9 @@ class Substitution {
   Formula replacement_;
   std::unordered_map<Formula, Formula, Formula::Hash> done_;
 };
+
+/// Calls `visit` once for each distinct part, from the top down. It returns whether to go on to that part's operands.
+void for_parts(const Formula& formula, const std::function<bool(const Formula& part)>& visit);
 
 /// The slots of feedback that it reads, ascending.
 std::vector<Index> feedback_slots(const Formula& formula);

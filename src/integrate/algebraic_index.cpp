@@ -7,6 +7,8 @@
 #include <random>
 #include <vector>
 
+#include "base/random.hpp"
+
 namespace parakutta {
 
 namespace {
@@ -64,8 +66,7 @@ std::vector<DenseEquation> dense_equations(const SparseMatrix& mass, const Spars
   for (Index i = 0; i < n; ++i) {
     equations[i].row = i;
     for (const auto& [matrix, offset] : {std::pair(&mass, Index{0}), std::pair(&stiffness, n)}) {
-      for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1]; ++k)
-        equations[i].values[offset + matrix->column[k]] = matrix->value[k];
+      for (const auto [j, value] : matrix->row(i)) equations[i].values[offset + j] = value;
     }
   }
   return equations;
@@ -74,11 +75,10 @@ std::vector<DenseEquation> dense_equations(const SparseMatrix& mass, const Spars
 /// Whether the unknowns without mass are multipliers, and M with their rows and columns of K is regular. The index is
 /// then at most two.
 bool is_regular_saddle_point(const SparseMatrix& mass, SparseMatrix border, double cancellation) {
-  const auto has_mass = [&](Index i) { return mass.row_start[i + 1] > mass.row_start[i]; };
+  const auto has_mass = [&](Index i) { return mass.row_size(i) > 0; };
   if (!std::ranges::all_of(mass.column, has_mass)) return false;
   for (Index i = 0; i < border.rows; ++i) {
-    const auto row =
-        std::span(border.column).subspan(border.row_start[i], border.row_start[i + 1] - border.row_start[i]);
+    const auto row = border.columns_in(i);
     const bool is_pinned = row.size() == 1 && row.front() == i;
     if (!has_mass(i) && !is_pinned && !std::ranges::all_of(row, has_mass)) return false;
   }
@@ -108,8 +108,7 @@ class DerivativeArray {
   DerivativeArray(const SparseMatrix& mass, const SparseMatrix& stiffness)
       : mass_(mass), stiffness_(stiffness), n_(mass.rows), order_(n_) {
     std::iota(order_.begin(), order_.end(), 0);
-    std::stable_partition(order_.begin(), order_.end(),
-                          [&](Index i) { return mass.row_start[i + 1] > mass.row_start[i]; });
+    std::stable_partition(order_.begin(), order_.end(), [&](Index i) { return mass.row_size(i) > 0; });
   }
 
   /// Returns the last of its rows that stays unmatched.
@@ -132,8 +131,9 @@ class DerivativeArray {
   bool reach_from(Index row) {
     const Index i = row % n_;
     for (const auto& [matrix, offset] : {std::pair(&mass_, row - i), std::pair(&stiffness_, row - i - n_)}) {
-      for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1] && offset >= 0; ++k) {
-        const Index column = offset + matrix->column[k];
+      if (offset < 0) continue;
+      for (const Index j : matrix->columns_in(i)) {
+        const Index column = offset + j;
         if (reached_from_[column] != none) continue;
         reached_from_[column] = row;
         reached_.push_back(column);
@@ -189,7 +189,7 @@ std::optional<Index> find_high_index_by_values(const SparseMatrix& mass, const S
   std::array others{mass, stiffness};
   std::minstd_rand random;
   for (SparseMatrix& other : others) {
-    for (double& value : other.value) value *= 1 + static_cast<double>(random()) / std::minstd_rand::max();
+    for (double& value : other.value) value *= 1 + draw_share(random);
   }
   const Shuffled control = shuffle_to_the_end(others[0], others[1], far_from_rounding);
   const bool is_trusted = control.is_regular && !control.high_row &&

@@ -15,9 +15,10 @@ ScaledSystem Discretization::system_for(double length, double time) const {
 // different sizes.
 BackwardEuler::BackwardEuler(const Discretization& source, ScaledSystem& scaled)
     : system(scaled),
-      cache(source.problem, scaled, tableau, source.spatial, {.systems = 1, .factorization_steps = 2}, source.threads),
+      cache(source.problem, scaled, euler_tableau(), source.spatial, {.systems = 1, .factorization_steps = 2},
+            source.threads),
       stepping{.system = system,
-               .tableau = tableau,
+               .tableau = euler_tableau(),
                .settings = {30, {1e-10, rounding_floor, 2000, system.properties.is_diffusive_field ? 0 : 1e-30}},
                .threads = source.threads,
                .threads_in_a_step = source.spatial.sharing,

@@ -40,7 +40,7 @@ class BackwardEuler {
   [[nodiscard]] StageCounts work() const;
 
   const ScaledSystem& system;
-  const Tableau tableau = make_tableau(Method::radau_iia, 1);
+
   StageCache cache;
   Stepping stepping;
   Stepper stepper;

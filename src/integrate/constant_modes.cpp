@@ -37,19 +37,17 @@ std::map<Index, ConstantMode> find_local_modes(const ScaledSystem& system, Const
   std::map<Index, ConstantMode> modes;
   std::vector<double> sums(matrix.columns);
   for (Index i = 0; i < system.size(); ++i) {
-    const Range entries{matrix.row_start[i], matrix.row_start[i + 1]};
     double size = 0;
-    for (Index k = entries.first; k < entries.last; ++k) {
-      const Index j = matrix.column[k];
+    for (const auto [j, entry] : matrix.row(i)) {
       if (is_multiplier[j] != 0) continue;
-      const double value = matrix.value[k] / system.row_scale[i] / unit[j];
+      const double value = entry / system.row_scale[i] / unit[j];
       sums[parts[j]] += value;
       size += std::abs(value);
     }
-    for (Index k = entries.first; k < entries.last; ++k) {
-      const double sum = std::exchange(sums[parts[matrix.column[k]]], 0);
+    for (const Index j : matrix.columns_in(i)) {
+      const double sum = std::exchange(sums[parts[j]], 0);
       if (sum == 0) continue;
-      ConstantMode& mode = modes[parts[matrix.column[k]]];
+      ConstantMode& mode = modes[parts[j]];
       mode.largest = std::max(mode.largest, std::abs(sum) / size);
       mode.net += sum;
       mode.gross += std::abs(sum);

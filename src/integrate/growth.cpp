@@ -7,7 +7,7 @@
 #include <numbers>
 
 #include <limits>
-#include "algebra/rounding.hpp"
+
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/nonlinear_evaluator.hpp"
@@ -41,8 +41,7 @@ Complex fastest_rate(const Discretization& source, double span, double t) {
 double rate_of_inertia(const Discretization& source, const ScaledSystem& system, double t) {
   const Problem& problem = source.problem;
   if (!problem.constraint || !problem.constraint->pressure) return std::numeric_limits<double>::infinity();
-  const Tableau euler = make_tableau(Method::radau_iia, 1);
-  NonlinearEvaluator evaluator(system, euler, 1, source.threads);
+  NonlinearEvaluator evaluator(system, euler_tableau(), 1, source.threads);
   evaluator.move_to(StepTimes::at_rest(t), 1);
   PanelStore state(system.size(), 1);
   system.from_problem(source.initial, state);
@@ -50,9 +49,7 @@ double rate_of_inertia(const Discretization& source, const ScaledSystem& system,
   PanelStore enthalpy(system.nonlinear.term->has_enthalpy ? inertia.entries() : 0, 1);
   evaluator.differentiate({0, 1}, state, true, enthalpy, as_panel(inertia.value));
   const std::vector<double> masses = system.lumped_mass();
-  const std::vector<double> ones(system.size(), 1);
-  std::vector<double> rates(system.size());
-  add_magnitudes(inertia, as_const_panel(ones), as_panel(rates));
+  std::vector<double> rates = row_sums_of_magnitudes(inertia);
   std::ranges::transform(rates, masses, rates.begin(), std::divides());
   return system.space().max(std::ranges::max(rates));
 }

@@ -30,6 +30,9 @@ PanelStore term_at(const ScaledSystem& system, const Tableau& rule, const StepTi
   evaluator.evaluate({0, rule.stages()}, states, values[0], values[1]);
   return std::move(values[1]);
 }
+PanelStore term_at(const ScaledSystem& system, double time, ConstPanel state) {
+  return term_at(system, euler_tableau(), StepTimes::at_rest(time), state);
+}
 
 /// The unknowns that have no derivative, and occur in no algebraic equation. An entry that is zero counts only in the
 /// rows that are marked.
@@ -37,8 +40,9 @@ std::vector<char> find_multiplier_unknowns(const ScaledSystem& system, const std
   const SparseMatrix& stiffness = system.stiffness;
   std::vector<double> uses(stiffness.columns);
   for (Index i = 0; i < stiffness.rows; ++i) {
-    for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && !system.has_mass(i); ++k) {
-      if (stiffness.value[k] != 0 || marked[i] != 0) uses[stiffness.column[k]] = 1;
+    if (system.has_mass(i)) continue;
+    for (const auto [j, value] : stiffness.row(i)) {
+      if (value != 0 || marked[i] != 0) uses[j] = 1;
     }
   }
   uses = summed_by_owners(stiffness, std::move(uses));
@@ -57,8 +61,8 @@ std::vector<char> find_multiplier_unknowns(const BackwardEuler& euler, double ti
   PanelStore moved = euler.state;
   const double step = nudge * std::max(system.largest_in_units(moved), 1.0);
   for (Index i = 0; i < system.size(); ++i) moved.view()(i, 0) += candidates[i] != 0 ? step / system.unit[i] : 0;
-  const PanelStore before = term_at(system, euler.tableau, StepTimes::at_rest(time), euler.state);
-  const PanelStore after = term_at(system, euler.tableau, StepTimes::at_rest(time), moved);
+  const PanelStore before = term_at(system, time, euler.state);
+  const PanelStore after = term_at(system, time, moved);
   for (Index i = 0; i < system.size(); ++i) notices[i] = before.view()(i, 0) != after.view()(i, 0) ? 1 : 0;
   return find_multiplier_unknowns(system, notices);
 }
@@ -70,8 +74,8 @@ double short_step(const ScaledSystem& system, double step_length) {
   double rate = 1 / step_length;
   for (Index i = 0; i < system.size(); ++i) {
     double sum = 0;
-    for (Index k = system.stiffness.row_start[i]; k < system.stiffness.row_start[i + 1]; ++k) {
-      if (differential[system.stiffness.column[k]] != 0) sum += std::abs(system.stiffness.value[k]);
+    for (const auto [j, value] : system.stiffness.row(i)) {
+      if (differential[j] != 0) sum += std::abs(value);
     }
     if (system.has_mass(i)) rate = std::max(rate, sum / mass[i]);
   }
@@ -89,11 +93,7 @@ class AlgebraicPart {
         gmres_(system_.size(), 1, 30, 1, &system_.space()) {
     const std::vector<double> is_multiplier = flags_of_columns(system_, multiplier_);
     SparseMatrix part = system_.stiffness;
-    for (Index i = 0; i < part.rows; ++i) {
-      for (Index k = part.row_start[i]; k < part.row_start[i + 1] && system_.has_mass(i); ++k) {
-        if (is_multiplier[part.column[k]] == 0) part.value[k] = 0;
-      }
-    }
+    keep_entries(part, [&](Index i, Index j) { return !system_.has_mass(i) || is_multiplier[j] != 0; });
     matrix_ = weighted_sum(1, system_.mass, length(), part);
   }
 
@@ -203,8 +203,7 @@ void settle_by_steps(BackwardEuler& euler, ConstPanel load) {
 double reach_of_load(const ScaledSystem& system, const TimeOptions& time, ConstPanel state = {}) {
   const double length = std::min(system.step_length, time.end - time.start);
   PanelStore load = std::move(load_at_start(system, time.start, length)[0]);
-  if (state.data != nullptr)
-    combine(-1, term_at(system, make_tableau(Method::radau_iia, 1), StepTimes::at_rest(time.start), state), 1, load);
+  if (state.data != nullptr) combine(-1, term_at(system, time.start, state), 1, load);
   const std::vector<double> mass = system.lumped_mass();
   const std::vector<double> stiffness = diagonal(system.stiffness);
   double reach = 0;
@@ -224,7 +223,7 @@ bool starts_at_rest(const Discretization& source, const ScaledSystem& system, co
   auto [load, rate] = load_at_start(system, time.start, sample_length(time.start, length));
   if (system.is_nonlinear()) {
     const PanelStore zeros(system.size(), 1);
-    combine(-1, term_at(system, make_tableau(Method::radau_iia, 1), StepTimes::at_rest(time.start), zeros), 1, load);
+    combine(-1, term_at(system, time.start, zeros), 1, load);
   }
   for (Index i = 0; i < system.size(); ++i) rate.view()(i, 0) *= system.has_mass(i) ? 0 : 1;
   return max_abs(load, space)[0] + max_abs(rate, space)[0] == 0;
@@ -251,7 +250,7 @@ bool has_algebraic_rows(const ScaledSystem& system) {
 /// Adds to the load what makes the frozen system agree with the nonlinear one at its state: ∂N/∂u u − N(u).
 void add_tangent_load(const BackwardEuler& euler, double time, Panel load) {
   const ScaledSystem& system = euler.system;
-  combine(-1, term_at(system, euler.tableau, StepTimes::at_rest(time), euler.state), 1, load);
+  combine(-1, term_at(system, time, euler.state), 1, load);
   multiply(system.stiffness, euler.state, load, 1, 1);
   multiply(system.nonlinear.stiffness, euler.state, load, -1, 1);
   if (!system.varies()) return;

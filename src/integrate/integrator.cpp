@@ -103,7 +103,7 @@ struct Integrator::State {
       if (communicator.is_root())
         chosen = choose_steps_in_basis(problem, *planner, run.stepping(), t, state).value_or(chosen);
     });
-    chosen.points.resize(static_cast<std::size_t>(communicator.max(static_cast<double>(chosen.points.size()))));
+    chosen.points.resize(communicator.max_count(std::ssize(chosen.points)));
     if (chosen.points.empty()) return std::nullopt;
     communicator.broadcast(chosen.points, 0);
     chosen.accuracy = communicator.max(chosen.accuracy);

@@ -19,10 +19,9 @@ struct Change {
 };
 
 Change largest_change(const Signal& signal, Panel values, double from, double to) {
-  static const Tableau euler = make_tableau(Method::radau_iia, 1);
   std::array<double, lane_group> times{};
   for (int lane = 0; lane < lane_group; ++lane) times[lane] = std::lerp(from, to, lane / (lane_group - 1.0));
-  signal({times, times, euler}, values);
+  signal({times, times, euler_tableau()}, values);
   Change largest{from, from, 0};
   for (Index j = 0; j < values.rows; ++j) {
     for (int lane = 1; lane < lane_group; ++lane) {

@@ -8,10 +8,12 @@
 
 #include "algebra/gmres.hpp"
 #include "algebra/halo.hpp"
+#include "base/random.hpp"
 #include "base/setting_error.hpp"
 #include "integrate/algebraic_index.hpp"
 #include "integrate/step_source.hpp"
 #include "problem/equilibrate.hpp"
+#include "problem/nearby_state.hpp"
 #include "spatial/direct_solver.hpp"
 #include "tableau/decompositions.hpp"
 
@@ -23,7 +25,7 @@ namespace {
 bool reaches_a_random_vector(const SparseMatrix& matrix) {
   std::minstd_rand random;
   std::vector<double> b(matrix.rows);
-  for (double& value : b) value = static_cast<double>(random()) / std::minstd_rand::max() - 0.4;
+  for (double& value : b) value = draw_share(random) - 0.4;
   std::vector<double> x(matrix.rows);
   const Operator product = [&](ConstPanel in, Panel out) { multiply(matrix, in, out); };
   const GmresLimits limits{1e-3 / std::sqrt(matrix.rows), 0, 60};
@@ -53,9 +55,8 @@ class Drift {
     }
     const SparseMatrix& load = system.load;
     for (Index i = 0; i < load.rows; ++i) {
-      for (Index k = load.row_start[i]; k < load.row_start[i + 1] && system.is_multiplier(i) == of_constraint; ++k) {
-        weights_[load.column[k]] += std::abs(load.value[k]);
-      }
+      if (system.is_multiplier(i) != of_constraint) continue;
+      for (const auto [j, value] : load.row(i)) weights_[j] += std::abs(value);
     }
   }
 
@@ -145,8 +146,7 @@ bool has_dominant_diagonal(const SparseMatrix& matrix) {
   bool dominates = true;
   for (Index i = 0; i < matrix.rows; ++i) {
     double margin = 0;
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-      margin += (matrix.column[k] == i ? 0.99 : -1) * std::abs(matrix.value[k]);
+    for (const auto [j, value] : matrix.row(i)) margin += (j == i ? 0.99 : -1) * std::abs(value);
     dominates = dominates && margin > 0;
   }
   return space_of(matrix).all(dominates);
@@ -160,15 +160,14 @@ bool are_constraints(const ScaledSystem& system, std::span<const Index> rows) {
   const SparseMatrix transposed = transpose(stiffness);
   std::vector<double> kinds(system.size());
   for (Index i = 0; i < system.size(); ++i) {
-    const Index first = stiffness.row_start[i];
-    const bool is_alone = stiffness.row_start[i + 1] == first + 1 && stiffness.column[first] == i;
+    const bool is_alone = std::ranges::equal(stiffness.columns_in(i), std::array{i});
     kinds[i] = system.has_mass(i) ? with_mass : is_alone ? given : other;
   }
   kinds = with_ghosts(stiffness, std::move(kinds));
   const auto neighbours = [&](const SparseMatrix& matrix, Index i) {
-    std::vector<std::int32_t> list(matrix.column.begin() + matrix.row_start[i],
-                                   matrix.column.begin() + matrix.row_start[i + 1]);
-    std::erase_if(list, [&](Index j) { return kinds[j] == static_cast<double>(given); });
+    std::vector<std::int32_t> list;
+    std::ranges::copy_if(matrix.columns_in(i), std::back_inserter(list),
+                         [&](Index j) { return kinds[j] != static_cast<double>(given); });
     return list;
   };
   return system.space().all(std::ranges::all_of(rows, [&](Index i) {
@@ -203,19 +202,14 @@ Index find_high_index(const ScaledSystem& system) {
   const SparseMatrix stiffness = whole_matrix(system.stiffness);
   const auto find = is_small ? find_high_index_by_values : find_high_index_by_pattern;
   const auto row = system.space().is_root() ? find(mass, stiffness) : std::nullopt;
-  return static_cast<Index>(system.space().max(static_cast<double>(row.value_or(-1))));
+  return system.space().max_count(row.value_or(-1));
 }
 
 /// A Jacobian may have zeros at the initial state by chance, so a state nearby has to show the index too.
 bool has_high_index_nearby(const Problem& problem, const ScaledSystem& system, double time) {
   constexpr double reach = 0.01;
-  const double largest = max_abs(as_const_panel(problem.initial))[0];
   std::minstd_rand random;
-  std::vector<double> state = problem.initial;
-  for (double& value : state) {
-    const double share = reach * static_cast<double>(random()) / std::minstd_rand::max();
-    value = value != 0 ? value * (1 - share) : share * (largest > 0 ? largest : 1);
-  }
+  const std::vector<double> state = state_near(problem.initial, {}, reach, random);
   try {
     return find_high_index(ScaledSystem(problem, system.step_length, {}, time, state)) >= 0;
   } catch (const InputError&) {  // N is out of range there.
@@ -230,7 +224,7 @@ void require_low_index(const Problem& problem, const ScaledSystem& system, const
   if (row < 0 || (problem.nonlinear && !has_high_index_nearby(problem, system, std::lerp(time.start, time.end, 0.01))))
     return;
   const Index constraints = problem.constraint ? problem.constraint->matrix.rows : 0;
-  const Index first = system.unknowns() - static_cast<Index>(system.space().sum(static_cast<double>(constraints)));
+  const Index first = system.unknowns() - system.space().sum_count(constraints);
   const bool is_constraint = row >= first;
   throw InputError(fmt::format(
       "the system has an index above two, which is not supported: row {} of {} is among equations that have to be "

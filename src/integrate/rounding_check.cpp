@@ -106,8 +106,8 @@ class RoundingCheck {
     const SparseMatrix& output = system_.output;
     std::vector<double> around(output.rows);
     for (Index j = 0; j < output.rows; ++j) {
-      for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k)
-        around[j] += std::abs(output.value[k]) * local_scale(system_, system_.step_length, sizes, output.column[k]);
+      for (const auto [i, value] : output.row(j))
+        around[j] += std::abs(value) * local_scale(system_, system_.step_length, sizes, i);
     }
     system_.sum_outputs(as_panel(reading_));
     system_.sum_outputs(as_panel(around));
@@ -208,7 +208,7 @@ class RoundingCheck {
                       ratio, promise_, std::min(0.1, ratio / 100)));
     }
     // Where the outputs are the unknowns themselves, some may well be next to zero, and the others are still wanted.
-    const auto entries = static_cast<Index>(system_.space().sum(static_cast<double>(system_.output.entries())));
+    const Index entries = system_.space().sum_count(system_.output.entries());
     const Index unknowns = system_.is_split() ? system_.stiffness.halo->unknowns() : system_.first_multiplier;
     const bool is_state = entries == unknowns && (system_.outputs_are_local || system_.output.rows == unknowns);
     std::string notice;

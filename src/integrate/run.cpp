@@ -82,7 +82,7 @@ void Run::blame_spatial_solver(const NumericalError& error, bool has_stalled) {
 /// that the run never comes to the step that has failed.
 void Run::fail_plainly(const Window& window, const NumericalError& error) {
   note_residuals();
-  const auto done = static_cast<Index>(communicator_.max(static_cast<double>(recorder_.completed())));
+  const Index done = communicator_.max_count(recorder_.completed());
   const Index last = done - (done - window.steps.first) % std::min<Index>(window.grain, 2);
   if (done == window.steps.last) throw NumericalError(error.what());
   if (!events_->accepts(recorder_, last, source_, false)) return;
@@ -134,8 +134,7 @@ std::optional<Offer> Run::solve_or_give_up(Window& window, Panel state) {
 Outcome Run::judge(const Window& window, Panel state) {
   if (!job_.options.time.tolerance) return {window.steps.last, 0};
   const std::optional<Rejection>& rejection = recorder_.rejection();
-  const auto offset = static_cast<double>((rejection ? rejection->step : window.steps.last) - window.steps.first);
-  const Index last = window.steps.first + static_cast<Index>(communicator_.min(offset));
+  const Index last = communicator_.min_count(rejection ? rejection->step : window.steps.last);
   if (last == window.steps.last) return {last, communicator_.max(recorder_.largest_error_ratio(window.steps))};
   const bool holds = rejection && rejection->step == last;
   if (holds) copy(as_const_panel(rejection->state), state);
@@ -147,7 +146,7 @@ Outcome Run::judge(const Window& window, Panel state) {
 Index Run::take_hard_systems() {
   Index count = 0;
   for (StageCounts& counts : stepping_.counts) count += std::exchange(counts.hard_systems, 0);
-  return std::llround(all_ranks_.max(static_cast<double>(count)));
+  return all_ranks_.max_count(count);
 }
 
 void Run::tell_milestone(ConstPanel state) {

@@ -13,6 +13,7 @@
 #include "integrate/constant_modes.hpp"
 #include "integrate/initial_state.hpp"
 #include "integrate/spatial_choice.hpp"
+#include "problem/instant.hpp"
 #include "window/growing_modes.hpp"
 #include "window/newton/newton.hpp"
 
@@ -49,19 +50,6 @@ double relative_size(const ScaledSystem& system, ConstPanel error, ConstPanel st
   const double scaled = size(error) / size(state);
   const double in_units = size(as_const_panel(system.to_problem(error)));
   return std::min(scaled, in_units / size(as_const_panel(system.to_problem(state))));
-}
-
-/// The values for one state.
-std::vector<double> measure_state(const Problem& problem, const Functionals& functionals, double t,
-                                  std::vector<double> state) {
-  state = with_ghosts(problem.stiffness, std::move(state));
-  PanelStore states(std::ssize(state), lane_group);
-  PanelStore values(functionals.count, lane_group);
-  for (int lane = 0; lane < lane_group; ++lane) copy_lane(as_const_panel(state), 0, states, lane);
-  Functionals(functionals).evaluate(std::vector<double>(lane_group, t), states, values);
-  std::vector<double> result(functionals.count);
-  copy_lane(values, 0, as_panel(result), 0);
-  return result;
 }
 
 }  // namespace
@@ -105,8 +93,7 @@ void SteadySolver::plan() {
     notices_.add(require_no_free_constant(problem_, system, load()));
   }
 
-  const Tableau euler = make_tableau(Method::radau_iia, 1);
-  const Job job{system, euler, options_, {.steps = 1, .longest_stretch = 1}, *options_.threads, 1};
+  const Job job{system, euler_tableau(), options_, {.steps = 1, .longest_stretch = 1}, *options_.threads, 1};
   spatial_ = choose_spatial_solver(problem_, job, free_bytes_);
   if (!spatial_.order.empty()) system.reorder(spatial_.order);
   if (spatial_.by_blocks && !system.is_nonlinear()) {  // The block commutator needs M all the same.
@@ -334,7 +321,8 @@ std::vector<double> SteadySolver::deliver(Observer& observer) {
     state = system_->to_problem(scaled);
     Recorder(problem_, *system_, given_, observer, alone).deliver_start(scaled, scaled);
     if (problem_.error_norms.count > 0)
-      observer.error_norms(measure_state(problem_, problem_.error_norms, given_.time.start, state));
+      observer.error_norms(
+          evaluate_at(problem_.error_norms, given_.time.start, WithGhosts(problem_.stiffness, as_const_panel(state))));
     observer.milestone({0, given_.time.start, 0, state});
   });
   state.resize(problem_.state_size());

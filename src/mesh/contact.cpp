@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "mesh/disjoint_sets.hpp"
+#include "base/disjoint_sets.hpp"
 #include "mesh/entity.hpp"
 
 namespace parakutta {

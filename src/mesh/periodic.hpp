@@ -3,7 +3,7 @@
 #include <span>
 #include <string>
 
-#include "mesh/disjoint_sets.hpp"
+#include "base/disjoint_sets.hpp"
 #include "mesh/mesh.hpp"
 
 namespace parakutta {

@@ -4,6 +4,7 @@
 #include <map>
 #include <numeric>
 
+#include "base/lists.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/entity.hpp"
 #include "mesh/parts/part.hpp"
@@ -30,12 +31,12 @@ void make_part_of_part(const Mesh& from, std::span<const int> blocks, Submesh& c
     numbers[2 * node + 1] = old.images.empty() ? 0 : renumbered(old.images[node]);
   }
   update_ghosts(from, {numbers.data(), from.size(), 2});
-  Part part{old.space, static_cast<Index>(old.space.sum(static_cast<double>(owned.size()))), old.extent};
+  Part part{old.space, old.space.sum_count(std::ssize(owned)), old.extent};
   for (const Index node : cut.nodes) {
     part.numbers.push_back(static_cast<Index>(numbers[2 * node]));
     if (!old.images.empty()) part.images.push_back(static_cast<Index>(numbers[2 * node + 1]));
   }
-  part.owners = at_nodes(old.owners, cut.nodes);
+  part.owners = picked(old.owners, cut.nodes);
   part.cells = old.cells;
   for (const int b : blocks) {
     const ElementBlock& block = cut.mesh.blocks[part.blocks.size()];
@@ -151,10 +152,10 @@ Subdomain take_subdomain(Mesh& mesh, std::span<const int> cell_blocks, int degre
   if (outer.size() == mesh.blocks.size()) inner = outer;
   Submesh inside = take_blocks(mesh, inner, 2);
   Submesh outside = take_blocks(mesh, outer, degree);
-  Subdomain result{std::move(inside.mesh), {}, at_nodes(positions_in(outside.nodes, mesh.size()), inside.nodes), {}};
+  Subdomain result{std::move(inside.mesh), {}, picked(positions_in(outside.nodes, mesh.size()), inside.nodes), {}};
   for (const int b : inner) result.outer_blocks.push_back(mesh.blocks[b].original.value_or(b));
   const std::vector<std::int32_t> positions = positions_in(inside.nodes, mesh.size());
-  for (const int b : outer) result.inner_nodes.push_back(at_nodes(positions, mesh.blocks[b].nodes));
+  for (const int b : outer) result.inner_nodes.push_back(picked(positions, mesh.blocks[b].nodes));
   mesh = std::move(outside.mesh);
   return result;
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/lists.hpp"
+
 namespace parakutta {
 
 ElementBlock without_elements(const ElementBlock& block) {
@@ -38,8 +40,8 @@ Submesh cut_out(const Mesh& whole, std::span<const ElementPlace> elements, std::
     }
   }
   std::ranges::sort(nodes);
-  mesh.points = at_nodes(whole.points, nodes);
-  if (!whole.labels.empty()) mesh.labels = at_nodes(whole.labels, nodes);
+  mesh.points = picked(whole.points, nodes);
+  if (!whole.labels.empty()) mesh.labels = picked(whole.labels, nodes);
   for (std::int32_t i = 0; i < std::ssize(nodes); ++i) scratch[nodes[i]] = i;
   for (ElementBlock& block : mesh.blocks) {
     for (std::int32_t& node : block.nodes) node = scratch[node];

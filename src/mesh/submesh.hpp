@@ -21,13 +21,4 @@ void append_element(const ElementBlock& from, Index element, ElementBlock& to);
 /// `scratch` may be empty. Passing it on to the next call makes that take a time in proportion to the submesh.
 Submesh cut_out(const Mesh& whole, std::span<const ElementPlace> elements, std::vector<std::int32_t>& scratch);
 
-/// Of values that come node by node, those at some nodes.
-template <class Values>
-auto at_nodes(const Values& values, std::span<const std::int32_t> nodes, Index each = 1) {
-  std::vector<typename Values::value_type> chosen;
-  chosen.reserve(nodes.size() * each);
-  for (const Index node : nodes) chosen.insert(chosen.end(), &values[node * each], &values[node * each] + each);
-  return chosen;
-}
-
 }  // namespace parakutta

@@ -57,9 +57,8 @@ void ColouredDifferences::difference(const Function& function, std::span<const d
     function(moved, changed);
     bool is_finite = true;
     for (const Index j : columns) {
-      for (Index k = by_column_.row_start[j]; k < by_column_.row_start[j + 1]; ++k) {
-        double& entry = entries[static_cast<Index>(by_column_.value[k])];
-        const Index i = by_column_.column[k];
+      for (const auto [i, position] : by_column_.row(j)) {
+        double& entry = entries[static_cast<Index>(position)];
         if (direction > 0 || !std::isfinite(entry)) entry = (changed[i] - values[i]) / (moved[j] - state[j]);
         is_finite = is_finite && std::isfinite(entry);
       }
@@ -89,9 +88,9 @@ void ColouredDifferences::descend(const Function& function, Ladder& ladder) cons
   std::ranges::transform(ladder.values, terms.begin(), [](double value) { return std::abs(value); });
   for (Index j = 0; j < size; ++j) {
     ladder.increments[j] = std::max(rung * ladder.increments[j], increment_share * std::abs(ladder.state[j]));
-    for (Index k = by_column_.row_start[j]; k < by_column_.row_start[j + 1]; ++k) {
-      const double term = std::abs(ladder.entries[static_cast<Index>(by_column_.value[k])] * ladder.state[j]);
-      if (std::isfinite(term)) terms[by_column_.column[k]] += term;
+    for (const auto [i, position] : by_column_.row(j)) {
+      const double term = std::abs(ladder.entries[static_cast<Index>(position)] * ladder.state[j]);
+      if (std::isfinite(term)) terms[i] += term;
     }
   }
   for (std::vector<std::int32_t> columns : colours_) {
@@ -99,14 +98,14 @@ void ColouredDifferences::descend(const Function& function, Ladder& ladder) cons
     if (!columns.empty()) difference(function, ladder.state, ladder.values, columns, ladder.increments, ladder.finer);
     for (const Index j : columns) {
       bool has_changed = false;
-      for (Index k = by_column_.row_start[j]; k < by_column_.row_start[j + 1]; ++k) {
-        const auto position = static_cast<Index>(by_column_.value[k]);
+      for (const auto [i, number] : by_column_.row(j)) {
+        const auto position = static_cast<Index>(number);
         double& entry = ladder.entries[position];
         const double finer = ladder.finer[position];
         const double before = std::exchange(ladder.last[position], finer);
         const bool has_settled = std::abs(finer - before) <= settled_share * std::abs(finer);
         if (has_settled) ladder.is_confirmed[position] = 1;
-        if (std::abs(finer - entry) <= 4 * epsilon * terms[by_column_.column[k]] / ladder.increments[j]) continue;
+        if (std::abs(finer - entry) <= 4 * epsilon * terms[i] / ladder.increments[j]) continue;
         if (finer == 0 && (ladder.is_confirmed[position] != 0 || std::abs(entry) * ladder.increments[j] < epsilon))
           continue;
         if (has_settled || !(std::abs(finer) > std::abs(entry))) entry = finer;
@@ -134,9 +133,8 @@ std::vector<Index> ColouredDifferences::lost_rows(const Ladder& ladder) const {
   if (algebraic_rows_.empty()) return {};
   std::vector<double> changes(ladder.state.size());
   for (Index j = 0; j < by_column_.rows; ++j) {
-    for (Index k = by_column_.row_start[j]; k < by_column_.row_start[j + 1]; ++k)
-      changes[by_column_.column[k]] +=
-          std::abs(ladder.entries[static_cast<Index>(by_column_.value[k])]) * ladder.increments[j];
+    for (const auto [i, position] : by_column_.row(j))
+      changes[i] += std::abs(ladder.entries[static_cast<Index>(position)]) * ladder.increments[j];
   }
   std::vector<Index> lost = algebraic_rows_;
   std::erase_if(lost, [&](Index i) { return !(rung * changes[i] < epsilon * std::abs(ladder.values[i])); });

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "parakutta/errors.hpp"
+#include "problem/instant.hpp"
 
 namespace parakutta {
 namespace {
@@ -27,11 +28,6 @@ std::vector<double> FeedbackScope::read_all(Index slots, double t) {
   std::vector<double> values(slots);
   for (Index slot = 0; slot < slots; ++slot) values[slot] = read(slot, t);
   return values;
-}
-
-StepBatch Instant::batch() const {
-  static const Tableau midpoint = make_tableau(Method::gauss, 1);  // Backward Euler would take slopes by differences.
-  return {times_, times_, midpoint};
 }
 
 bool reads_feedback(const std::function<void()>& action) {

@@ -59,16 +59,6 @@ struct Controller {
   [[nodiscard]] Index slots() const { return 2 * std::ssize(variables); }
 };
 
-/// A `StepBatch` of no length. Signals then give their values and their slopes at exactly this time.
-class Instant {
- public:
-  explicit Instant(double t) { times_.fill(t); }
-  [[nodiscard]] StepBatch batch() const;
-
- private:
-  std::array<double, lane_group> times_{};
-};
-
 /// Whether an action reads any slot. It may throw NumericalError.
 bool reads_feedback(const std::function<void()>& action);
 

@@ -7,20 +7,13 @@
 namespace parakutta {
 namespace {
 
-SparseMatrix magnitudes(SparseMatrix matrix) {
-  for (double& value : matrix.value) value = std::abs(value);
-  return matrix;
-}
-
 /// The power of two nearest to √x, or one if there is none.
 double root_as_power_of_two(double x) { return std::isnormal(x) ? std::exp2(std::round(std::log2(x) / 2)) : 1; }
 
 /// The largest entry of row i, once its columns are scaled.
 double row_size(const SparseMatrix& matrix, Index i, const std::vector<double>& column) {
   double size = 0;
-  for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-    size = std::max(size, matrix.value[k] * column[matrix.column[k]]);
-  }
+  for (const auto [j, value] : matrix.row(i)) size = std::max(size, value * column[j]);
   return size;
 }
 

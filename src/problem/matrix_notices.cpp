@@ -31,9 +31,9 @@ struct RowSums {
   }
 
   void add(double weight, const SparseMatrix& matrix, Index i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      (matrix.column[k] == i ? diagonal : others) += weight * matrix.value[k];
-      if (matrix.column[k] != i) size += std::abs(weight * matrix.value[k]);
+    for (const auto [j, value] : matrix.row(i)) {
+      (j == i ? diagonal : others) += weight * value;
+      if (j != i) size += std::abs(weight * value);
     }
   }
   /// Whether the diagonal is all that counts, as it also is under a penalty.
@@ -42,11 +42,9 @@ struct RowSums {
 
 /// Calls visit(i, j, aᵢⱼ) for the entries off the diagonal that are not zero.
 void for_each_coupling(const SparseMatrix& matrix, const auto& visit) {
-  for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.column[k] != i && matrix.value[k] != 0) visit(i, matrix.column[k], matrix.value[k]);
-    }
-  }
+  for_entries(matrix, [&](Index i, Index j, double value) {
+    if (j != i && value != 0) visit(i, j, value);
+  });
 }
 
 /// The counts of those entries, by side and by sign.
@@ -81,10 +79,9 @@ bool mirrors_to_definite(const SparseMatrix& triangle, bool is_lower) {
     const Index i = is_lower ? turn : triangle.rows - 1 - turn;
     if (pivots[i] == 0) continue;
     double pull = 0;
-    for (Index k = triangle.row_start[i]; k < triangle.row_start[i + 1]; ++k) {
-      const Index j = triangle.column[k];
+    for (const auto [j, entry] : triangle.row(i)) {
       if (j == i || pivots[j] == 0) continue;
-      const double scaled = triangle.value[k] / pivots[i] * std::sqrt(pivots[i] / pivots[j]);
+      const double scaled = entry / pivots[i] * std::sqrt(pivots[i] / pivots[j]);
       if (!(std::abs(scaled) <= 1 + printed_rounding)) return false;
       pull += scaled * x[j];
     }
@@ -205,9 +202,7 @@ std::vector<double> loads_in_rows(const Problem& problem, std::span<const Index>
     const SparseMatrix& b = load.matrix ? *load.matrix : matrix;
     sample_signal(load.signal, b.columns, times, [&](Index i, std::span<const double> values) {
       for (std::size_t r = 0; r < rows.size(); ++r) {
-        for (Index k = b.row_start[rows[r]]; k < b.row_start[rows[r] + 1]; ++k) {
-          result[r * times.size() + i] += b.value[k] * values[b.column[k]];
-        }
+        for (const auto [j, value] : b.row(rows[r])) result[r * times.size() + i] += value * values[j];
       }
     });
   }

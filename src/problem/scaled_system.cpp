@@ -11,25 +11,16 @@
 
 #include "algebra/kernels.hpp"
 #include "base/assert.hpp"
+#include "base/lists.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/constraint.hpp"
 #include "problem/equilibrate.hpp"
+#include "problem/instant.hpp"
 #include "problem/nonlinear_evaluator.hpp"
 #include "problem/stage_signal.hpp"
 
 namespace parakutta {
 namespace {
-
-/// Appends the non-zero entries of a block at an offset.
-void place(const SparseMatrix& block, Index top, Index left, std::vector<Triplet>& whole) {
-  for (Index i = 0; i < block.rows; ++i) {
-    for (Index k = block.row_start[i]; k < block.row_start[i + 1]; ++k) {
-      if (block.value[k] == 0) continue;
-      whole.push_back(
-          {static_cast<std::int32_t>(top + i), static_cast<std::int32_t>(left + block.column[k]), block.value[k]});
-    }
-  }
-}
 
 SparseMatrix padded(SparseMatrix matrix, Index size) {
   const Index columns = matrix.halo ? matrix.columns : size;
@@ -67,7 +58,7 @@ std::vector<Triplet> add_signals(const Problem& problem, ScaledSystem& system) {
     if (columns + system.signals.back().count > std::numeric_limits<std::int32_t>::max()) {
       throw InputError(fmt::format("the loads have more than {} signals", std::numeric_limits<std::int32_t>::max()));
     }
-    place(term.matrix ? *term.matrix : identity_matrix(n), 0, columns, entries);
+    append_entries(term.matrix ? without_zeros(*term.matrix) : identity_matrix(n), entries, 0, columns);
     columns += system.signals.back().count;
   }
   if (system.space().any(columns > 0) && columns == 0) system.signals.push_back({zero_signal, columns = 1});
@@ -75,10 +66,10 @@ std::vector<Triplet> add_signals(const Problem& problem, ScaledSystem& system) {
 }
 
 ScaledSystem::Extent measure_extent(const ScaledSystem& system) {
-  const auto largest = [&](Index count) { return static_cast<Index>(system.space().max(static_cast<double>(count))); };
+  const auto largest = [&](Index count) { return system.space().max_count(count); };
   const auto filled_rows = [](const SparseMatrix& matrix) {
     Index count = 0;
-    for (Index i = 0; i < matrix.rows; ++i) count += matrix.row_start[i + 1] > matrix.row_start[i] ? 1 : 0;
+    for (Index i = 0; i < matrix.rows; ++i) count += matrix.row_size(i) > 0 ? 1 : 0;
     return count;
   };
   Index scaled_matrices = 0;
@@ -96,24 +87,6 @@ ScaledSystem::Extent measure_extent(const ScaledSystem& system) {
           largest(system.size() - system.first_multiplier)};
 }
 
-/// For each entry of the state, whether it is held at zero.
-std::vector<char> pinned_entries(const Problem& problem, const Redundancy& redundancy) {
-  std::vector<char> pinned(problem.state_size());
-  for (const Index row : redundancy.rows) pinned[problem.mass.rows + row] = 1;
-  return pinned;
-}
-
-SparseMatrix pinned_saddle_point(const Problem& problem, const Redundancy& redundancy) {
-  SparseMatrix matrix = saddle_point_matrix(problem, redundancy.recombined(problem.constraint->matrix));
-  if (space_of(matrix).all(redundancy.rows.empty())) return matrix;
-  const std::vector<char> own = pinned_entries(problem, redundancy);
-  const std::vector<double> pinned = with_ghosts(matrix, {own.begin(), own.end()});
-  keep_entries(matrix, [&](Index row, Index column) { return pinned[row] + pinned[column] == 0; });
-  SparseMatrix ones = placed(identity_matrix(matrix.rows), 0, 0, matrix.rows, matrix.columns);
-  keep_entries(ones, [&](Index row, Index /*column*/) { return pinned[row] != 0; });
-  return weighted_sum(1, matrix, 1, ones);
-}
-
 /// Applies T to the entries of B in the rows of the constraint.
 void recombine_loads(const Redundancy& redundancy, Range rows, Index columns, std::vector<Triplet>& entries) {
   const auto first =
@@ -122,7 +95,7 @@ void recombine_loads(const Redundancy& redundancy, Range rows, Index columns, st
   for (Triplet& entry : of_constraint) entry.row -= static_cast<std::int32_t>(rows.first);
   const SparseMatrix recombined = redundancy.recombined(from_triplets(rows.size(), columns, of_constraint));
   entries.erase(first, entries.end());
-  place(recombined, rows.first, 0, entries);
+  append_entries(without_zeros(recombined), entries, rows.first);
 }
 
 std::vector<ScaledSystem::Solvability> weigh_signals(std::span<const Triplet> load, Index signals,
@@ -145,7 +118,8 @@ void set_loads(const Problem& problem, const Redundancy& redundancy, ScaledSyste
   const Range constraint{system.first_multiplier, system.size()};
   if (!redundancy.recombinations.empty()) recombine_loads(redundancy, constraint, columns, entries);
   system.solvability = weigh_signals(entries, columns, constraint.first, redundancy.null_vector);
-  const std::vector<char> pinned = pinned_entries(problem, redundancy);
+  std::vector<char> pinned(system.size());
+  for (const Index row : redundancy.rows) pinned[constraint.first + row] = 1;
   std::erase_if(entries, [&](const Triplet& entry) { return pinned[entry.row] != 0; });
   system.load = from_triplets(system.size(), columns, entries);
   if (!std::ranges::is_sorted(system.origin)) system.load = select_rows(system.load, system.origin);
@@ -162,13 +136,6 @@ void scale(ScaledSystem::Variation& variation, const Scaling& scaling) {
   scale(variation.pattern, scaling.row, scaling.column);
 }
 
-template <class T>
-std::vector<T> permuted(const std::vector<T>& values, std::span<const std::int32_t> order) {
-  std::vector<T> result(order.size());
-  std::ranges::transform(order, result.begin(), [&](std::int32_t i) { return values[i]; });
-  return result;
-}
-
 /// Returns where each entry was before.
 std::vector<std::int32_t> permute_pattern(SparseMatrix& pattern, std::span<const std::int32_t> order) {
   SparseMatrix numbered = pattern;
@@ -176,7 +143,7 @@ std::vector<std::int32_t> permute_pattern(SparseMatrix& pattern, std::span<const
   numbered = select_square(numbered, order);
   std::vector<std::int32_t> entries;
   for (const double number : numbered.value) entries.push_back(static_cast<std::int32_t>(number) - 1);
-  numbered.value = permuted(pattern.value, entries);
+  numbered.value = picked(pattern.value, entries);
   pattern = std::move(numbered);
   return entries;
 }
@@ -188,7 +155,7 @@ void permute(ScaledSystem::Variation& variation, std::span<const std::int32_t> o
 }
 
 void permute(ScaledSystem::Nonlinear& nonlinear, std::span<const std::int32_t> order) {
-  nonlinear.entry_origin = permuted(nonlinear.entry_origin, permute_pattern(nonlinear.pattern, order));
+  nonlinear.entry_origin = picked(nonlinear.entry_origin, permute_pattern(nonlinear.pattern, order));
   nonlinear.mass = select_square(nonlinear.mass, order);
   nonlinear.stiffness = select_square(nonlinear.stiffness, order);
 }
@@ -222,9 +189,9 @@ void add_nonlinear_term(const Problem& problem, ScaledSystem& system) {
   SparseMatrix pattern = with_an_entry(padded(problem.nonlinear->pattern, n));
   const Index entries = pattern.entries();
   system.nonlinear = {&*problem.nonlinear, system.mass, system.varies() ? system.variation.constant : system.stiffness,
-                      std::move(pattern), std::vector<std::int32_t>(entries)};
+                      std::move(pattern), listed({0, entries})};
   system.nonlinear.pattern.value.assign(entries, problem.nonlinear->pattern.entries() > 0 ? 1 : 0);
-  std::iota(system.nonlinear.entry_origin.begin(), system.nonlinear.entry_origin.end(), 0);
+
   std::ranges::fill(system.variation.pattern.value, 0);
   system.unit = system.row_scale = std::vector<double>(n, 1);
 }
@@ -233,8 +200,7 @@ void add_nonlinear_term(const Problem& problem, ScaledSystem& system) {
 void linearize(std::span<const double> at, double time, ScaledSystem& system) {
   const Index n = system.size();
   const Index entries = system.nonlinear.pattern.entries();
-  const Tableau euler = make_tableau(Method::radau_iia, 1);
-  NonlinearEvaluator evaluator(system, euler, 1, 1);
+  NonlinearEvaluator evaluator(system, euler_tableau(), 1, 1);
   evaluator.move_to(StepTimes::at_rest(time), 1);
   PanelStore state(n, 1);
   PanelStore values(2 * n, 1);
@@ -266,10 +232,8 @@ SparseMatrix Redundancy::recombined(SparseMatrix matrix) const {
     std::vector<Triplet> entries;
     for (std::int32_t i = 0; i < factor.rows; ++i) {
       std::map<std::int32_t, long double> row;
-      for (Index p = factor.row_start[i]; p < factor.row_start[i + 1]; ++p) {
-        for (Index q = matrix.row_start[factor.column[p]]; q < matrix.row_start[factor.column[p] + 1]; ++q) {
-          row[matrix.column[q]] += static_cast<long double>(factor.value[p]) * matrix.value[q];
-        }
+      for (const auto [column, entry] : factor.row(i)) {
+        for (const auto [j, value] : matrix.row(column)) row[j] += static_cast<long double>(entry) * value;
       }
       for (const auto& [j, value] : row) entries.push_back({i, j, static_cast<double>(value)});
     }
@@ -295,7 +259,7 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
     : output(problem.output.rows > 0 ? problem.output : zero_matrix(0, problem.state_size())),
       properties(problem.properties),
       outputs_are_local(problem.outputs_are_local),
-      origin(problem.state_size()),
+      origin(listed({0, problem.state_size()})),
       step_length(length),
       first_multiplier(problem.mass.rows) {
   const Index n = problem.state_size();
@@ -304,9 +268,11 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
   }
   writable().mass = padded(without_zeros(problem.mass), n);
   writable().stiffness =
-      problem.constraint ? pinned_saddle_point(problem, redundancy) : without_zeros(problem.stiffness);
+      problem.constraint
+          ? saddle_point_matrix(problem, redundancy.recombined(problem.constraint->matrix), redundancy.rows)
+          : without_zeros(problem.stiffness);
   PARAKUTTA_ASSERT(stiffness.rows == n && stiffness.halo == mass.halo && output.columns == n);
-  std::iota(origin.begin(), origin.end(), 0);
+
   if (problem.varying_stiffness && space().any(problem.varying_stiffness->pattern.entries() > 0)) {
     add_variation(*problem.varying_stiffness, time, *this);
   } else {
@@ -358,27 +324,20 @@ void ScaledSystem::reorder(std::span<const std::int32_t> order) {
   output = select_columns(output, order);
   if (varies()) permute(variation, order);
   if (is_nonlinear()) permute(nonlinear, order);
-  origin = permuted(origin, order);
-  unit = permuted(unit, order);
+  origin = picked(origin, order);
+  unit = picked(unit, order);
   for (std::vector<double>* values : limits_of(*this)) {
-    if (!values->empty()) *values = permuted(*values, order);
+    if (!values->empty()) *values = picked(*values, order);
   }
-  row_scale = permuted(row_scale, order);
+  row_scale = picked(row_scale, order);
 }
 
 std::vector<double> ScaledSystem::variation_at(double time) const {
-  const Tableau euler = make_tableau(Method::radau_iia, 1);
   const std::vector<double> starts(lane_group, time - std::max(1e-9 * std::abs(time), 1e-100));
   const std::vector<double> ends(lane_group, time);
   std::vector<double> values(variation.pattern.entries());
   space().together([&] {
-    for (const Load& term : variation.terms) {
-      PanelStore lanes(term.matrix->columns, lane_group);
-      PanelStore factors(term.matrix->columns, 1);
-      Signal(term.signal)({starts, ends, euler}, lanes);
-      copy_lane(lanes, 0, factors, 0);
-      multiply(*term.matrix, factors, as_panel(values), 1, 1);
-    }
+    LoadSum(variation.terms, std::ssize(values)).add_to({starts, ends, euler_tableau()}, 1, values);
   });
   return values;
 }
@@ -440,10 +399,7 @@ std::vector<char> ScaledSystem::differential_unknowns() const {
 }
 
 std::vector<double> ScaledSystem::lumped_mass() const {
-  std::vector<double> weights(size());
-  for (Index i = 0; i < size(); ++i) {
-    for (Index k = mass.row_start[i]; k < mass.row_start[i + 1]; ++k) weights[i] += std::abs(mass.value[k]);
-  }
+  std::vector<double> weights = row_sums_of_magnitudes(mass);
   std::array sums{static_cast<double>(size() - std::ranges::count(weights, 0.0)),
                   std::reduce(weights.begin(), weights.end())};
   space().sum(sums);

@@ -182,7 +182,7 @@ struct ScaledSystem : SystemMatrices {
   /// Adds up what the ranks' columns of C have given.
   void sum_outputs(Panel y) const;
   [[nodiscard]] bool is_multiplier(Index i) const { return origin[i] >= first_multiplier; }
-  [[nodiscard]] bool has_mass(Index i) const { return mass.row_start[i + 1] > mass.row_start[i]; }
+  [[nodiscard]] bool has_mass(Index i) const { return mass.row_size(i) > 0; }
   /// 1 for each column that is a multiplier, and 0 for the others.
   [[nodiscard]] std::vector<double> multiplier_columns() const;
   /// For each unknown, whether its derivative occurs in an equation.

@@ -91,7 +91,7 @@ std::optional<SignalSkeleton> find_skeleton(DenseMatrix samples, const Communica
     const double largest = space.max(local);
     if (largest <= sampled_remainder) break;
     if (rank == largest_skeleton || !std::isfinite(largest)) return std::nullopt;
-    const auto owner = static_cast<int>(space.min(local == largest ? space.rank() : space.size()));
+    const int owner = space.first_rank(local == largest);
     std::vector<double> news(samples.rows() + 2);  // The pivot's column, its row, and the size of its signal.
     skeleton.chosen.push_back(SignalSkeleton::elsewhere);
     if (space.rank() == owner) {

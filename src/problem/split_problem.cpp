@@ -10,6 +10,7 @@
 #include "algebra/graph_partition.hpp"
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
+#include "base/lists.hpp"
 #include "base/memory.hpp"
 #include "problem/constraint.hpp"
 
@@ -39,10 +40,10 @@ Graph graph_of(const std::vector<SparseMatrix*>& matrices) {
   const auto for_edges = [&](const auto& visit) {
     for (const SparseMatrix* matrix : matrices) {
       for (std::int32_t i = 0; i < size; ++i) {
-        for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1]; ++k) {
-          if (matrix->column[k] == i) continue;
-          visit(i, matrix->column[k]);
-          visit(matrix->column[k], i);
+        for (const std::int32_t j : matrix->columns_in(i)) {
+          if (j == i) continue;
+          visit(i, j);
+          visit(j, i);
         }
       }
     }
@@ -70,7 +71,7 @@ SparseMatrix deal_rows(const SparseMatrix& matrix, const std::vector<Rows>& list
   std::vector<double> sizes;  // The rows and the entries of each rank.
   for (int rank = 0; rank < space.size() && space.is_root(); ++rank) {
     Index entries = 0;
-    for (const Index i : lists[rank]) entries += matrix.row_start[i + 1] - matrix.row_start[i];
+    for (const Index i : lists[rank]) entries += matrix.row_size(i);
     sizes.insert(sizes.end(), {static_cast<double>(lists[rank].size()), static_cast<double>(entries)});
   }
   sizes = space.share(std::move(sizes), 0);
@@ -117,10 +118,10 @@ Rows find_ghosts(const std::vector<SparseMatrix*>& matrices, const Rows& labels,
   std::vector<std::vector<double>> referrers(space.size());
   for (const SparseMatrix* matrix : matrices) {
     for (Index i = 0; i < matrix->rows; ++i) {
-      for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1]; ++k) {
-        const int owner = owner_of(matrix->column[k]);
+      for (const std::int32_t j : matrix->columns_in(i)) {
+        const int owner = owner_of(j);
         if (owner == space.rank()) continue;
-        ghosts.push_back(matrix->column[k]);
+        ghosts.push_back(j);
         if (referrers[owner].empty() || referrers[owner].back() != labels[i]) referrers[owner].push_back(labels[i]);
       }
     }
@@ -267,8 +268,7 @@ Problem deal_out(Problem whole, const Communicator& space) {
 
 Problem join_blocks(Problem block, const Communicator& space) {
   const std::vector<Index> offsets = space.offsets(block.mass.rows);
-  Rows labels(block.mass.rows);
-  std::iota(labels.begin(), labels.end(), static_cast<std::int32_t>(offsets[space.rank()]));
+  Rows labels = listed({offsets[space.rank()], offsets[space.rank()] + block.mass.rows});
   const auto owner_of = [&](Index label) {
     return static_cast<int>(std::ranges::upper_bound(offsets, label) - offsets.begin()) - 1;
   };

@@ -52,14 +52,13 @@ Signal with_finite_values(Signal signal, std::function<std::string(Index)> descr
 
 void sample_signal(const Signal& signal, Index count, std::span<const double> times,
                    const std::function<void(Index, std::span<const double>)>& visit) {
-  const Tableau euler = make_tableau(Method::radau_iia, 1);
   PanelStore store(count, lane_group);
   std::vector<double> values(count);
   for (Index first = 0; first < std::ssize(times); first += lane_group) {
     const int lanes = static_cast<int>(std::min<Index>(lane_group, std::ssize(times) - first));
     std::array<double, lane_group> batch{};
     for (int lane = 0; lane < lane_group; ++lane) batch[lane] = times[first + std::min(lane, lanes - 1)];
-    signal({batch, batch, euler}, store);
+    signal({batch, batch, euler_tableau()}, store);
     for (int lane = 0; lane < lanes; ++lane) {
       for (Index j = 0; j < count; ++j) values[j] = store.view()(j, lane);
       visit(first + lane, values);
@@ -69,7 +68,7 @@ void sample_signal(const Signal& signal, Index count, std::span<const double> ti
 
 std::vector<double> sample_at_rest(const Signal& signal, Index count, double t) {
   PanelStore lanes(count, lane_group);
-  Signal{signal}(StepTimes::at_rest(t).batch(make_tableau(Method::radau_iia, 1), lane_group), lanes);
+  Signal{signal}(StepTimes::at_rest(t).batch(euler_tableau(), lane_group), lanes);
   std::vector<double> values(count);
   copy_lane(lanes, 0, as_panel(values), 0);
   return values;

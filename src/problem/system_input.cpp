@@ -124,9 +124,9 @@ VaryingStiffness vary(const std::vector<SparseMatrix>& matrices, Signal scales) 
     const SparseMatrix& matrix = matrices[j];
     for (Index i = 0; i < matrix.rows; ++i) {
       Index position = pattern.row_start[i];
-      for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-        while (pattern.column[position] != matrix.column[k]) ++position;
-        entries.push_back({static_cast<std::int32_t>(position), j, matrix.value[k]});
+      for (const auto [column, value] : matrix.row(i)) {
+        while (pattern.column[position] != column) ++position;
+        entries.push_back({static_cast<std::int32_t>(position), j, value});
       }
     }
   }
@@ -210,15 +210,6 @@ SparseMatrix identity_rows(Index count, Index first, Index columns) {
   return rows;
 }
 
-/// Puts empty rows above and below the matrix, so that it starts at row `first` of `rows`.
-SparseMatrix embed_rows(SparseMatrix matrix, Index first, Index rows) {
-  const Index entries = matrix.entries();
-  matrix.row_start.insert(matrix.row_start.begin(), first, 0);
-  matrix.row_start.resize(rows + 1, entries);
-  matrix.rows = rows;
-  return matrix;
-}
-
 /// The terms act on these rows of the state, each of which stands for one `equation`. Their corners join the problem's.
 std::vector<Load> make_loads(std::vector<SystemInput::LoadTerm>& terms, Range rows, std::string_view equation,
                              const TimeOptions& time, Problem& problem, std::vector<std::string>& notices) {
@@ -229,11 +220,12 @@ std::vector<Load> make_loads(std::vector<SystemInput::LoadTerm>& terms, Range ro
       require_side(*term.matrix, "row", rows.size(), equation);
       require_shape(term.matrix->columns > 0, *term.matrix, "have at least one column");
       require_finite(*term.matrix);
-      load.matrix = embed_rows(*std::move(term.matrix), rows.first, problem.state_size());
+      load.matrix = *std::move(term.matrix);
     } else if (rows.size() < problem.state_size()) {
-      load.matrix = embed_rows(identity_matrix(rows.size()), rows.first, problem.state_size());
+      load.matrix = identity_matrix(rows.size());
     }
     const Index count = load.matrix ? load.matrix->columns : rows.size();
+    if (load.matrix) load.matrix = placed(*std::move(load.matrix), rows.first, 0, problem.state_size(), count);
     SystemInput::Signals signals = term.make_signals(count);
     const auto spike = signals.table ? find_unseen_spike(*signals.table, time)
                                      : find_unseen_spike(signals.signal, count, signals.corners, time);

@@ -146,7 +146,7 @@ Plane choose_section(const FieldHistory& history) {
       std::ranges::copy_if(around, std::back_inserter(nodes),
                            [&](std::int32_t node) { return distance(node) <= 1.01 * nearest; });
     }
-    sizes.push_back(static_cast<std::size_t>(space.sum(static_cast<double>(cells.size()))));
+    sizes.push_back(space.sum_count(std::ssize(cells)));
     double spread = 0;
     for (const Frame& frame : history.frames()) {
       std::array<double, 2> extremes{-Frame::top, 0};  // The least level has the other sign.

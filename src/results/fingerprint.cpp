@@ -53,8 +53,8 @@ std::uint32_t digest_of_pattern(const SparseMatrix& matrix) {
   std::vector<std::int32_t> columns;
   for (Index i = 0; i < matrix.rows; ++i) {
     columns.clear();
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-      columns.push_back(static_cast<std::int32_t>(static_cast<Index>(labels[matrix.column[k]])));
+    for (const std::int32_t j : matrix.columns_in(i))
+      columns.push_back(static_cast<std::int32_t>(static_cast<Index>(labels[j])));
     std::ranges::sort(columns);
     const Checksum row = checksum_of(bytes_of(columns));
     rows[i] = static_cast<double>(row.bytes << 32 | row.crc);

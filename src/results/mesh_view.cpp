@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/lists.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/parts/packet.hpp"
 #include "mesh/parts/part.hpp"
@@ -61,7 +62,7 @@ template <class Value>
 void MeshView::composite(std::vector<Value>& picture) const {
   if (space_.size() == 1) return;
   Packet sent;
-  sent.put(in_front_, at_nodes(picture, in_front_));
+  sent.put(in_front_, picked(picture, in_front_));
   std::vector<std::vector<double>> lists(space_.size());
   lists.front() = std::move(sent.numbers);
   for (std::vector<double>& received : space_.deal(std::move(lists))) {

@@ -124,7 +124,7 @@ std::vector<ElementPlace> cells_on(const Mesh& mesh, Plane plane) {
 void tile_section(const Mesh& mesh, Plane plane, const TileVisitor& visit) {
   constexpr std::array<std::array<int, 2>, 6> paths{{{0, 1}, {0, 2}, {1, 0}, {1, 2}, {2, 0}, {2, 1}}};
   const std::vector<ElementPlace> cells = cells_on(mesh, plane);
-  const auto in_whole = static_cast<Index>(space_of(mesh).sum(static_cast<double>(cells.size())));
+  const Index in_whole = space_of(mesh).sum_count(std::ssize(cells));
   for (auto cell = cells.begin(); cell != cells.end();) {
     const int block = cell->block;
     Lattice lattice(mesh, mesh.blocks[block], divisions_for(mesh, 2 * in_whole));

@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "base/assert.hpp"
+#include "base/disjoint_sets.hpp"
 #include "base/private_rand.hpp"
 
 namespace parakutta {
@@ -16,9 +17,9 @@ namespace {
 using Long = SuiteSparse_long;
 
 /// |A| + |Aᵀ|
-SparseMatrix symmetrized(SparseMatrix matrix) {
-  for (double& value : matrix.value) value = std::abs(value);
-  return weighted_sum(1, matrix, 1, transpose(matrix));
+SparseMatrix symmetrized(const SparseMatrix& matrix) {
+  const SparseMatrix sizes = magnitudes(matrix);
+  return weighted_sum(1, sizes, 1, transpose(sizes));
 }
 
 /// CHOLMOD's analysis of one symmetric pattern.
@@ -93,10 +94,9 @@ void delay_zero_pivots(const SparseMatrix& pattern, const std::vector<double>& p
     if (pivots[i] != 0) continue;
     neighbours.clear();
     double total = 0;
-    for (Index k = pattern.row_start[i]; k < pattern.row_start[i + 1]; ++k) {
-      const Index j = pattern.column[k];
+    for (const auto [j, value] : pattern.row(i)) {
       if (pivots[j] == 0) continue;
-      neighbours.emplace_back(key[j], pattern.value[k] * pattern.value[k] / pivots[j]);
+      neighbours.emplace_back(key[j], value * value / pivots[j]);
       total += neighbours.back().second;
     }
     std::ranges::sort(neighbours);
@@ -125,20 +125,13 @@ Analysis analyze(const SparseMatrix& matrix, Ordering ordering) {
 }
 
 std::vector<std::int32_t> connected_components(const SparseMatrix& matrix) {
-  std::vector<std::int32_t> parent(matrix.columns);
-  std::iota(parent.begin(), parent.end(), 0);
-  const auto root = [&](std::int32_t i) {
-    while (parent[i] != i) i = parent[i] = parent[parent[i]];
-    return i;
-  };
-  for (std::int32_t i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      const auto [least, other] = std::minmax({root(i), root(matrix.column[k])});
-      if (matrix.value[k] != 0) parent[other] = least;
-    }
-  }
-  for (std::int32_t& entry : parent) entry = parent[entry];  // Parents come before their children.
-  return parent;
+  DisjointSets sets(matrix.columns);
+  for_entries(matrix, [&](std::int32_t i, std::int32_t j, double value) {
+    if (value != 0) sets.join(i, j);
+  });
+  std::vector<std::int32_t> least(matrix.columns);
+  for (std::int32_t j = 0; j < matrix.columns; ++j) least[j] = sets.find(j);
+  return least;
 }
 
 Supernodes symbolic_factor(const SparseMatrix& matrix) {

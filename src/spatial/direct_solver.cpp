@@ -10,6 +10,7 @@
 #include "algebra/kernels.hpp"
 #include "base/assert.hpp"
 #include "base/memory.hpp"
+#include "base/random.hpp"
 #include "base/threads.hpp"
 #include "parakutta/errors.hpp"
 #include "spatial/analysis.hpp"
@@ -30,9 +31,7 @@ std::vector<double> natural_weights(const ShiftedMatrix& matrix) {
   const SparseMatrix& pattern = matrix.mass;
   std::vector<double> pivots(pattern.rows);
   for (Index i = 0; i < pattern.rows; ++i) {
-    const auto last = pattern.column.begin() + pattern.row_start[i + 1];
-    const auto found = std::lower_bound(pattern.column.begin() + pattern.row_start[i], last, i);
-    if (found != last && *found == i) pivots[i] = magnitude(matrix, found - pattern.column.begin());
+    if (const auto k = pattern.find(i, i)) pivots[i] = magnitude(matrix, *k);
   }
   std::vector<double> weights(pattern.rows);
   for (Index i = 0; i < pattern.rows; ++i) {
@@ -70,7 +69,7 @@ Trial try_out(const ShiftedMatrix& matrix, const std::vector<double>& weights, c
     return max_abs(x)[0];
   };
   std::minstd_rand random;
-  for (Index i = 0; i < n; ++i) x(i, 0) = static_cast<double>(random()) / std::minstd_rand::max() - 0.4;
+  for (Index i = 0; i < n; ++i) x(i, 0) = draw_share(random) - 0.4;
   const std::vector<double> b(x.data, x.data + n);
   const double size = solve();
 

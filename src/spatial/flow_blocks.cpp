@@ -6,6 +6,7 @@
 #include <cmath>
 #include "algebra/halo.hpp"
 #include "base/assert.hpp"
+#include "base/lists.hpp"
 #include "problem/equilibrate.hpp"
 #include "spatial/amg/boomer_amg.hpp"
 
@@ -13,13 +14,6 @@ namespace parakutta {
 namespace {
 
 using Rows = BlockRows::Rows;
-
-template <class Value>
-std::vector<Value> pick(const std::vector<Value>& values, const Rows& positions) {
-  std::vector<Value> result;
-  for (const std::int32_t i : positions) result.push_back(values[i]);
-  return result;
-}
 
 /// Cuts one unknown loose from all others.
 void pin_unknown(SparseMatrix& matrix, const std::optional<FlowBlocks::Pin>& pin) {
@@ -34,11 +28,9 @@ void pin_unknown(SparseMatrix& matrix, const std::optional<FlowBlocks::Pin>& pin
 void size_lone_rows(SparseMatrix& laplacian, const SparseMatrix& divergence, const SparseMatrix& mass) {
   const std::vector<double> weights = with_ghosts(mass, diagonal(mass));
   for (Index i = 0; i < laplacian.rows; ++i) {
-    if (laplacian.row_start[i + 1] - laplacian.row_start[i] != 1) continue;
+    if (laplacian.row_size(i) != 1) continue;
     double sum = 0;
-    for (Index k = divergence.row_start[i]; k < divergence.row_start[i + 1]; ++k) {
-      sum += divergence.value[k] * divergence.value[k] / weights[divergence.column[k]];
-    }
+    for (const auto [j, value] : divergence.row(i)) sum += value * value / weights[j];
     if (sum > 0) laplacian.value[laplacian.row_start[i]] = sum;
   }
 }
@@ -58,21 +50,20 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
   for (std::int32_t i = 0; i < std::ssize(is_pressure); ++i) {
     if (is_pressure[i] != 0) (i < system.size() ? p.rows : p.ghosts).push_back(i);
   }
-  Rows order(p.rows.size());
-  std::iota(order.begin(), order.end(), 0);
+  Rows order = listed({0, std::ssize(p.rows)});
   if (system.is_split()) {
     p.make_halo(*system.stiffness.halo);
   } else if (ordering) {
     nodes.reorder(analyze(nodes.block_of(weighted_sum(1, system.mass, 1, system.stiffness)), *ordering).order);
     order = analyze(pressure.mass, *ordering).order;
-    p.rows = pick(p.rows, order);
+    p.rows = picked(p.rows, order);
   }
 
   bool are_alike = true;
   mass = nodes.block_of(system.mass, &are_alike);
   stiffness = nodes.block_of(system.stiffness, &are_alike);
   if (system.is_nonlinear() && nodes.components() == 1) stiffness = within_components(mass, std::move(stiffness));
-  unit = pick(system.unit, nodes.leaders());
+  unit = picked(system.unit, nodes.leaders());
   if (nodes.components() > 1 && (system.is_lean_flow() || system.space().all(are_alike))) {
     coupling = system.stiffness;
     keep_entries(*coupling, [&](Index row, Index column) { return is_pressure[row] + is_pressure[column] > 0; });
@@ -92,7 +83,7 @@ FlowBlocks::FlowBlocks(const ScaledSystem& system, const Constraint& constraint,
   const Index last = std::ranges::max_element(order) - order.begin();
   if (is_enclosed && count > 0 && system.position(p.rows[last]) == system.unknowns() - 1) {
     const Index row = p.rows[last];
-    PARAKUTTA_ASSERT(system.stiffness.row_start[row + 1] == system.stiffness.row_start[row] + 1);
+    PARAKUTTA_ASSERT(system.stiffness.row_size(row) == 1);
     pin = {row, last, system.stiffness.value[system.stiffness.row_start[row]]};
   }
   if (is_enclosed) pin_unknown(pressure.laplacian, pin);

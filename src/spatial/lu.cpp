@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "base/assert.hpp"
+#include "base/lists.hpp"
 
 namespace parakutta {
 namespace {
@@ -57,8 +58,7 @@ class Umfpack {
     control[UMFPACK_SCALE] = UMFPACK_SCALE_NONE;  // The system is equilibrated already.
     std::vector<Long> order;
     if (pivoting == Pivoting::prefer_diagonal) {
-      order.resize(n);
-      std::iota(order.begin(), order.end(), 0);
+      order = listed<Long>({0, n});
       control[UMFPACK_STRATEGY] = UMFPACK_STRATEGY_SYMMETRIC;
       control[UMFPACK_SINGLETONS] = 0;
       constexpr double least_pivot = 0.01;  // Of its column's largest entry. It bounds the growth in one step by 101.

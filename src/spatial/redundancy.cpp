@@ -14,6 +14,7 @@
 #include "algebra/blas.hpp"
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
+#include "base/random.hpp"
 #include "base/setting_error.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/equilibrate.hpp"
@@ -32,13 +33,8 @@ constexpr double noise_column = 1e-13;
 
 /// One over the largest magnitude in each row.
 std::vector<double> row_factors(const SparseMatrix& matrix) {
-  std::vector<double> factors(matrix.rows);
-  for (Index i = 0; i < matrix.rows; ++i) {
-    double size = 0;
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-      size = std::max(size, std::abs(matrix.value[k]));
-    factors[i] = size > 0 ? 1 / size : 1;
-  }
+  std::vector<double> factors = largest_in_rows(matrix);
+  for (double& size : factors) size = size > 0 ? 1 / size : 1;
   return factors;
 }
 
@@ -93,7 +89,7 @@ class Qr {
     std::minstd_rand random;
     std::vector<double> z(order.size());
     for (Index j = std::ssize(z) - 1; j >= 0; --j) {
-      if (j >= rank) z[j] = only ? (j == *only ? 1 : 0) : 1 + static_cast<double>(random()) / std::minstd_rand::max();
+      if (j >= rank) z[j] = only ? (j == *only ? 1 : 0) : 1 + draw_share(random);
       if (j < rank) z[j] /= value[std::find(row + start[j], row + start[j + 1], j) - row];
       for (Index k = start[j]; k < start[j + 1]; ++k) {
         if (row[k] != j) z[row[k]] -= value[k] * z[j];
@@ -143,9 +139,8 @@ class Combinations {
   [[nodiscard]] double remainder(std::span<const double> z) const {
     std::vector<std::array<double, 2>> sums(matrix_.columns);
     for (Index i = 0; i < matrix_.rows; ++i) {
-      for (Index k = matrix_.row_start[i]; k < matrix_.row_start[i + 1]; ++k) {
-        const Index j = matrix_.column[k];
-        const double term = units_[j] > 0 ? z[i] * matrix_.value[k] / units_[j] : 0;
+      for (const auto [j, value] : matrix_.row(i)) {
+        const double term = units_[j] > 0 ? z[i] * value / units_[j] : 0;
         sums[j] = {sums[j][0] + term, sums[j][1] + std::abs(term)};
       }
     }
@@ -265,7 +260,7 @@ Redundancy redundancy_of_part(const Problem& problem) {
     return has_last ? Redundancy{{static_cast<std::int32_t>(constraint.matrix.rows - 1)}, {}} : Redundancy();
   }
   if (constraint.pressure || space.is_stand_in()) return {};
-  const auto rows = static_cast<Index>(space.sum(static_cast<double>(constraint.matrix.rows)));
+  const Index rows = space.sum_count(constraint.matrix.rows);
   SparseMatrix whole = gather_rows(constraint.matrix, problem.mass.rows, halo.unknowns() - rows);
   scale(whole, row_factors(whole), {});
   if (space.all(!space.is_root() || Qr(std::move(whole)).rank == rows)) return {};

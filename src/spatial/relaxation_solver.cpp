@@ -18,9 +18,9 @@ std::optional<int> sweeps_for(const SparseMatrix& mass, const SparseMatrix& stif
   std::vector<double> error(n, 1);
   const auto beside = [&](const SparseMatrix& matrix, Index i, double& pivot) {
     double sum = 0;
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.column[k] == i) pivot = matrix.value[k];
-      if (matrix.column[k] != i) sum += std::abs(matrix.value[k]) * error[matrix.column[k]];
+    for (const auto [j, value] : matrix.row(i)) {
+      if (j == i) pivot = value;
+      if (j != i) sum += std::abs(value) * error[j];
     }
     return sum;
   };

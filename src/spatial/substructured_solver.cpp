@@ -8,6 +8,7 @@
 
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"
+#include "base/lists.hpp"
 #include "spatial/direct_solver.hpp"
 
 namespace parakutta {
@@ -33,12 +34,6 @@ struct SubstructuredSolver::Parts {
 namespace {
 
 using Parts = SubstructuredSolver::Parts;
-
-void for_entries(const SparseMatrix& matrix, const std::function<void(std::int32_t, std::int32_t, double)>& visit) {
-  for (std::int32_t i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) visit(i, matrix.column[k], matrix.value[k]);
-  }
-}
 
 std::vector<std::int32_t> order_of(const std::array<SparseMatrix, 2>& pair) {
   return analyze(weighted_sum(1, pair[0], 1, pair[1]), Ordering::nested_dissection).order;
@@ -223,9 +218,7 @@ ShiftedSolvers SubstructuredSolver::prepare(std::span<const std::complex<double>
 // dense blocks fill in as under nested dissection.
 SubstructureCosts::SubstructureCosts(const SparseMatrix& pattern) {
   const Communicator& space = space_of(pattern);
-  std::vector<std::int32_t> owned(pattern.rows);
-  std::iota(owned.begin(), owned.end(), 0);
-  const Analysis inner = analyze(select_columns(pattern, owned), Ordering::nested_dissection);
+  const Analysis inner = analyze(select_columns(pattern, listed({0, pattern.rows})), Ordering::nested_dissection);
   const auto known = static_cast<double>(pattern.halo->ghosts());
   const double interface = space.sum(known) / 2;
   schur_entries = space.sum(known * known);

@@ -24,9 +24,9 @@ bool couples_components(const ScaledSystem& system, std::span<const double> comp
   const SparseMatrix& stiffness = system.stiffness;
   bool couples = false;
   for (Index i = 0; i < system.first_multiplier && !couples; ++i) {
-    for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1]; ++k) {
-      const double other = component[stiffness.column[k]];
-      couples = couples || (other != component[i] && other != pressure && stiffness.value[k] != 0);
+    for (const auto [j, value] : stiffness.row(i)) {
+      const double other = component[j];
+      couples = couples || (other != component[i] && other != pressure && value != 0);
     }
   }
   return system.space().any(couples);

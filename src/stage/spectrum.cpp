@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "algebra/kernels.hpp"
+#include "base/lists.hpp"
 #include "parakutta/errors.hpp"
 #include "spatial/direct_solver.hpp"
 #include "spatial/flow_solver.hpp"
@@ -50,8 +51,7 @@ std::vector<Complex> block_eigenvalues(const ScaledSystem& system, const Shifted
 std::vector<Complex> stage_spectrum(ScaledSystem system, const Tableau& tableau, double step_length, Stage stage) {
   system.reorder(analyze(weighted_sum(1, system.mass, step_length, system.stiffness), Ordering::minimum_degree).order);
   DirectSolver direct(system.mass, system.stiffness, system.symmetric, 1, 1);
-  Rows all(system.size());
-  std::iota(all.begin(), all.end(), 0);
+  const Rows all = listed({0, system.size()});
   const StageSolver::Factors p = stage_solver(stage).factors(tableau);
   const Index s = tableau.stages();
   std::vector<Complex> result;

@@ -15,12 +15,7 @@ SparseMatrix stage_matrix(const SparseMatrix& mass, std::span<const SparseMatrix
                           const DenseMatrix& scaled_a) {
   std::vector<Triplet> entries;
   const auto place = [&](const SparseMatrix& block, Index i, Index j, double factor) {
-    for (Index row = 0; row < block.rows; ++row) {
-      for (Index k = block.row_start[row]; k < block.row_start[row + 1]; ++k) {
-        entries.push_back({static_cast<std::int32_t>(i * block.rows + row),
-                           static_cast<std::int32_t>(j * block.rows + block.column[k]), factor * block.value[k]});
-      }
-    }
+    append_entries(block, entries, i * block.rows, j * block.rows, factor);
   };
   const Index stages = std::ssize(stiffnesses);
   for (Index i = 0; i < stages; ++i) {

@@ -86,4 +86,9 @@ Tableau make_tableau(Method method, int stages) {
   return found != known.end() ? found->second : known[{method, stages}] = compute_tableau(family, stages);
 }
 
+const Tableau& euler_tableau() {
+  static const Tableau euler = make_tableau(Method::radau_iia, 1);
+  return euler;
+}
+
 }  // namespace parakutta

@@ -22,8 +22,11 @@ struct Tableau {
   [[nodiscard]] int stages() const { return static_cast<int>(b.size()); }
 };
 
-/// Computed in extended precision. One stage of Radau IIA is backward Euler.
+/// Computed in extended precision.
 /// Throws InputError for a count of stages that the method does not have.
 Tableau make_tableau(Method method, int stages);
+
+/// Backward Euler, which is one stage of Radau IIA.
+const Tableau& euler_tableau();
 
 }  // namespace parakutta

@@ -32,8 +32,8 @@ DenseOutput::DenseOutput(Stepping& stepping, Recorder& recorder, int width, int 
       loader_(stepping.loader(width, thread)),
       stepper_(stepping.stepper(width, thread)),
       outputs_((tableau_.stages() + 2) * system_.output.rows, width),
-      euler_(std::make_unique<Tableau>(make_tableau(Method::radau_iia, 1))),
-      limit_loader_(system_, *euler_, lane_group, stepping.counts[thread].load_seconds),
+
+      limit_loader_(system_, euler_tableau(), lane_group, stepping.counts[thread].load_seconds),
       nonlinear_outputs_(system_, recorder.problem().nonlinear_outputs, 1),
       inner_state_(nonlinear_outputs_.is_used() || !system_.bounds.empty() ? system_.size() : 0) {
   constexpr double accuracy_of_a_jump = 1e-8;  // The stepper of a nonlinear problem serves nothing else.
@@ -65,7 +65,7 @@ bool DenseOutput::data_jump(const TimeGrid& around, int lane) {
 // The state is held, so a row that does not depend on time does not change at all.
 bool DenseOutput::term_jumps(const TimeGrid& around, ConstPanel state, int lane) {
   if (!system_.is_nonlinear()) return false;
-  if (!limit_term_) limit_term_.emplace(system_, *euler_, 1, 1);
+  if (!limit_term_) limit_term_.emplace(system_, euler_tableau(), 1, 1);
   PanelStore held(state.rows, 1);
   PanelStore enthalpy(state.rows, 1);
   std::array terms{held, held, held};

@@ -49,7 +49,7 @@ class DenseOutput {
   Stepper stepper_;
   StepData data_;       // Of the last `solve`.
   PanelStore outputs_;  // Of each slope, of the state, and of its jump.
-  std::unique_ptr<Tableau> euler_;
+
   StepLoader limit_loader_;                       // For the data just before and just after the start of a step.
   std::optional<NonlinearEvaluator> limit_term_;  // Likewise for N.
   FunctionalQueue nonlinear_outputs_;

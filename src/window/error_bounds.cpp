@@ -22,10 +22,10 @@ std::pair<double, double> row_terms(const ScaledSystem& system, double step_leng
   double sum = 0;
   double pivot = 0;
   for (const auto& [matrix, factor] : {std::pair(&system.mass, 1.0), std::pair(&system.stiffness, step_length)}) {
-    for (Index k = matrix->row_start[i]; k < matrix->row_start[i + 1]; ++k) {
-      const double entry = factor * std::abs(matrix->value[k]);
-      sum += entry * std::abs(x(matrix->column[k], lane));
-      if (matrix->column[k] == i) pivot += entry;
+    for (const auto [j, value] : matrix->row(i)) {
+      const double entry = factor * std::abs(value);
+      sum += entry * std::abs(x(j, lane));
+      if (j == i) pivot += entry;
     }
   }
   return {sum, pivot};
@@ -35,11 +35,11 @@ std::pair<double, double> row_terms(const ScaledSystem& system, double step_leng
 template <class RowTerms>
 double terms_over_pivot(const ScaledSystem& system, double step_length, Index i, const RowTerms& terms) {
   auto [sum, pivot] = terms(i);
-  const SparseMatrix& stiffness = system.stiffness;
-  for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && !system.has_mass(i); ++k) {
-    if (stiffness.column[k] >= system.size() || !system.has_mass(stiffness.column[k])) continue;
-    const auto [other_sum, other_pivot] = terms(stiffness.column[k]);
-    const double coupling = step_length * std::abs(stiffness.value[k]);
+  if (system.has_mass(i)) return pivot > 0 ? sum / pivot : 0;
+  for (const auto [j, value] : system.stiffness.row(i)) {
+    if (j >= system.size() || !system.has_mass(j)) continue;
+    const auto [other_sum, other_pivot] = terms(j);
+    const double coupling = step_length * std::abs(value);
     if (other_pivot == 0 || (pivot > 0 && !system.symmetric && !system.is_multiplier(i))) continue;
     sum += coupling * other_sum / other_pivot;
     pivot += coupling * coupling / other_pivot;
@@ -53,11 +53,11 @@ std::vector<double> output_terms(const ScaledSystem& system, std::span<const dou
   const SparseMatrix& output = system.output;
   std::vector<double> sums(3 * output.rows);
   for (Index j = 0; j < output.rows; ++j) {
-    for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k) {
-      const double weight = std::abs(output.value[k]);
+    for (const auto [i, value] : output.row(j)) {
+      const double weight = std::abs(value);
       sums[3 * j] += weight;
-      sums[3 * j + 1] += weight * state[output.column[k]];
-      sums[3 * j + 2] += weight * scales[output.column[k]];
+      sums[3 * j + 1] += weight * state[i];
+      sums[3 * j + 2] += weight * scales[i];
     }
   }
   system.sum_outputs(as_panel(sums));
@@ -89,11 +89,10 @@ std::vector<double> local_scales(const ScaledSystem& system, double step_length,
 double wider_scale(const ScaledSystem& system, double step_length, ConstPanel state, Index i, int lane) {
   const double pivot = row_terms(system, step_length, state, i, lane).second;
   double scale = local_scale(system, step_length, state, i, lane);
-  const SparseMatrix& stiffness = system.stiffness;
-  for (Index k = stiffness.row_start[i]; k < stiffness.row_start[i + 1] && system.has_mass(i) && pivot > 0; ++k) {
-    const Index j = stiffness.column[k];
+  if (!system.has_mass(i) || !(pivot > 0)) return scale;
+  for (const auto [j, value] : system.stiffness.row(i)) {
     if (j >= system.size() || system.has_mass(j)) continue;
-    scale += step_length * std::abs(stiffness.value[k]) * local_scale(system, step_length, state, j, lane) / pivot;
+    scale += step_length * std::abs(value) * local_scale(system, step_length, state, j, lane) / pivot;
   }
   return scale;
 }

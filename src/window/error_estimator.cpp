@@ -47,11 +47,11 @@ double highest_frequency(const ScaledSystem& system) {
   const std::vector<double> mass = with_ghosts(system.mass, diagonal(system.mass));
   double highest = is_symmetric(system.mass) ? 0 : std::numeric_limits<double>::infinity();
   for (Index i = 0; i < skew.rows; ++i) {
+    if (system.is_multiplier(i)) continue;
     double sum = 0;
-    for (Index k = skew.row_start[i]; k < skew.row_start[i + 1] && !system.is_multiplier(i); ++k) {
-      const Index j = skew.column[k];
-      if (skew.value[k] != 0 && (j >= system.size() || !system.is_multiplier(j)))
-        sum += std::abs(skew.value[k]) / std::sqrt(std::abs(mass[i] * mass[j]));
+    for (const auto [j, value] : skew.row(i)) {
+      if (value != 0 && (j >= system.size() || !system.is_multiplier(j)))
+        sum += std::abs(value) / std::sqrt(std::abs(mass[i] * mass[j]));
     }
     highest = std::max(highest, sum);
   }
@@ -135,7 +135,7 @@ ErrorEstimator::ErrorEstimator(Stepping& stepping, Recorder& recorder, int width
   const SparseMatrix& load = system_.load;
   for (Index i = 0; i < load.rows; ++i) {
     if (!system_.is_multiplier(i)) continue;
-    for (Index k = load.row_start[i]; k < load.row_start[i + 1]; ++k) in_constraint_[load.column[k]] = 1;
+    for (const std::int32_t j : load.columns_in(i)) in_constraint_[j] = 1;
   }
   // Under Gauss, a pressure does not forget its errors, so that shorter steps would not help.
   for (const std::int32_t column : system_.output.column) {

@@ -5,6 +5,7 @@
 #include <random>
 #include <utility>
 
+#include "base/random.hpp"
 #include "problem/equilibrate.hpp"
 #include "spatial/ldl.hpp"
 #include "stage/dense_eigenvalues.hpp"
@@ -97,9 +98,7 @@ bool is_plainly_stable(const Problem& problem) {
   bool dominates = true;
   for (Index i = 0; i < part.rows && dominates; ++i) {
     double margin = 0;
-    for (Index k = part.row_start[i]; k < part.row_start[i + 1]; ++k) {
-      margin += part.column[k] == i ? (1 + 1e-13) * part.value[k] : -std::abs(part.value[k]);
-    }
+    for (const auto [j, value] : part.row(i)) margin += j == i ? (1 + 1e-13) * value : -std::abs(value);
     dominates = !(margin < 0);
   }
   return space.all(dominates);
@@ -137,8 +136,7 @@ Complex rightmost_rate(const ScaledSystem& system, const StageSystem& resolvent,
   const Index most = std::min<Index>(rows, system.symmetric && rows > most_vectors ? symmetric_vectors : most_vectors);
   Arnoldi basis(system.size(), 1, most, 1, &space);
   std::minstd_rand random(space.rank() + 1);
-  std::generate_n(basis[0].data, system.size(),
-                  [&] { return static_cast<double>(random()) / std::minstd_rand::max() - 0.3; });
+  std::generate_n(basis[0].data, system.size(), [&] { return draw_share(random) - 0.3; });
   LaneValues length = basis.norm(basis[0]);
   Index size = 0;
   bool is_invariant = false;

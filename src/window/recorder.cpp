@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "algebra/rounding.hpp"
+#include "base/lists.hpp"
 #include "base/stopwatch.hpp"
 #include "parakutta/errors.hpp"
 #include "window/functional_queue.hpp"
@@ -132,8 +133,7 @@ void Recorder::open(const Window& window, Range local) {
     if (snapshot_steps_.empty() || snapshot_steps_.back() != step) snapshot_steps_.push_back(step);
   }
   if (observer_.wants_every_state()) {
-    snapshot_steps_.resize(window.steps.size());
-    std::iota(snapshot_steps_.begin(), snapshot_steps_.end(), window.steps.first);
+    snapshot_steps_ = listed<Index>(window.steps);
   }
   first_local_snapshot_ = std::ranges::lower_bound(snapshot_steps_, local.first) - snapshot_steps_.begin();
   const Index local_snapshots =
@@ -226,9 +226,7 @@ void Recorder::note_violation(Index step, std::string text) {
 
 void Recorder::deliver(Index last, std::optional<double> end) {
   if (system_.bounds.empty()) return deliver_steps(last, end);
-  const Index first = window_->steps.first;
-  const auto offset = static_cast<double>((violation_ ? std::min(violation_->first, last) : last) - first);
-  const Index kept = first + static_cast<Index>(communicator_.min(offset));
+  const Index kept = communicator_.min_count(violation_ ? std::min(violation_->first, last) : last);
   deliver_steps(kept, kept == last ? end : std::nullopt);
   if (kept < last)
     throw NumericalError(first_text(communicator_, violation_ && violation_->first == kept ? violation_->second : ""));

@@ -16,7 +16,7 @@ StageCache::StageCache(const Problem& problem, ScaledSystem& system, const Table
       plan_(plan),
       limits_(limits),
       threads_(threads),
-      euler_(make_tableau(Method::radau_iia, 1)),
+
       store_(store ? std::move(store) : std::make_shared<FactorStore>()) {
   earlier_factorizations_ = -factorizations();
 }

@@ -100,7 +100,7 @@ class StageCache {
   };
 
   [[nodiscard]] const Tableau& tableau_of(const Shelf& shelf) const {
-    return &shelf == &store_->steps ? tableau_ : euler_;
+    return &shelf == &store_->steps ? tableau_ : euler_tableau();
   }
   void drop_factors();
   SharedStages stages_of(const Shelf& shelf, FactorStore::Entry& entry) const;
@@ -114,7 +114,7 @@ class StageCache {
   const SpatialPlan& plan_;
   Limits limits_;
   int threads_;
-  Tableau euler_;
+
   std::shared_ptr<FactorStore> store_;
   std::unique_ptr<RelaxationSolver> relaxation_;
   Ageing ageing_;

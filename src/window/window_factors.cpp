@@ -148,8 +148,7 @@ void fit_to_factors(StageCache& cache, Window& window, const Communicator& commu
   communicator.together([&] {  // Only the root is sure to have factors.
     if (communicator.is_root()) freezes = fit_to_frozen_stiffness(cache, window);
   });
-  window.steps.last =
-      window.steps.first + static_cast<Index>(communicator.min(static_cast<double>(window.steps.size())));
+  window.steps.last = window.steps.first + communicator.min_count(window.steps.size());
   if (communicator.any(freezes)) communicator.together([&] { cache.freeze((window.start() + window.end()) / 2); });
 }
 

@@ -58,6 +58,44 @@ def test_suction_through_a_porous_wall(solve):
     assert row["top.x"] == approx(-np.exp(4) / np.expm1(4), rel=1e-5)
 
 
+def suction(cells, length=1.0):
+    """The same with a layer of a hundredth of the length at the upper wall."""
+    dimension = len(cells)
+    boundary = [{"on": "ymin", "value": [0, 1, 0][:dimension]}, {"on": "ymax", "value": [1, 1, 0][:dimension]}]
+    return {
+        "mesh": {"box": [[0, length]] * dimension, "cells": cells},
+        "navier_stokes": {"viscosity": 0.01 * length},
+        "periodic": [{"sides": [f"{axis}min", f"{axis}max"]} for axis in "xz"[: dimension - 1]],
+        "boundary": boundary,
+        "probe": probes(before=("at", [0.5 * length, 0.9 * length, 0.5 * length][:dimension])),
+    }
+
+
+@pytest.mark.parametrize(("cells", "length"), [([2, 5], 1), ([2, 10], 1e-3), ([2, 5, 2], 40)])
+def test_cells_that_miss_the_layer_at_a_sucking_wall_get_a_notice_whose_advice_helps(solve, cells, length):
+    coarse = solve(steady(**suction(cells, length)))
+    assert abs(last_row(coarse)["before.x"]) > 0.1  # It should be exp(−10).
+    assert "the velocity oscillates" in coarse.stderr
+    assert f"thinner than {0.04 * length:.2g}," in coarse.stderr
+    fine = solve(steady(**suction([cells[0], 26, *cells[2:]], length)))
+    assert abs(last_row(fine)["before.x"]) < 0.01
+    assert fine.stderr == ""
+
+
+@pytest.mark.parametrize("is_steady", [False, True])
+def test_that_notice_also_comes_with_heat(solve, is_steady):
+    case = suction([2, 5])
+    case["navier_stokes"]["steady"] = is_steady
+    case["boundary"] = [{"on": side["on"], "velocity": side["value"], "value": 1} for side in case["boundary"]]
+    assert "the velocity oscillates" in solve(steady(heat={"conductivity": 1}, **case)).stderr
+
+
+def test_a_fast_flow_that_arrives_with_the_given_values_gets_no_such_notice(solve):
+    flow = {"viscosity": 0.001, "initial": ["x", "-y"]}
+    run = solve(steady(mesh=unit_box(2, 6), navier_stokes=flow, boundary=[{"on": "all", "value": ["x", "-y"]}]))
+    assert (run.status, run.stderr) == (0, "")
+
+
 @pytest.mark.parametrize("steps", [None, 10, 100])
 @pytest.mark.parametrize("drop", [0.0008, 0.08])
 def test_a_pressure_drives_water_through_a_channel(solve, drop, steps):

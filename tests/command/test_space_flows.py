@@ -6,6 +6,7 @@ from mesh_cases import TIGHT, gmsh, last_row, probes, steady, toml, unit_box
 from oracle import STRATEGIES
 from pytest import approx
 from test_heat_with_flow import cavity, channel  # noqa: F401
+from test_navier_stokes import suction
 from test_space_meshes import split
 
 PIPE = """Cylinder(1) = {0, 0, 0, 2, 0, 0, 0.5}; Physical Volume("fluid") = {1};
@@ -45,6 +46,11 @@ def test_a_pipe_from_a_file_carries_poiseuilles_flow(parakutta, write, tmp_path)
     mesh = {"file": gmsh(tmp_path, PIPE, 0.25, order=2)}
     case = steady(mesh=mesh, stokes={}, boundary=boundary, probe=probes(out=("flow", "outlet")))
     assert last_row(split(parakutta, write("case.toml", case), 3))["out"] == approx(np.pi * 0.5**4 / 16, rel=2e-3)
+
+
+def test_an_oscillation_is_named_once_whichever_rank_sees_it(parakutta, write):
+    run = split(parakutta, write("case.toml", steady(**suction([4, 8]))), 3)
+    assert run.stderr.count("the velocity oscillates") == 1
 
 
 def test_a_buoyant_flow(parakutta, write):

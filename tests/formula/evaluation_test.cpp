@@ -76,6 +76,25 @@ TEST(Sampler, AgreesWithTheFormulaAtEveryPointAndTime) {
   }
 }
 
+TEST(Parts, AreVisitedOnceAndOnlyAsDeepAsAsked) {
+  const Formula formula = parse_formula("sin(x * t) + cos(x * t)");
+  const auto count = [&](Operation barrier) {
+    int visits = 0;
+    for_parts(formula, [&](const Formula& part) {
+      ++visits;
+      return part.operation() != barrier;
+    });
+    return visits;
+  };
+  EXPECT_EQ(count(Operation::number), 6);  // The sum, two waves, the product, x and t.
+  EXPECT_EQ(count(Operation::multiply), 4);
+}
+
+TEST(Parts, CanBeReplacedUnderTheSameOperation) {
+  const Formula doubled = parse_formula("t^x").with_operands([](const Formula& part) { return 2 * part; });
+  EXPECT_DOUBLE_EQ(doubled(1.5, {1, 0, 0}), 9);
+}
+
 TEST(Derivative, AgreesWithDifferenceQuotients) {
   for (const char* text :
        {"x", "t^3 / (1 + t) - 2^t + t^t", "sin(2*t) * cos(x*t) + tan(t)", "asin(t/2) + 2*acos(t/3)",

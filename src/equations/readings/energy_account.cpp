@@ -12,6 +12,7 @@
 #include "formula/switches.hpp"
 #include "mesh/parts/part.hpp"
 #include "parakutta/errors.hpp"
+#include "problem/instant.hpp"
 
 namespace parakutta {
 namespace {
@@ -125,7 +126,7 @@ std::vector<std::pair<std::string, Reading>> rates_at_end(const Heat& heat, cons
   std::vector<double> is_fixed(mesh.size());
   for (Index node = 0; node < mesh.size(); ++node)
     is_fixed[node] = parts.dirichlet.numbering()->row_of[node] == Numbering::fixed ? 1 : 0;
-  const auto entries = static_cast<Index>(space_of(mesh).sum(static_cast<double>(parts.model.problem.mass.entries())));
+  const Index entries = space_of(mesh).sum_count(parts.model.problem.mass.entries());
   const Index iterations = std::clamp<Index>(mass_solve_work / entries, least_mass_iterations, 200);
   rates.emplace_back("value",
                      residual_reading(parts, load, std::move(is_fixed), instant, static_cast<int>(iterations)));

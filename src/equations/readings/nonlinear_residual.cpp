@@ -7,6 +7,7 @@
 
 #include "algebra/gmres.hpp"
 #include "algebra/halo.hpp"
+#include "algebra/kernels.hpp"
 #include "elements/assembly.hpp"
 #include "formula/derivative.hpp"
 #include "mesh/parts/part.hpp"
@@ -142,7 +143,7 @@ double NonlinearResidual::total_storage(double t, std::span<const double> values
   const Index size = std::ssize(values);
   PanelStore nodal(size, lane_group);
   PanelStore heat(size, lane_group);
-  for (Index i = 0; i < size; ++i) std::fill_n(nodal.view().row(i), lane_group, values[i]);
+  fill_lanes(as_const_panel(values), nodal);
   const std::vector<double> times(lane_group, t);
   terms_.assemble({times, nodal, *all_rows_}, 1, heat, result_.shaped(size, lane_group));
   double sum = 0;

@@ -65,9 +65,7 @@ void add_varying_term(const SparseMatrix& pattern, const SparseMatrix& term, std
   std::vector<Triplet> entries;
   for (Index i = 0; i < pattern.rows; ++i) {
     for (Index entry = pattern.row_start[i]; entry < pattern.row_start[i + 1] && psi[i] != 0; ++entry) {
-      for (Index k = term.row_start[entry]; k < term.row_start[entry + 1]; ++k) {
-        entries.push_back({term.column[k], pattern.column[entry], psi[i] * term.value[k]});
-      }
+      for (const auto [j, value] : term.row(entry)) entries.push_back({j, pattern.column[entry], psi[i] * value});
     }
   }
   const SparseMatrix fields = from_triplets(term.columns, pattern.columns, entries);
@@ -76,7 +74,7 @@ void add_varying_term(const SparseMatrix& pattern, const SparseMatrix& term, std
     Reading::Sum sum{factor.formula * Formula::of_variable(variable::u), {}, {}, {}};
     std::vector<std::int32_t> used;
     for (const Point& point : factor.points) {
-      if (fields.row_start[signal + 1] > fields.row_start[signal]) {
+      if (fields.row_size(signal) > 0) {
         used.push_back(signal);
         sum.points.push_back(point);
       }

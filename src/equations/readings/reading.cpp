@@ -137,8 +137,7 @@ std::vector<double> left_product(std::span<const double> x, const SparseMatrix& 
   std::vector<double> result(matrix.columns);
   for (Index i = 0; i < matrix.rows; ++i) {
     if (x[i] == 0) continue;
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-      result[matrix.column[k]] += x[i] * matrix.value[k];
+    for (const auto [j, value] : matrix.row(i)) result[j] += x[i] * value;
   }
   return result;
 }

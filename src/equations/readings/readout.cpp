@@ -256,15 +256,15 @@ SparseMatrix with_owned_columns(const SparseMatrix& matrix, const Halo& halo) {
   std::vector<Triplet> entries;
   std::vector<std::vector<double>> lists(space.size());
   for (std::int32_t i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.column[k] < halo.owned()) {
-        entries.push_back({i, matrix.column[k], matrix.value[k]});
+    for (const auto [j, value] : matrix.row(i)) {
+      if (j < halo.owned()) {
+        entries.push_back({i, j, value});
         continue;
       }
-      const Index number = halo.number(matrix.column[k]);
+      const Index number = halo.number(j);
       const int owner = halo.owner(number);
-      lists[owner].insert(lists[owner].end(), {static_cast<double>(i),
-                                               static_cast<double>(number - halo.offsets()[owner]), matrix.value[k]});
+      lists[owner].insert(lists[owner].end(),
+                          {static_cast<double>(i), static_cast<double>(number - halo.offsets()[owner]), value});
     }
   }
   for (const std::vector<double>& list : space.deal(std::move(lists))) {
@@ -343,24 +343,6 @@ void Readout::give_to(Problem& problem) && {
   problem.output = std::move(output);
   problem.nonlinear_outputs = std::move(nonlinear_outputs);
   problem.finish_outputs = std::move(finish_outputs);
-}
-
-std::vector<double> read_outputs(const SparseMatrix& output, const Functionals& others,
-                                 const decltype(Problem::finish_outputs)& finish,
-                                 const std::shared_ptr<const Halo>& halo, double t, std::span<const double> state) {
-  std::vector<double> values(output.rows);
-  multiply(output, as_const_panel(state), as_panel(values));
-  if (halo) halo->communicator().sum(values);
-  if (others.count > 0) {
-    const WithGhosts whole(halo, as_const_panel(state));
-    PanelStore states(whole.view().rows, lane_group);
-    PanelStore results(others.count, lane_group);
-    for (int lane = 0; lane < lane_group; ++lane) copy_lane(whole, 0, states, lane);
-    others.evaluate(std::vector<double>(lane_group, t), states, results);
-    for (Index k = 0; k < others.count; ++k) values.push_back(results.view()(k, 0));
-  }
-  finish(t, values);
-  return values;
 }
 
 }  // namespace parakutta

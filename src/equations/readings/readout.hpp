@@ -25,9 +25,4 @@ struct Readout {
 /// The time at which a reading that looks back takes its data.
 double just_before(double t, double start);
 
-/// The outputs for one state, given those three members. Collective.
-std::vector<double> read_outputs(const SparseMatrix& output, const Functionals& others,
-                                 const decltype(Problem::finish_outputs)& finish,
-                                 const std::shared_ptr<const Halo>& halo, double t, std::span<const double> state);
-
 }  // namespace parakutta

@@ -4,6 +4,8 @@
 #include <charconv>
 #include <numeric>
 
+#include "base/lists.hpp"
+
 namespace parakutta {
 namespace {
 
@@ -73,8 +75,7 @@ AbaqusType as_gmsh_means_it(AbaqusType type, int nodes_on_first_line) {
 }
 
 std::vector<int> AbaqusType::node_order() const {
-  std::vector<int> order(max_element_nodes);
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<int> order = listed<int>({0, max_element_nodes});
   if (degree() == 2) {
     if (shape == Shape::line) order = {0, 2, 1};
     if (shape == Shape::tetrahedron) std::swap(order[8], order[9]);

@@ -6,6 +6,7 @@
 #include <bit>
 #include <numeric>
 
+#include "base/lists.hpp"
 #include "formats/encoding.hpp"
 #include "formats/input_file.hpp"
 #include "formats/output_file.hpp"
@@ -187,7 +188,7 @@ VtuWriter::VtuWriter(const Mesh& mesh, std::span<const std::int32_t> regions) : 
   const Submesh counted = cut_out(mesh, cells, scratch);
   piece_ = points_and_cells(counted.mesh, regions);
   nodes_ = counted.nodes;
-  numbers_ = data_array("Int64", "node", 1, bytes_of(at_nodes(mesh.part->numbers, nodes_)));
+  numbers_ = data_array("Int64", "node", 1, bytes_of(picked(mesh.part->numbers, nodes_)));
 }
 
 void VtuWriter::write_piece(const fs::path& file, double t, std::span<const Field> fields) const {
@@ -209,7 +210,7 @@ std::vector<fs::path> VtuWriter::write(const fs::path& stem, double t, std::span
   }
   std::vector<Field> in_piece;
   for (const Field& field : fields)
-    in_piece.push_back({field.name, field.components, at_nodes(field.values, nodes_, field.components)});
+    in_piece.push_back({field.name, field.components, picked(field.values, nodes_, field.components)});
   const auto wait_for_all = [&] { static_cast<void>(space_.any(false)); };
   wait_for_all();
   for (const int rank : writers_) {

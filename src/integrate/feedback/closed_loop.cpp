@@ -4,7 +4,9 @@
 #include <cmath>
 
 #include "algebra/kernels.hpp"
+#include "base/lists.hpp"
 #include "integrate/feedback/loop_term.hpp"
+#include "problem/constraint.hpp"
 
 namespace parakutta {
 namespace {
@@ -15,21 +17,6 @@ void add_entries(SparseMatrix& matrix, std::span<const Triplet> entries) {
 
 Triplet unit_entry(Index row, Index column) {
   return {static_cast<std::int32_t>(row), static_cast<std::int32_t>(column), 1};
-}
-
-/// [0 Jᵀ; J 0]. Where J leaves a constant free, its last row gives way to one that fixes the last multiplier.
-std::vector<Triplet> constraint_entries(const Constraint& constraint) {
-  const SparseMatrix& matrix = constraint.matrix;
-  std::vector<Triplet> entries;
-  for (Index i = 0; i < matrix.rows; ++i) {
-    const auto row = static_cast<std::int32_t>(matrix.columns + i);
-    const bool is_replaced = constraint.constant_is_free && i + 1 == matrix.rows;
-    if (is_replaced) entries.push_back({row, row, 1});
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1] && !is_replaced; ++k)
-      entries.insert(entries.end(),
-                     {{row, matrix.column[k], matrix.value[k]}, {matrix.column[k], row, matrix.value[k]}});
-  }
-  return entries;
 }
 
 /// The same for states of the closed loop, one lane after another if the slots matter.
@@ -76,10 +63,14 @@ ClosedLoop::ClosedLoop(const Problem& open, const TimeOptions& time, std::span<c
 void ClosedLoop::pose_equations(const TimeOptions& time) {
   const Index first = layout_.first;
   const Index size = first + layout_.size;
+  if (const std::optional<Constraint>& constraint = problem_.constraint) {
+    const Index rows = constraint->matrix.rows;
+    problem_.stiffness = saddle_point_matrix(problem_, constraint->matrix,
+                                             listed({constraint->constant_is_free ? rows - 1 : rows, rows}));
+    problem_.constraint.reset();
+  }
   for (SparseMatrix* matrix : {&problem_.mass, &problem_.stiffness})
     *matrix = placed(std::move(*matrix), 0, 0, size, size);
-  if (const auto constraint = std::exchange(problem_.constraint, std::nullopt))
-    add_entries(problem_.stiffness, constraint_entries(*constraint));
   std::vector<Triplet> derivatives;
   for (std::size_t k = 0; k < layout_.value_of.size(); ++k) {
     const Index value = first + layout_.value_of[k];

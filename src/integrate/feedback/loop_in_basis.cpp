@@ -12,6 +12,7 @@
 #include "base/stopwatch.hpp"
 #include "integrate/feedback/closed_loop.hpp"
 #include "integrate/integrator.hpp"
+#include "problem/instant.hpp"
 #include "problem/stage_signal.hpp"
 #include "strategies/table.hpp"
 #include "window/machine.hpp"
@@ -85,18 +86,7 @@ LoopInBasis::LoopInBasis(const Problem& open, const Options& options, Observer& 
   replayed_.controller = nullptr;
 
   // The probes start at their readings, for which the data are sure to be in range.
-  std::vector<double> row(open.output.rows);
-  const Communicator& space = grid.space;
-  if (!row.empty()) multiply(open.output, as_const_panel(open.initial), as_panel(row));
-  space.sum(row);
-  PanelStore states(open.mass.columns, lane_group);
-  PanelStore values(open.nonlinear_outputs.count, lane_group);
-  const std::vector<double> whole = with_ghosts(open.mass, open.initial);
-  for (int lane = 0; lane < lane_group; ++lane) copy_lane(as_const_panel(whole), 0, states, lane);
-  if (open.nonlinear_outputs.count > 0)
-    open.nonlinear_outputs.evaluate(Instant(options.time.start).batch().start, states, values);
-  for (int k = 0; k < open.nonlinear_outputs.count; ++k) row.push_back(values.view()(k, 0));
-  if (open.finish_outputs) open.finish_outputs(options.time.start, row);
+  const std::vector<double> row = read_outputs(open, options.time.start, open.initial);
   for (std::size_t k = 0; k < controller.variables.size(); ++k) {
     const Controller::Variable& variable = controller.variables[k];
     if (variable.kind == Controller::Variable::probe && variable.is_read) slots_[2 * k] = row[variable.output];
@@ -109,7 +99,7 @@ LoopInBasis::LoopInBasis(const Problem& open, const Options& options, Observer& 
   const Job job = prepared_->job();
   constexpr Index most_signals = 256;  // The projection has a dense column for each.
   if (!job.tableau.l_stable || job.system.extent.massless_rows > 0 || galerkin_obstacle(job) ||
-      job.system.extent.signals * space.size() > most_signals) {
+      job.system.extent.signals * grid.space.size() > most_signals) {
     throw SettingError(
         "solver.strategy",
         "is reduced, which under feedback needs radau-iia or lobatto-iiic, a mass in every equation, and "
@@ -129,7 +119,7 @@ LoopInBasis::LoopInBasis(const Problem& open, const Options& options, Observer& 
                    lane_group,
                    simd_target(),
                    0};
-  report.solver.space_ranks = space.size();
+  report.solver.space_ranks = grid.space.size();
 }
 
 // Newton's method takes a few solves in a step, and the border costs the factors their symmetry.

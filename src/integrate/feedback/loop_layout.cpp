@@ -8,6 +8,7 @@
 #include "algebra/kernels.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/coloured_differences.hpp"
+#include "problem/instant.hpp"
 #include "stage/dense_eigenvalues.hpp"
 #include "strategies/reduced/projected_problem.hpp"
 
@@ -97,15 +98,10 @@ std::vector<double> ProbeReader::raw_outputs(double t, std::span<const double> s
   const Index linear = layout_->open.output.rows;
   std::vector<double> raw(linear + nonlinear_.count);
   for (Index i = 0; i < rows.rows; ++i) {
-    for (Index k = rows.row_start[i]; k < rows.row_start[i + 1]; ++k)
-      raw[layout_->needed[i]] += rows.value[k] * state[rows.column[k]];
+    for (const auto [j, value] : rows.row(i)) raw[layout_->needed[i]] += value * state[j];
   }
   if (!layout_->needs_nonlinear_outputs()) return raw;
-  PanelStore states(layout_->first, lane_group);
-  PanelStore values(nonlinear_.count, lane_group);
-  for (Index i = 0; i < layout_->first; ++i) std::fill_n(states.view().row(i), lane_group, state[i]);
-  nonlinear_.evaluate(Instant(t).batch().start, states, values);
-  copy_lane(values, 0, {&raw[linear], nonlinear_.count}, 0);
+  std::ranges::copy(evaluate_at(nonlinear_, t, as_const_panel(state.first(layout_->first))), raw.begin() + linear);
   return raw;
 }
 

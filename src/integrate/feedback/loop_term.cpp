@@ -7,58 +7,15 @@
 #include <numeric>
 
 #include "algebra/kernels.hpp"
+#include "base/lists.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/coloured_differences.hpp"
+#include "problem/instant.hpp"
 
 namespace parakutta {
 namespace {
 
 using Entries = std::vector<Triplet>;
-
-/// Adds up the terms B s(t) that read feedback. Each thread needs its own. The terms must outlive it.
-class FedTerms {
- public:
-  FedTerms(std::span<const Load> terms, Index rows) : rows_(rows) {
-    for (const Load& term : terms) {
-      if (!term.reads_feedback) continue;
-      const Index count = term.matrix ? term.matrix->columns : rows;
-      parts_.push_back({term.matrix ? &*term.matrix : nullptr, term.signal, {count, lane_group}, {count, 1}});
-    }
-  }
-
-  [[nodiscard]] bool empty() const { return parts_.empty(); }
-  [[nodiscard]] bool reaches(Index row) const {
-    return std::ranges::any_of(parts_, [&](const Part& part) {
-      return part.matrix == nullptr || part.matrix->row_start[row + 1] > part.matrix->row_start[row];
-    });
-  }
-
-  void add_to(double t, double factor, double* sum) {
-    for (auto& [matrix, signal, lanes, values] : parts_) {
-      signal(Instant(t).batch(), lanes);
-      copy_lane(lanes, 0, values, 0);
-      matrix != nullptr ? multiply(*matrix, values, {sum, rows_}, factor, 1) : combine(factor, values, 1, {sum, rows_});
-    }
-  }
-
- private:
-  struct Part {
-    const SparseMatrix* matrix;
-    Signal signal;
-    PanelStore lanes;
-    PanelStore values;
-  };
-
-  Index rows_;
-  std::vector<Part> parts_;
-};
-
-void append_entries(const SparseMatrix& matrix, Entries& entries) {
-  for (std::int32_t i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-      entries.push_back({i, matrix.column[k], matrix.value[k]});
-  }
-}
 
 /// The equations at one point of one step. Each thread needs its own.
 class LoopEquations {
@@ -69,8 +26,9 @@ class LoopEquations {
         size_(layout.first + layout.size),
         span_(span),
         reader_(layout),
-        loads_(layout.open.loads, first_),
-        scales_(varying() ? varying()->values : std::span<const Load>(), varying() ? varying()->pattern.entries() : 0),
+        loads_(layout.open.loads, first_, LoadSum::Terms::with_feedback),
+        scales_(varying() ? varying()->values : std::span<const Load>(), varying() ? varying()->pattern.entries() : 0,
+                LoadSum::Terms::with_feedback),
         body_(layout.open.nonlinear) {
     if (!scales_.empty()) stiffness_ = varying()->pattern;
     if (body_) {
@@ -114,11 +72,9 @@ class LoopEquations {
       const FeedbackScope scope(slots_);
       if (body_is_fed_) add_body_jacobians(body_in_lanes(), roughly, lane, enthalpy, term);
       if (scales_.empty()) continue;
-      Entries entries;
-      append_entries(fed_stiffness(), entries);
-      for (const auto& [i, j, value] : entries) {
+      for_entries(fed_stiffness(), [&](Index i, Index j, double value) {
         if (value != 0) term(position(i, j), lane) += value;
-      }
+      });
     }
   }
 
@@ -148,10 +104,7 @@ class LoopEquations {
   [[nodiscard]] Index body_rows() const { return layout_->open.mass.rows; }
   [[nodiscard]] Panel top(Panel x) const { return x.slice(0, std::min(x.rows, body_rows())); }
   [[nodiscard]] std::span<const double> lumped() const { return std::span(at_.state).subspan(first_); }
-  [[nodiscard]] Index position(Index i, Index j) const {
-    const auto columns = pattern_->column.begin();
-    return std::lower_bound(columns + pattern_->row_start[i], columns + pattern_->row_start[i + 1], j) - columns;
-  }
+  [[nodiscard]] Index position(Index i, Index j) const { return pattern_->find(i, j).value(); }
 
   // The last row of the data tells whether time moves.
   void move_to(const TrialStates& at, int lane) {
@@ -173,8 +126,8 @@ class LoopEquations {
   TrialStates body_in_lanes() {
     times_.fill(at_.t);
     states_ = PanelStore(body_rows(), lane_group);
-    for (Index i = 0; i < body_rows(); ++i) std::fill_n(states_.view().row(i), lane_group, at_.state[i]);
-    for (Index i = 0; i < body_->data_count; ++i) std::fill_n(data_.view().row(i), lane_group, at_.data[i]);
+    fill_lanes(as_const_panel(at_.state), states_);
+    fill_lanes(as_const_panel(at_.data), data_.view().part(0, 3));
     if (data_is_fed_) body_->data(Instant(at_.t).batch(), data_);
     return {times_, states_, data_.view().part(0, 3)};
   }
@@ -207,7 +160,7 @@ class LoopEquations {
 
   const SparseMatrix& fed_stiffness() {
     stiffness_.value.assign(stiffness_.entries(), 0);
-    scales_.add_to(at_.t, 1, stiffness_.value.data());
+    scales_.add_to(Instant(at_.t).batch(), 1, stiffness_.value);
     return stiffness_;
   }
 
@@ -218,7 +171,7 @@ class LoopEquations {
     layout_->fill_slots(at_.t, z, at_.is_moving, slots_);
     const FeedbackScope scope(slots_);
     try {
-      loads_.add_to(at_.t, -1, values.data());
+      loads_.add_to(Instant(at_.t).batch(), -1, values);
       if (!scales_.empty())
         multiply(fed_stiffness(), {at_.state.data(), body_rows()}, {values.data(), body_rows()}, 1, 1);
     } catch (const NumericalError&) {  // A signal is not finite.
@@ -243,16 +196,22 @@ class LoopEquations {
     }
   }
 
+  /// The entries of K that read feedback.
+  [[nodiscard]] SparseMatrix fed_entries() const {
+    if (scales_.empty()) return zero_matrix(body_rows(), body_rows());
+    SparseMatrix fed = stiffness_;
+    fed.value.resize(fed.entries());
+    for (Index k = 0; k < fed.entries(); ++k) fed.value[k] = scales_.reaches(k) ? 1 : 0;
+    return without_zeros(fed);
+  }
+
   /// Differences are taken of N and H with respect to z and to the raw outputs that are needed, on a square pattern.
   [[nodiscard]] SparseMatrix find_differences_pattern() const {
+    const SparseMatrix fed = fed_entries();
     const auto reaches = [&](Index i) {
-      bool result = loads_.reaches(i);
-      if (i >= body_rows()) return result;
-      for (Index k = scales_.empty() ? 0 : stiffness_.row_start[i]; !scales_.empty() && k < stiffness_.row_start[i + 1];
-           ++k)
-        result = result || scales_.reaches(k);
-      const std::vector<Index>* starts = body_is_fed_ ? &layout_->open.nonlinear->pattern.row_start : nullptr;
-      return result || (starts != nullptr && (*starts)[i + 1] > (*starts)[i]);
+      if (loads_.reaches(i)) return true;
+      return i < body_rows() &&
+             (fed.row_size(i) > 0 || (body_is_fed_ && layout_->open.nonlinear->pattern.row_size(i) > 0));
     };
     std::vector<bool> is_switch(layout_->size);
     for (std::size_t k = 0; k < layout_->value_of.size(); ++k) {
@@ -280,11 +239,7 @@ class LoopEquations {
     std::erase_if(entries, [&](const Triplet& entry) { return entry.row >= size_ || entry.column >= layout_->size; });
     for (Triplet& entry : entries) entry.column += static_cast<std::int32_t>(first_);
     if (body_) append_entries(open.nonlinear->pattern, entries);
-    for (std::int32_t i = 0; i < stiffness_.rows; ++i) {
-      for (Index k = stiffness_.row_start[i]; k < stiffness_.row_start[i + 1]; ++k) {
-        if (scales_.reaches(k)) entries.push_back({i, stiffness_.column[k], 1});
-      }
-    }
+    append_entries(fed_entries(), entries);
     std::vector<std::int32_t> read = layout_->needed_rows.column;
     if (layout_->needs_nonlinear_outputs()) std::ranges::copy(support(), std::back_inserter(read));
     for (auto i = static_cast<std::int32_t>(first_); i < size_; ++i) {
@@ -295,9 +250,8 @@ class LoopEquations {
   }
 
   [[nodiscard]] std::vector<std::int32_t> support() const {
-    std::vector<std::int32_t> all(first_);
-    std::iota(all.begin(), all.end(), 0);
-    return layout_->open.nonlinear_outputs.support.value_or(all);
+    const auto& given = layout_->open.nonlinear_outputs.support;
+    return given ? *given : listed({0, first_});
   }
 
   /// Of each raw output that is needed, with respect to u.
@@ -335,14 +289,16 @@ class LoopEquations {
     for (Index i = 0; i < 2 * size_; ++i) {
       for (Index k = taken.row_start[i]; k < taken.row_start[i + 1]; ++k) {
         const Index j = taken.column[k];
-        if (j < lumped_size) (i < size_ ? term : enthalpy)(position(i % size_, first_ + j), lane) += quotients[k];
-        for (Index e = j < lumped_size ? 0 : gradients.row_start[j - lumped_size];
-             j >= lumped_size && quotients[k] != 0 && e < gradients.row_start[j - lumped_size + 1]; ++e)
-          term(position(i, gradients.column[e]), lane) += quotients[k] * gradients.value[e];
+        if (j < lumped_size) {
+          (i < size_ ? term : enthalpy)(position(i % size_, first_ + j), lane) += quotients[k];
+        } else if (quotients[k] != 0) {  // The chain rule, through a raw output.
+          for (const auto [column, slope] : gradients.row(j - lumped_size))
+            term(position(i, column), lane) += quotients[k] * slope;
+        }
       }
     }
     for (Index i = first_; i < size_; ++i) {  // Only a switch has no differences.
-      if (taken.row_start[i] == taken.row_start[i + 1]) term(position(i, i), lane) = 1 / span_;
+      if (taken.row_size(i) == 0) term(position(i, i), lane) = 1 / span_;
     }
   }
 
@@ -351,8 +307,8 @@ class LoopEquations {
   Index size_;
   double span_;
   ProbeReader reader_;
-  FedTerms loads_;
-  FedTerms scales_;
+  LoadSum loads_;
+  LoadSum scales_;
   SparseMatrix stiffness_;
   std::optional<NonlinearTerm> body_;
   bool data_is_fed_ = false;

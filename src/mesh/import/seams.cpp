@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "mesh/disjoint_sets.hpp"
+#include "base/disjoint_sets.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/element_tree.hpp"
 #include "mesh/entity.hpp"

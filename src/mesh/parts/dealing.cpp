@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "algebra/graph_partition.hpp"
+#include "base/lists.hpp"
 #include "mesh/element_map.hpp"
 #include "mesh/entity.hpp"
 #include "mesh/parts/part.hpp"
@@ -126,7 +127,7 @@ std::vector<std::vector<double>> pack_parts(const Mesh& whole, std::span<const s
   for (const std::vector<ElementPlace>& elements : elements_of_parts(whole, owners, ranks)) {
     const auto [mesh, nodes] = cut_out(whole, elements, scratch);
     part.numbers.assign(nodes.begin(), nodes.end());
-    part.owners = at_nodes(owners, nodes);
+    part.owners = picked(owners, nodes);
     part.images.resize(images.empty() ? 0 : nodes.size());
     for (std::size_t i = 0; i < part.images.size(); ++i) part.images[i] = images[nodes[i]];
     Packet packet;

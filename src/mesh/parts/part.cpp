@@ -91,7 +91,7 @@ std::vector<double> deal_nodal(const Mesh& mesh, std::vector<double> whole) {
 
 int rank_with_least(const Communicator& space, double key) {
   if (std::isnan(key)) key = std::numeric_limits<double>::infinity();
-  return static_cast<int>(space.min(key == space.min(key) ? space.rank() : space.size()));
+  return space.first_rank(key == space.min(key));
 }
 
 // Every rank counts those in one stretch.

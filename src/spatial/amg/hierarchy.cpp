@@ -61,8 +61,7 @@ SparseMatrix whole_matrix(const SparseMatrix& matrix) {
   const auto size = static_cast<std::int32_t>(halo.offsets().back());
   std::vector<double> values(Index{size} * size);
   for (Index i = 0; i < matrix.rows; ++i) {
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-      values[halo.number(i) * size + halo.number(matrix.column[k])] = matrix.value[k];
+    for (const auto [j, value] : matrix.row(i)) values[halo.number(i) * size + halo.number(j)] = value;
   }
   halo.communicator().sum(values);
   std::vector<Triplet> entries;
@@ -88,9 +87,7 @@ double fastest_rate(const SparseMatrix& mass, const SparseMatrix& stiffness, std
   double rate = 0;
   for (Index i = 0; i < mass.rows; ++i) {
     double lumped = 0;
-    for (Index k = mass.row_start[i]; k < mass.row_start[i + 1]; ++k) {
-      lumped += std::abs(mass.value[k]) * unit[i] / unit[mass.column[k]];
-    }
+    for (const auto [j, value] : mass.row(i)) lumped += std::abs(value) * unit[i] / unit[j];
     rate = std::max(rate, std::abs(pivots[i]) / lumped);
   }
   return space_of(stiffness).max(rate);

@@ -7,6 +7,7 @@
 #include <random>
 
 #include "algebra/kernels.hpp"
+#include "base/random.hpp"
 #include "problem/equilibrate.hpp"
 #include "spatial/amg/boomer_amg.hpp"
 
@@ -23,9 +24,9 @@ std::vector<double> smooth_vector(const SparseMatrix& matrix) {
     const Index i = turn / matrix.rows % 2 == 0 ? turn % matrix.rows : matrix.rows - 1 - turn % matrix.rows;
     double pivot = 0;
     double sum = 0;
-    for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k) {
-      if (matrix.column[k] == i) pivot = matrix.value[k];
-      if (matrix.column[k] != i) sum -= matrix.value[k] * x[matrix.column[k]];
+    for (const auto [j, value] : matrix.row(i)) {
+      if (j == i) pivot = value;
+      if (j != i) sum -= value * x[j];
     }
     if (sum / pivot > 0) x[i] = std::midpoint(x[i], sum / pivot);
   }
@@ -71,7 +72,7 @@ double contraction(const std::shared_ptr<const Hierarchy>& hierarchy, std::compl
   const Panel found = store.view().part(1, 2);
   const Communicator& space = space_of(stiffness);
   std::minstd_rand random(space.rank() + 1);
-  std::generate_n(error.data, error.rows, [&] { return static_cast<double>(random()) / std::minstd_rand::max(); });
+  std::generate_n(error.data, error.rows, [&] { return draw_share(random); });
   double share = 1;
   for (int round = 0; round < rounds && share > exact; ++round) {
     const double before = dot(error, error, space)[0];

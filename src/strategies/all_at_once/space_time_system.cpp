@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "algebra/rounding.hpp"
+#include "base/lists.hpp"
 #include "base/stopwatch.hpp"
 
 namespace parakutta {
@@ -36,8 +37,7 @@ SpaceTimeSystem::SpaceTimeSystem(StepWorkers& workers, StageCache& cache, const 
       weights_(update_weights(workers.stepping.system)),
       halo_(size_) {
   workers.communicator.together([&] {
-    std::vector<Index> steps(local_.size());
-    std::iota(steps.begin(), steps.end(), local_.first);
+    const std::vector<Index> steps = listed<Index>(local_);
     groups_ = workers.group(steps, [&](Index step) -> const StageSystem& { return window.system_for(step); });
     const Index rows = StepWorkers::jacobian_rows(workers.stepping.system, workers.stepping.tableau.stages());
     jacobians_ = Buffer(local_.size() * rows);

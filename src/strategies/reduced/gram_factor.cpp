@@ -5,6 +5,8 @@
 #include <numeric>
 #include <vector>
 
+#include "base/lists.hpp"
+
 namespace parakutta {
 
 GramFactor factorize_gram(DenseMatrix gram, std::span<const double> lengths, const DenseMatrix& rest,
@@ -24,8 +26,7 @@ GramFactor factorize_gram(DenseMatrix gram, std::span<const double> lengths, con
   };
   GramFactor result{DenseMatrix(size, size), DenseMatrix(size, rest.columns())};
   DenseMatrix combinations = DenseMatrix::identity(size);  // Row j gives what is left of vector j.
-  std::vector<Index> open(size);
-  std::iota(open.begin(), open.end(), 0);
+  std::vector<Index> open = listed<Index>({0, size});
   while (!open.empty()) {
     const Index p = std::ranges::max(open, {}, [&](Index j) { return length_left(j) * weight(rest.row(j)); });
     const double pivot = length_left(p);

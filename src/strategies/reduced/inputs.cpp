@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "algebra/rounding.hpp"
+#include "base/lists.hpp"
 #include "base/threads.hpp"
 #include "problem/signal_skeleton.hpp"
 #include "window/strategy.hpp"
@@ -28,8 +29,7 @@ void for_all_samples(Stepping& stepping, const Inputs& inputs, const std::functi
   parallel_for(stepping.threads, divide_up(inputs.steps.size(), group), [&](Index item, int thread) {
     if (!loaders[thread]) loaders[thread].emplace(stepping.loader(lane_group, thread));
     const Index first = inputs.steps.first + item * group;
-    std::vector<Index> steps(std::min(group, inputs.steps.last - first));
-    std::iota(steps.begin(), steps.end(), first);
+    const auto steps = listed<Index>({first, std::min(inputs.steps.last, first + group)});
     DenseMatrix samples = sample_signals(stepping.system, stages, *loaders[thread], inputs.grid, steps);
     visit(first, samples);
     if (thread == 0) stepping.progress(0);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/kernels.hpp"
 #include "base/threads.hpp"
 #include "window/window_factors.hpp"
 
@@ -28,7 +29,7 @@ void Lifter::follow(const Window& window, std::span<const Block> blocks, const P
     DenseMatrix weights(std::ssize(blocks), blocks[0].weights.columns());
     for (Index lane = 0; lane < weights.rows(); ++lane)
       std::copy_n(blocks[lane].weights.row(k), weights.columns(), weights.row(lane));
-    for (Index i = 0; i < state.rows; ++i) std::fill_n(state.row(i), lane_group, start(i, 0));
+    fill_lanes(start, state);
     projection.basis().lift(projection.trial().model.for_sources(weights), state, 1);
   };
   const bool is_followed = std::ranges::any_of(blocks, [&](const Block& block) { return looks_before(block.first); });

@@ -41,7 +41,7 @@ struct AffineSpace {
   /// In each lane.
   [[nodiscard]] PanelStore lift(ConstPanel y) const {
     PanelStore states(basis->rows(), y.width);
-    for (Index i = 0; i < basis->rows(); ++i) std::fill_n(states.view().row(i), y.width, (*start)[i]);
+    fill_lanes(as_const_panel(*start), states);
     multiply_dense(*basis, y, states, 1, 1);
     return states;
   }
@@ -147,8 +147,7 @@ std::vector<SparseMatrix> scaled_matrices(SparseMatrix pattern, const Load& term
   std::vector<SparseMatrix> parts;
   for (Index j = 0; j < columns.rows; ++j) {
     pattern.value.assign(pattern.entries(), 0);
-    for (Index k = columns.row_start[j]; k < columns.row_start[j + 1]; ++k)
-      pattern.value[columns.column[k]] = columns.value[k];
+    for (const auto [i, value] : columns.row(j)) pattern.value[i] = value;
     parts.push_back(without_zeros(pattern));
   }
   return parts;

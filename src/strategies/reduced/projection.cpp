@@ -158,9 +158,9 @@ double Projection::estimate_errors(const ErrorBounds& bounds, const std::optiona
   const SparseMatrix& output = system_.output;
   for (Index j = 0; j < output.rows && required_.watches_outputs(); ++j) {
     double weight = std::numeric_limits<double>::min();
-    for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k) weight += std::abs(output.value[k]);
-    for (Index k = output.row_start[j]; k < output.row_start[j + 1]; ++k)
-      errors_[output.column[k]] = std::max(errors_[output.column[k]], moves[j] / weight);
+    for (const auto [column, value] : output.row(j)) weight += std::abs(value);
+    for (const std::int32_t column : output.columns_in(j))
+      errors_[column] = std::max(errors_[column], moves[j] / weight);
   }
   const double error_ratio = bounds.judge(errors_).error_ratio;
   const double gain = required_.watches_outputs() ? 1 : trial_->relative_error / earlier->relative_error;

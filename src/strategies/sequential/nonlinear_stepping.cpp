@@ -35,8 +35,7 @@ class NonlinearStepping final : public WindowSolver {
     if (!options_.time.tolerance) {
       if (parts_.communicator.is_root())
         parts_.recorder.note_step_errors(damped_ ? damped_->take_errors() : newton_.take_errors());
-      window.steps.last -=
-          static_cast<Index>(parts_.communicator.max(static_cast<double>(window.steps.last - reached)));
+      window.steps.last -= parts_.communicator.max_count(window.steps.last - reached);
     }
     parts_.cache.share_linearization(parts_.communicator);
   }

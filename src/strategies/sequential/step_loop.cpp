@@ -68,7 +68,7 @@ Index step_through(const RunParts& parts, StepMonitor& monitor, Window& window, 
     monitor.finish();
   });
   parts.communicator.broadcast({state.data, static_cast<std::size_t>(state.rows)}, 0);
-  window.steps.last = first + static_cast<Index>(parts.communicator.min(static_cast<double>(window.steps.size())));
+  window.steps.last = first + parts.communicator.min_count(window.steps.size());
   return is_root ? step : window.steps.last;
 }
 

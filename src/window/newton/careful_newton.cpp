@@ -19,8 +19,7 @@ class RowScaledLu {
   RowScaledLu(SparseMatrix matrix, ConstPanel sizes) : row_factors_(matrix.rows) {
     for (Index i = 0; i < matrix.rows; ++i) {
       double largest = 0;
-      for (Index k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-        largest = std::max(largest, std::abs(matrix.value[k] * sizes(matrix.column[k], 0)));
+      for (const auto [j, value] : matrix.row(i)) largest = std::max(largest, std::abs(value * sizes(j, 0)));
       row_factors_[i] = std::isnormal(largest) ? 1 / largest : 1;
     }
     scale(matrix, row_factors_, {});

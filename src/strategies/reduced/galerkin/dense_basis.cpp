@@ -16,9 +16,8 @@ void add_product(const SparseMatrix& a, ConstPanel x, Panel y, int threads) {
     const Range rows = Range{0, a.rows}.piece(piece, pieces);
     for (Index i = rows.first; i < rows.last; ++i) {
       double* to = y.row(i);
-      for (Index k = a.row_start[i]; k < a.row_start[i + 1]; ++k) {
-        const double entry = a.value[k];
-        const double* from = x.row(a.column[k]);
+      for (const auto [column, entry] : a.row(i)) {
+        const double* from = x.row(column);
 #pragma omp simd
         for (int j = 0; j < x.width; ++j) to[j] += entry * from[j];
       }

@@ -103,8 +103,7 @@ void Galerkin::seed() {
       for (Index i = 0; j < 0 && i < system_.size(); ++i)
         forces.view()(i, lane) = inputs_.vectors(first + lane, i) / weights_[i];
       if (j < 0 || j >= columns.rows) continue;
-      for (Index k = columns.row_start[j]; k < columns.row_start[j + 1]; ++k)
-        forces.view()(columns.column[k], lane) = columns.value[k];
+      for (const auto [column, value] : columns.row(j)) forces.view()(column, lane) = value;
     }
     for (Resolvent& resolvent : resolvents_) {
       copy(forces, panel);

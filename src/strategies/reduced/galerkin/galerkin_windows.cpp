@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/blas.hpp"
+#include "algebra/kernels.hpp"
 #include "base/threads.hpp"
 #include "strategies/reduced/galerkin/galerkin.hpp"
 #include "strategies/reduced/lifter.hpp"
@@ -16,7 +17,7 @@ void form_states(const Galerkin& solution, std::span<const Index> rows, ConstPan
   const StageValues& y = solution.values();
   DenseMatrix weights(states.width, y.columns());
   for (Index lane = 0; lane < std::ssize(rows); ++lane) std::copy_n(y.row(rows[lane]), y.columns(), weights.row(lane));
-  for (Index i = 0; i < states.rows; ++i) std::fill_n(states.row(i), states.width, start(i, 0));
+  fill_lanes(start, states);
   multiply_dense(solution.basis().vectors(), DenseView(weights).transpose(), states, 1, 1);
 }
 

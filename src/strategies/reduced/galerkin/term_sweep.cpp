@@ -5,6 +5,8 @@
 #include <limits>
 #include <numeric>
 
+#include "algebra/kernels.hpp"
+#include "base/lists.hpp"
 #include "base/threads.hpp"
 #include "parakutta/errors.hpp"
 #include "problem/equilibrate.hpp"
@@ -20,7 +22,7 @@ TermSweep::TermSweep(const Stepping& stepping, const SmallSystem& steps, ConstPa
   std::vector<char> is_read(pattern.columns, system_.is_split() ? 1 : 0);  // A halo serves only whole vectors.
   for (const Index j : pattern.column) is_read[j] = 1;
   for (std::int32_t i = 0; i < pattern.rows; ++i) {
-    if (is_read[i] != 0 || pattern.row_start[i + 1] > pattern.row_start[i]) rows_.push_back(i);
+    if (is_read[i] != 0 || pattern.row_size(i) > 0) rows_.push_back(i);
   }
 }
 
@@ -31,8 +33,7 @@ void TermSweep::use(const DenseBasis& basis) {
 
 PanelStore TermSweep::start_states(Index points) const {
   PanelStore states(points * start_.rows, lane_group);
-  for (Index i = 0; i < points * start_.rows; ++i)
-    std::fill_n(states.view().row(i), lane_group, start_(i % start_.rows, 0));
+  for (Index point = 0; point < points; ++point) fill_lanes(start_, states.view().part(point, points));
   return states;
 }
 
@@ -101,8 +102,8 @@ class TermSweep::Worker {
         for (int lane = 0; lane < lanes; ++lane) to[lane] = sweep_.start_(rows[k], 0) + from[lane * stages_];
       }
     }
-    std::vector<Index> steps(lanes);
-    std::iota(steps.begin(), steps.end(), sweep_.steps_.steps.first + range.first);
+    const Index first = sweep_.steps_.steps.first + range.first;
+    const std::vector<Index> steps = listed<Index>({first, first + lanes});
     const LaneValues lengths = lengths_of(sweep_.steps_.grid, steps).lengths;
     evaluator_.move_to(StepTimes::of(sweep_.steps_.grid, steps), lanes);
     const auto used = [&](Panel all) { return all.slice(0, all.rows / points_ * points); };

@@ -6,6 +6,7 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "base/lists.hpp"
 #include "strategies/reduced/galerkin/galerkin_costs.hpp"
 #include "strategies/reduced/projected_problem.hpp"
 #include "window/strategy.hpp"
@@ -26,8 +27,7 @@ std::vector<ScaledMatrix> sample_term(const SparseMatrix& pattern, const Load& t
   const Signal signal = term.signal;
   PanelStore values(tableau.stages() * std::ssize(parts), lane_group);
   for (Index first = 0; first < steps.size(); first += lane_group) {
-    std::vector<Index> group(std::min<Index>(lane_group, steps.size() - first));
-    std::iota(group.begin(), group.end(), steps.first + first);
+    const auto group = listed<Index>({steps.first + first, std::min(steps.last, steps.first + first + lane_group)});
     signal(StepTimes::of(grid, group).batch(tableau, lane_group), values);
     for (Index row = 0; row < values.view().rows; ++row) {
       const auto [stage, j] = std::div(row, std::ssize(parts));
@@ -59,7 +59,7 @@ VaryingParts sample_varying_parts(const ScaledSystem& system, const Tableau& tab
                       "solver.strategy to auto",
                       most_scaled_matrices));
     }
-    const auto speaker = static_cast<int>(space.min(waiting.empty() ? space.size() : space.rank()));
+    const int speaker = space.first_rank(!waiting.empty());
     const std::vector<double> scale = space.share(waiting.empty() ? std::vector<double>() : waiting[0].scale, speaker);
     SparseMatrix sum = zero_matrix(system.size(), system.stiffness.columns);
     sum.halo = system.stiffness.halo;
