@@ -18,9 +18,11 @@
 #include "integrate/ongoing_steps.hpp"
 #include "integrate/step_source.hpp"
 #include "parakutta/errors.hpp"
+#include "problem/option_names.hpp"
 #include "problem/split_problem.hpp"
 #include "problem/stage_signal.hpp"
 #include "problem/validate.hpp"
+#include "strategies/table.hpp"
 
 namespace parakutta {
 namespace {
@@ -254,11 +256,12 @@ Result SystemSolver::integrate(const std::function<SystemRequest()>& gather, con
   Options& options = request.options;
   options.threads = choose_threads(has_system() ? threads_ : options.threads, ranks_, &notices);
   threads_ = options.threads;
-  if (request.is_row_block && request.nonlinear && ranks_.size() > 1 && options.threads > 1 &&
-      options.solver.strategy == Strategy::all_at_once) {
+  const TimeStrategy* strategy = requested_strategy(options.solver);
+  if (request.is_row_block && request.nonlinear && ranks_.size() > 1 && options.threads > 1 && strategy != nullptr &&
+      strategy != &plain_stepping()) {
     options.threads = 1;
-    notices.emplace_back(
-        "the ranks must call a nonlinear term on own rows in one order, so all-at-once has one thread");
+    notices.push_back(fmt::format("the ranks must call a nonlinear term on own rows in one order, so {} has one thread",
+                                  name(strategy->traits.id)));
   }
   if (has_system()) {
     posed_->restate(request);

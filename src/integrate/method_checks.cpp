@@ -23,14 +23,17 @@ namespace {
 
 /// A random vector has a share of about 1/√n outside the range of a singular matrix.
 bool reaches_a_random_vector(const SparseMatrix& matrix) {
-  std::minstd_rand random;
+  const Communicator& space = space_of(matrix);
+  std::minstd_rand random(space.rank() + 1);
   std::vector<double> b(matrix.rows);
   for (double& value : b) value = draw_share(random) - 0.4;
   std::vector<double> x(matrix.rows);
   const Operator product = [&](ConstPanel in, Panel out) { multiply(matrix, in, out); };
-  const GmresLimits limits{1e-3 / std::sqrt(matrix.rows), 0, 60};
-  return Gmres(matrix.rows, 1, 6).solve(product, copy, as_const_panel(b), as_panel(x), true, limits).converged &&
-         max_abs(as_const_panel(x))[0] < 1e6;
+  const GmresLimits limits{1e-3 / std::sqrt(count_rows(matrix)), 0, 60};
+  return Gmres(matrix.rows, 1, 6, 1, &space)
+             .solve(product, copy, as_const_panel(b), as_panel(x), true, limits)
+             .converged &&
+         max_abs(as_const_panel(x), space)[0] < 1e6;
 }
 
 /// An unknown that equals its data, y = s(t), comes out of a step as R(∞) y + Σ vᵢ s(tᵢ), with vᵀ = bᵀA⁻¹. The drift of
@@ -239,21 +242,25 @@ void require_low_index(const Problem& problem, const ScaledSystem& system, const
 
 }  // namespace
 
-bool has_hidden_algebraic_equations(const Problem& problem, bool may_factorize) {
-  if (problem.properties.is_diffusive_field || !may_factorize) return false;
+bool has_hidden_algebraic_equations(const Problem& problem, bool has_factors) {
+  constexpr Index few_rows = 50'000;  // Their factors cost little beside any run.
+  if (problem.properties.is_diffusive_field || (problem.constraint && problem.mass.halo)) return false;
+  if (!has_factors && count_rows(problem.mass) > few_rows) return false;
+  const Communicator& space = space_of(problem.mass);
   SparseMatrix mass = without_zeros(problem.mass);
-  if (std::ranges::adjacent_find(mass.row_start) != mass.row_start.end()) return false;
+  if (space.any(std::ranges::adjacent_find(mass.row_start) != mass.row_start.end())) return false;
   const bool symmetric = is_symmetric(mass);
-  const Scaling scaling = equilibrate(mass, zero_matrix(mass.rows, mass.rows), 0, symmetric);
-  scale(mass, scaling.row, scaling.column);
+  const Scaling scaling = equilibrate(mass, zero_matrix(mass.rows, mass.columns), 0, symmetric);
+  scale(mass, scaling.row, with_ghosts(mass, scaling.column));
   if (reaches_a_random_vector(mass)) return false;
-
+  mass = whole_matrix(problem.mass);
+  bool is_singular = false;
   try {
-    factorize_matrix(without_zeros(problem.mass), symmetric);
-    return false;
+    if (space.is_root()) factorize_matrix(std::move(mass), symmetric);
   } catch (const NumericalError&) {
-    return true;
+    is_singular = true;
   }
+  return space.any(is_singular);
 }
 
 void require_damping_method(const Tableau& tableau) {

@@ -8,8 +8,9 @@ namespace parakutta {
 // Algebraic equations, and whether the method suits them. A method that is not L-stable never forgets an error in one.
 
 /// Whether M is singular although none of its rows is zero, as with a capacitor that touches no ground. A few
-/// iterations clear most mass matrices; the rest are factorised, unless that is not allowed and they are trusted.
-bool has_hidden_algebraic_equations(const Problem& problem, bool may_factorize);
+/// iterations clear most mass matrices; the rest are factorised, on one rank. A large one is trusted unless the run
+/// `has_factors` of the whole anyway, and so is one with a constraint on split space. Collective.
+bool has_hidden_algebraic_equations(const Problem& problem, bool has_factors);
 
 /// Throws InputError unless the method is L-stable, as a singular mass matrix needs.
 void require_damping_method(const Tableau& tableau);

@@ -86,6 +86,7 @@ void Notices::add_undamped_decay(const ScaledSystem& system, const TimeOptions& 
   double stiffest = 0;
   for (Index i = 0; i < system.size(); ++i)
     stiffest = std::max(stiffest, mass[i] != 0 ? length * std::abs(slopes[i] / mass[i]) : 0);
+  stiffest = system.space().max(stiffest);
   if (stiffest <= time.stages * (time.stages + 1)) return;
   add(fmt::format(
       "the nonlinear term has a decay that is {:.2g} times as fast as a step, which gauss hardly damps: an amount may "

@@ -159,13 +159,14 @@ void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages) {
   plan.reason += " The pressures are preconditioned by the block commutator.";
 }
 
-SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words, bool spares_constraints) {
+SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words, bool can_pivot) {
   const std::vector<double> mass = diagonal(system.mass);
   const std::vector<double> stiffness = diagonal(system.stiffness);
   std::string fault;
   for (Index i = 0; i < system.size() && fault.empty(); ++i) {
-    const bool is_spared = system.is_multiplier(i) || (spares_constraints && !system.has_mass(i));
-    if (is_spared || (mass[i] * stiffness[i] >= 0 && mass[i] + stiffness[i] != 0)) continue;
+    const bool is_zero = mass[i] == 0 && stiffness[i] == 0;
+    const bool is_at_fault = can_pivot ? is_zero && system.has_mass(i) : is_zero || !(mass[i] * stiffness[i] >= 0);
+    if (!is_at_fault || system.is_multiplier(i)) continue;
     fault = fmt::format("{} the diagonal of M + σK, which in row {} {}", words, system.position(i) + 1,
                         mass[i] == 0 ? "is zero" : "changes its sign with σ");
   }

@@ -57,8 +57,7 @@ void set_solve_seconds(SpatialPlan& plan, const machine::Solves& rates, double e
 /// Adds what the block commutator costs to a plan for the velocities of a flow.
 void add_pressure_costs(SpatialPlan& plan, const Problem& problem, int stages);
 /// The first row in which the diagonal of M + σK cannot be relied on, and why, after these words.
-/// Multipliers are never at fault, and if it `spares_constraints`, neither is any row without mass.
-SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words,
-                                       bool spares_constraints = false);
+/// Multipliers are never at fault, and for a solver that `can_pivot`, only a row with mass and no diagonal is.
+SpatialMethod::Obstacle diagonal_fault(const ScaledSystem& system, std::string_view words, bool can_pivot = false);
 
 }  // namespace parakutta

@@ -160,9 +160,11 @@ void adapt_to_halo(NonlinearTerm& term) {
   term.differentiate = [=, differentiate = term.differentiate,
                         origin = Rows(term.pattern.value.begin(), term.pattern.value.end())](
                            const TrialStates& at, bool roughly, Panel enthalpy, Panel values) {
-    PanelStore unsorted(values.rows, values.width);
+    PanelStore unsorted(std::ssize(origin), values.width);
     differentiate(without_ghosts(at), roughly, enthalpy, unsorted);
-    for (Index k = 0; k < values.rows; ++k) std::copy_n(unsorted.view().row(origin[k]), values.width, values.row(k));
+    fill_zero(values);  // A rank without entries is given one.
+    for (Index k = 0; k < std::ssize(origin); ++k)
+      std::copy_n(unsorted.view().row(origin[k]), values.width, values.row(k));
   };
   term.explain = [=, explain = term.explain](const TrialStates& at, int lane) {
     return explain(without_ghosts(at), lane);

@@ -105,6 +105,20 @@ def test_flow_starts_up_in_a_channel(steps, has_inertia):
     dofs = s.dofs((velocities, velocities.collapse()[0]), lambda x: (x[0] < 1e-9) | (x[1] * (1 - x[1]) < 1e-9))
     result = integrate(F, s.u, bcs=[dirichletbc(exact, dofs, velocities)], t=t, end=1, output=[p * dx], **steps)
     assert s.distance(u, exact) < 1e-6 and result.y[:, 0] == approx(np.sin(result.t), abs=1e-5)
+    assert result.report["solver"]["space_ranks"] == s.mesh.comm.size
+
+
+def test_heat_in_mixed_form_whose_flux_has_no_rate():
+    s = Square((1,))
+    space = fem.functionspace(
+        s.mesh, basix.ufl.mixed_element([basix.ufl.element(*kind) for kind in [("RT", "triangle", 2), ("DG", "triangle", 1)]])
+    )
+    state, (w, v), exact = fem.Function(space), ufl.TestFunctions(space), s.t * s.x[0]
+    flux, u = ufl.split(state)
+    F = ((Dt(u) + div(flux) + u**3 - s.x[0] - exact**3) * v + inner(flux, w) - u * div(w)) * dx
+    F += exact * inner(w, ufl.FacetNormal(s.mesh)) * ufl.ds
+    integrate(F, state, t=s.t, end=1, steps=4)
+    assert s.distance(u, exact) + s.distance(flux, ufl.as_vector([-1, 0])) < 1e-6
 
 
 def test_cahn_hilliard_agrees_with_scipy():

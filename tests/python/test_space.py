@@ -1,5 +1,9 @@
 """Space across ranks, for whole systems and for codes that pass their own rows."""
 
+from pathlib import Path
+
+import pytest
+
 ROD = """
         from mpi4py import MPI
         world = MPI.COMM_WORLD
@@ -60,6 +64,49 @@ def test_adaptive_steps_find_a_jump_that_one_rank_alone_has(python):
             None, np.eye(2)[[rank]], 1, load=load, end=1, tolerance=1e-8, own_rows=True, comm=MPI.COMM_WORLD
         )
         np.testing.assert_allclose(result.final, np.exp(-1) + rank * (1 - np.exp(-0.7)), rtol=1e-6)
+        """,
+        ranks=2,
+    )
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_random_nonlinear_systems_on_own_rows_agree_with_independent_steps(python, ranks):
+    # 47 has a floating capacitor. In 280, 305 and 932, GMRES has to resolve the smallest unknowns.
+    seeds = [*range(15), 47, 280, 305, 549, 684, 932]
+    python(
+        f"""
+        import sys, warnings
+        sys.path.append({str(Path(__file__).parent)!r})
+        from mpi4py import MPI
+        from nonlinear_cases import Case
+        from own_rows_draws import on_own_rows
+        warnings.simplefilter("ignore", RuntimeWarning)
+        cases = [case for case in map(Case, {seeds}) if not case.may_give_up()]
+        assert len(cases) > 15
+        for case in cases:
+            result = parakutta.integrate(**on_own_rows(case, MPI.COMM_WORLD))
+            case.assert_right(result.y, result.notices)
+        """,
+        ranks=ranks,
+    )
+
+
+def test_threads_do_not_race_to_call_a_term_that_communicates(python):
+    python(
+        """
+        from mpi4py import MPI
+        world = MPI.COMM_WORLD
+        row = np.eye(2)[[world.rank]]
+        # Each unknown decays with the product of both, so that both are 1 / (1 + t).
+        term = {
+            "nonlinear": lambda t, u: [np.prod(world.allgather(u))],
+            "jacobian": lambda t, u: np.concatenate(world.allgather(u))[None, ::-1],
+        }
+        for strategy in ("chunked", "all-at-once"):
+            run = {"end": 1, "steps": 64, "threads": 2, "strategy": strategy, "own_rows": True, "comm": world}
+            result = parakutta.integrate(None, 0 * row, 1, **term, **run)
+            np.testing.assert_allclose(result.final, 0.5, rtol=1e-6)
+            assert world.rank > 0 or f"{strategy} has one thread" in result.notices[0]
         """,
         ranks=2,
     )

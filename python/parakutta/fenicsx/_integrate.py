@@ -11,7 +11,6 @@ from .._result import Array
 from . import _forms as forms
 from ._assembly import OwnRows
 from ._boundary import Boundary
-from ._gathered import integrate_on_root
 
 
 def integrate(
@@ -45,16 +44,10 @@ def integrate(
     if is_read_later and (options.get("events") is not None or options.get("dense_output")):
         raise InputError("events and dense_output need outputs that are linear in u, and do not hold t")
     system |= {"M": rows.matrix(fem.form(mass), ~boundary.is_fixed), "u0": initial, "output": matrix}
-    is_algebraic = system["M"].tocsr()[:, rows.own].diagonal() == 0
     options = {"start": before} | options
     try:
-        if comm.size == 1:
-            result = integrate_matrices(**system, **options)
-        elif comm.allreduce(np.count_nonzero(is_algebraic & ~boundary.is_fixed)):
-            # The solvers of split space are for equations like those of diffusion.
-            result = integrate_on_root(comm, rows.own, system, options)
-        else:
-            result = integrate_matrices(**system, **options, comm=comm, own_rows=True)
+        split = {"comm": comm, "own_rows": True} if comm.size > 1 else {}
+        result = integrate_matrices(**system, **options, **split)
     except BaseException:
         u.x.array[: rows.size], t.value = initial, before
         raise

@@ -138,11 +138,10 @@ SpatialPlan estimate_factors(const Outline& outline, int /*stages*/) {
 }
 
 /// Without a diagonal a part may be singular where the whole is not. Constraints are spared that by the choice of the
-/// interface. Those that are mere rows of K are split only on request, and only in a linear system.
+/// interface. Those that are mere rows of K, and equations that grow, are split only on request.
 SpatialMethod::Obstacle obstacle_to_factors(const SpatialJob& job) {
   if (!job.system.is_split()) return std::nullopt;
-  const bool spares_constraints = job.options.solver.space_ranks && !job.system.is_nonlinear();
-  return diagonal_fault(job.system, "the solvers of split space divide by", spares_constraints);
+  return diagonal_fault(job.system, "the solvers of split space divide by", job.options.solver.space_ranks.has_value());
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "integrate/spatial_choice.hpp"
+#include "parakutta/errors.hpp"
 #include "spatial/flow_solver.hpp"
 #include "stage/stage_system.hpp"
 
@@ -136,12 +137,15 @@ SpatialMethod::Obstacle try_multigrid(const SpatialJob& job, SpatialPlan& plan) 
   double best = std::numeric_limits<double>::infinity();
   for (const Coarsening way : ways) {
     if (best <= good_enough) break;
-    const auto hierarchy = coarsen(system.mass, system.stiffness, system.unit, system.step_length, way);
-    double share = 0;
-    for (const auto shift : shifts_of_step(plan.stage, job.job.tableau, system.step_length))
-      share = std::max(share, contraction(hierarchy, shift, cycling));
-    if (share < best) plan.make = multigrid_factory(cycling, way, hierarchy);
-    best = std::min(best, share);
+    try {
+      const auto hierarchy = coarsen(system.mass, system.stiffness, system.unit, system.step_length, way);
+      double share = 0;
+      for (const auto shift : shifts_of_step(plan.stage, job.job.tableau, system.step_length))
+        share = std::max(share, contraction(hierarchy, shift, cycling));
+      if (share < best) plan.make = multigrid_factory(cycling, way, hierarchy);
+      best = std::min(best, share);
+    } catch (const NumericalError&) {  // A coarse level may be singular where the system is not.
+    }
   }
   plan.setup_seconds = plan.common_bytes = 0;
   plan.prepare_bytes = {};

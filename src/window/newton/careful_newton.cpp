@@ -76,7 +76,7 @@ class CarefulNewton {
       equations_.set_lengths(lengths);
       combine(1 / share, known, 0, slopes_);
       const double gain = reached > 0 ? share / reached : 2;
-      if (iterate(reached > 0 ? rule : from_rest)) {
+      if (reached > 0 ? iterate(rule, true) : iterate(from_rest)) {
         combine(share, slopes_, 0, known);
         reached = std::exchange(share, std::min(1.0, share * gain * std::sqrt(gain)));
       } else {
@@ -88,18 +88,18 @@ class CarefulNewton {
   }
 
  private:
-  /// A small system is solved exactly, since GMRES depends on the scales of the rows.
+  /// A small system that is whole is solved exactly, since GMRES depends on the scales of the rows.
   void linearize() {
     constexpr Index few_unknowns = 2000;
     tangent_ = equations_.linearize();
-    if (parts_.system.size() > few_unknowns || slopes_.width > 1) return;
+    if (parts_.system.size() > few_unknowns || parts_.system.is_split() || slopes_.width > 1) return;
     factors_.emplace(equations_.matrix(tangent_), equations_.values());
     parts_.solver.note_exact_solve();
   }
 
   std::optional<ConstPanel> solve_for_residual() {
-    if (!std::isfinite(std::ranges::max(max_abs(residual_)))) return std::nullopt;
-    if (!factors_) return parts_.solver.solve_tangent(tangent_, residual_, {});
+    if (!std::isfinite(std::ranges::max(max_abs(residual_, parts_.system.space())))) return std::nullopt;
+    if (!factors_) return parts_.solver.solve_tangent(tangent_, residual_, parts_.norm.weights_for_solves());
     return factors_->solve(residual_, solution_) ? std::optional<ConstPanel>(solution_.view()) : std::nullopt;
   }
 
@@ -116,27 +116,45 @@ class CarefulNewton {
     parts_.norm.relate_to_sizes(scratch_, merit);
   }
 
+  Correction measure(const std::optional<ConstPanel>& d) {
+    if (!d) return {};
+    copy(*d, d_);
+    equations_.change_of_values(d_, change_);
+    return parts_.norm.measure(d_, equations_.values(), change_);
+  }
+
   Correction correct(Panel merit) {
     linearize();
-    const std::optional<ConstPanel> whole = solve_for_residual();
-    if (!whole) return {};
-    copy(*whole, d_);
-    equations_.change_of_values(d_, change_);
-    Correction correction = parts_.norm.measure(d_, equations_.values(), change_);
+    Correction correction = measure(solve_for_residual());
+    // GMRES could give a small unknown the wrong sign. Its first answer tells their sizes.
+    if (correction.d.rows > 0 && !factors_ && parts_.norm.is_componentwise() &&
+        parts_.norm.weights_for_solves().rows == 0)
+      correction = measure(parts_.solver.solve_tangent(tangent_, residual_, parts_.norm.weights()));
     if (correction.d.rows == 0) return {};
     parts_.norm.relate_to_sizes(change_, merit);
-    correction.share = max_abs(merit);
+    correction.share = max_abs(merit, parts_.system.space());
     copy(change_, scratch_);
     correction.is_clipped = parts_.signs.clip(equations_.values(), scratch_);
     if (correction.is_clipped) equations_.change_of_slopes(scratch_, d_);
     return correction;
   }
 
-  bool iterate(const NewtonRule& rule) {
-    const NonlinearEquations natural{
-        [&](ConstPanel slopes, Panel merit) { find_merit(slopes, merit); },
-        [&](ConstPanel /*slopes*/, Panel merit, int /*iteration*/) { return correct(merit); },
-        [&] { return parts_.norm.is_noise(knows_noise() ? possible_noise : 0); }};
+  /// On a branch, each large correction must be at most half of the one before (Deuflhard). An iteration that gets
+  /// off to a slower start may end on another branch.
+  bool iterate(const NewtonRule& rule, bool keeps_to_branch = false) {
+    constexpr double large_share = 0.1;
+    double last_share = INFINITY;
+    const auto next = [&](ConstPanel /*slopes*/, Panel merit, int /*iteration*/) {
+      const Correction correction = correct(merit);
+      const double share = std::ranges::max(correction.share);
+      const bool is_slow = share > std::max(large_share, std::exchange(last_share, share) / 2);
+      return keeps_to_branch && is_slow ? Correction() : correction;
+    };
+    const NonlinearEquations natural{[&](ConstPanel slopes, Panel merit) { find_merit(slopes, merit); },
+                                     next,
+                                     [&] { return parts_.norm.is_noise(knows_noise() ? possible_noise : 0); },
+                                     {},
+                                     parts_.system.space()};
     equations_.residual(slopes_, residual_);
     parts_.norm.restart();
     const NewtonOutcome::Status status = solve_by_newton(natural, rule, slopes_, merit_).status;

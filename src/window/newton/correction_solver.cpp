@@ -158,8 +158,14 @@ std::optional<ConstPanel> CorrectionSolver::solve_frozen(ConstPanel rhs) {
   return solve(equations_.frozen(), rhs, {}, false);
 }
 
-// It turns to the stages' own factors once GMRES on the frozen ones fails, or takes longer than making those would.
 std::optional<ConstPanel> CorrectionSolver::solve_tangent(const StepData& tangent, ConstPanel rhs, ConstPanel weights) {
+  const std::optional<ConstPanel> result = solve_by_either_factors(tangent, rhs, weights);
+  return result || weights.rows == 0 ? result : solve_by_either_factors(tangent, rhs, {});
+}
+
+// It turns to the stages' own factors once GMRES on the frozen ones fails, or takes longer than making those would.
+std::optional<ConstPanel> CorrectionSolver::solve_by_either_factors(const StepData& tangent, ConstPanel rhs,
+                                                                    ConstPanel weights) {
   constexpr double usual_applications = 10;
   if (by_stages_ || !may_freeze()) return solve(tangent, rhs, weights, by_stages_);
   // The blocks of a flow are soon made, and those of an earlier iterate may not lead GMRES anywhere.

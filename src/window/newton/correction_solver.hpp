@@ -31,7 +31,7 @@ class CorrectionSolver {
   /// With the frozen Jacobian.
   std::optional<ConstPanel> solve_frozen(ConstPanel rhs);
   /// With the Jacobians of all stages: by GMRES on the frozen factors or, where that is slow, on a `StagewiseSolver`.
-  /// With weights, one for each unknown, GMRES takes its norm in those, and so also sees the small unknowns.
+  /// With weights, one for each unknown, GMRES first tries its norm in those, and so also sees the small unknowns.
   std::optional<ConstPanel> solve_tangent(const StepData& tangent, ConstPanel rhs, ConstPanel weights);
   /// With the M + ∂H/∂u of the equation that closes a step.
   std::optional<ConstPanel> solve_closing(ConstPanel rhs);
@@ -47,6 +47,7 @@ class CorrectionSolver {
   [[nodiscard]] const std::string& failure() const { return failure_; }
 
  private:
+  std::optional<ConstPanel> solve_by_either_factors(const StepData& tangent, ConstPanel rhs, ConstPanel weights);
   [[nodiscard]] const StageSystem& factors();
   [[nodiscard]] std::unique_ptr<SpatialSolver> solver_for(const SparseMatrix& mass,
                                                           const SparseMatrix& stiffness) const;

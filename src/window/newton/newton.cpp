@@ -344,14 +344,10 @@ bool Newton::iterate_fully() {
     if (is_finite(g) || !is_finite(slopes) || !solver_.may_freeze()) return;
     range_ = equations_.evaluator().explain({0, tableau_.stages()}, equations_.values());
   };
-  bool are_small_ones_left = false;  // Whether the large unknowns have converged.
+
   const auto correct = [&](ConstPanel /*slopes*/, ConstPanel g, int iteration) {
     const StepData tangent = equations_.linearize(is_undamped_ ? iteration : 0);
-    std::optional<ConstPanel> d;
-    if (are_small_ones_left) d = solver_.solve_tangent(tangent, g, norm_.weights());
-    const Correction correction = measure(d ? d : solver_.solve_tangent(tangent, g, {}));
-    are_small_ones_left = norm_.is_componentwise() && std::ranges::max(correction.share) <= undamped_share;
-    return correction;
+    return measure(solver_.solve_tangent(tangent, g, norm_.weights_for_solves()));
   };
   remainder_ = 0.1;  // A guess, since the error left is of second order.
   return iterate_damped({residual, correct, [&] { return is_noise_of_full_newton(); }, {}, system_.space()}, slopes_,

@@ -112,6 +112,8 @@ Correction NewtonNorm::measure(ConstPanel d, ConstPanel values, ConstPanel chang
   }
   earlier_ratio_ = std::exchange(last_ratio_, std::ranges::max(result.error_ratio));
   for (int lane = 0; lane < change.width; ++lane) result.share[lane] /= std::max(sizes_[lane], 1e-280);
+
+  weighs_solves_ = is_componentwise_ && (!is_large() || std::ranges::max(result.share) <= undamped_share);
   return result;
 }
 

@@ -44,7 +44,10 @@ class NewtonNorm {
   /// Turns to steps of these lengths from these states, which must live as long as they are worked on.
   void start_step(const NewtonTolerance& tolerance, ConstPanel state, const LaneValues& lengths, int lanes);
   /// The next correction is the first of an iteration.
-  void restart() { weights_are_ = Weights::absent; }
+  void restart() {
+    weights_are_ = Weights::absent;
+    weighs_solves_ = false;
+  }
   /// Takes in the states at the end of the steps.
   void finish_step(ConstPanel end);
   /// The states so far were mere trials, and are no measure for the next.
@@ -67,6 +70,9 @@ class NewtonNorm {
   [[nodiscard]] bool is_componentwise() const { return is_componentwise_; }
   /// The inverse of the error that each unknown may keep.
   [[nodiscard]] ConstPanel weights() const { return weights_; }
+  /// Those, once the iteration is near its root or the large unknowns have converged, and until then none. Without
+  /// them, GMRES leaves errors in small unknowns that no correction shows.
+  [[nodiscard]] ConstPanel weights_for_solves() const { return weighs_solves_ ? weights() : ConstPanel(); }
   /// The error ratio of the correction before the last.
   [[nodiscard]] double earlier_ratio() const { return earlier_ratio_; }
   /// The largest unknown so far, in the solver's units.
@@ -92,6 +98,7 @@ class NewtonNorm {
 
   NewtonTolerance tolerance_;  // These are of the step in hand.
   bool is_componentwise_ = false;
+  bool weighs_solves_ = false;
   ConstPanel state_;
   LaneValues lengths_{};
   int lanes_ = 1;

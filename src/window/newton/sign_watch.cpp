@@ -8,21 +8,25 @@
 namespace parakutta {
 
 std::vector<char> unknowns_with_a_sign(const ScaledSystem& system) {
-  std::vector<char> result(system.size());
-  if (!SignWatch::suits(system)) return result;
+  if (!SignWatch::suits(system)) return std::vector<char>(system.size());
+  std::vector<char> result(system.stiffness.columns);
   std::vector<Index> waiting;
-  const auto mark_columns = [&](const SparseMatrix& matrix, Range rows) {
-    for (Index k = matrix.row_start[rows.first]; k < matrix.row_start[rows.last]; ++k) {
-      const Index j = matrix.column[k];
-      if (j < system.size() && std::exchange(result[j], 1) == 0) waiting.push_back(j);
-    }
+  const auto mark = [&](Index j) {
+    if (std::exchange(result[j], 1) == 0 && j < system.size()) waiting.push_back(j);
   };
-  mark_columns(system.nonlinear.pattern, {0, system.nonlinear.pattern.rows});
-  while (!waiting.empty()) {
-    const Index i = waiting.back();
-    waiting.pop_back();
-    mark_columns(system.stiffness, {i, i + 1});
-  }
+  std::ranges::for_each(system.nonlinear.pattern.column, mark);
+  do {
+    while (!waiting.empty()) {
+      const Index i = waiting.back();
+      waiting.pop_back();
+      std::ranges::for_each(system.stiffness.columns_in(i), mark);
+    }
+    const std::vector<double> by_any_rank = summed_by_owners(system.stiffness, {result.begin(), result.end()});
+    for (Index i = 0; i < system.size(); ++i) {
+      if (by_any_rank[i] > 0) mark(i);
+    }
+  } while (system.space().any(!waiting.empty()));
+  result.resize(system.size());
   return result;
 }
 
@@ -70,20 +74,22 @@ bool SignWatch::doubts(StageEquations& equations, ConstPanel slopes, ConstPanel 
   constexpr double most_move = 0.25;
   constexpr double spill = 0.1;  // Of the deepest crossing, whose change also shows in the rows of others.
   const std::vector<Crossing> crossings = find_crossings(equations, weights, lanes);
-  if (crossings.empty()) return false;
+  const Communicator& space = system_.space();
+  if (space.all(crossings.empty())) return false;
   PanelStore residual(slopes.rows, slopes.width);
   equations.evaluator().mirror_at(fences());
   equations.residual(slopes, residual);
   equations.evaluator().mirror_at(system_.bounds);
   double deepest = 0;
   for (const auto& [i, lane, depth] : crossings) deepest = std::max(deepest, depth * weights(i, lane));
-  return std::ranges::any_of(crossings, [&](const Crossing& at) {
+  deepest = space.max(deepest);
+  return space.any(std::ranges::any_of(crossings, [&](const Crossing& at) {
     double move = 0;
     for (Index row = at.unknown; row < slopes.rows; row += system_.size())
       move += equations.frozen().lengths[at.lane] * std::abs(residual.view()(row, at.lane));
     const double depth = std::max(at.depth, spill * deepest / weights(at.unknown, at.lane));
     return !(move < most_move * std::abs(masses_[at.unknown]) * depth);
-  });
+  }));
 }
 
 bool SignWatch::clip(ConstPanel values, Panel change) const {
@@ -97,7 +103,7 @@ bool SignWatch::clip(ConstPanel values, Panel change) const {
       is_clipped = true;
     }
   }
-  return is_clipped;
+  return system_.space().any(is_clipped);
 }
 
 void SignWatch::find_undershoot(ConstPanel states, Panel depths) const {

@@ -7,12 +7,12 @@
 namespace parakutta {
 
 /// For each unknown, whether its sign may matter however small it is: whether N reads it, or reads one that K derives
-/// from it. None does on a mesh, whose formulas know their own poles.
+/// from it. None does on a mesh, whose formulas know their own poles. Collective.
 std::vector<char> unknowns_with_a_sign(const ScaledSystem& system);
 
 /// Notices when a step takes an unknown under zero that has so far kept above it, as a concentration does. The stage
 /// equations often have a second root there: beyond the pole of u / (h + u), or as the other root of u².
-/// The system must not be split, and must outlive it.
+/// The system must outlive it. Where space is split, construction, `doubts` and `clip` are collective.
 class SignWatch {
  public:
   SignWatch(const ScaledSystem& system, int width);
