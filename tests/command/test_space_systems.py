@@ -167,6 +167,26 @@ def test_what_cannot_be_split_is_refused_with_the_reason(parakutta, write, space
     assert run.stderr.count(words) == 1
 
 
+def test_a_coarse_level_that_is_singular_only_fails_the_trial_of_multigrid(parakutta, write):
+    """Cahn and Hilliard's equation about a pure phase, with c and its potential side by side at each node."""
+    mass, stiffness, _ = line(8)
+    mass, stiffness = np.pad(mass, (1, 0)), np.pad(stiffness, (1, 0))
+    mass[:2, :2] += np.array([[2, 1], [1, 0]]) / 48
+    stiffness[:2, :2] += np.array([[8, -8], [-8, 0]])
+    lumped = np.diag(mass.sum(axis=1))
+    mass, laplacian = np.kron(mass, mass), np.kron(stiffness, lumped) + np.kron(lumped, stiffness)
+    potential = 2 * mass + 0.02 * laplacian
+    blocks = (np.kron(block, np.eye(4)[k].reshape(2, 2)) for k, block in enumerate([mass, laplacian, -potential, mass]))
+    c = np.cos(np.arange(81) / 20)
+    initial = np.column_stack([c, np.linalg.solve(mass, potential @ c)]).ravel()
+    time = {"end": 0.016, "steps": 16}
+    model = Model(next(blocks), sum(blocks), np.zeros((162, 1)), ["0"], initial, np.eye(162)[[0, 81]], time=time)
+    run = run_split(parakutta, model.write(write), 2, 2)
+    assert run.report["solver"]["spatial"] == "direct"
+    assert_close(run, model.step_by_step(), 1e-6)
+    parakutta.run(model.write(write), {"solver.spatial": "amg"}, status=2).assert_says("diverges or stalls")
+
+
 def cube(write, n):
     """Seven-point differences on n³ nodes."""
     one, second = scipy.sparse.eye(n), scipy.sparse.diags([-1, 2, -1], [-1, 0, 1], (n, n)) * n**2
