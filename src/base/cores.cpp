@@ -4,7 +4,6 @@
 #include <sched.h>
 
 #include <algorithm>
-#include <numeric>
 
 #include "base/lists.hpp"
 

@@ -1,7 +1,6 @@
 #include "equations/pressure_operators.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include <algorithm>
 #include "algebra/halo.hpp"

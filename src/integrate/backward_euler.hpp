@@ -40,7 +40,6 @@ class BackwardEuler {
   [[nodiscard]] StageCounts work() const;
 
   const ScaledSystem& system;
-
   StageCache cache;
   Stepping stepping;
   Stepper stepper;

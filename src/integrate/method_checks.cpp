@@ -30,9 +30,8 @@ bool reaches_a_random_vector(const SparseMatrix& matrix) {
   std::vector<double> x(matrix.rows);
   const Operator product = [&](ConstPanel in, Panel out) { multiply(matrix, in, out); };
   const GmresLimits limits{1e-3 / std::sqrt(count_rows(matrix)), 0, 60};
-  return Gmres(matrix.rows, 1, 6, 1, &space)
-             .solve(product, copy, as_const_panel(b), as_panel(x), true, limits)
-             .converged &&
+  Gmres gmres(matrix.rows, 1, 6, 1, &space);
+  return gmres.solve(product, copy, as_const_panel(b), as_panel(x), true, limits).converged &&
          max_abs(as_const_panel(x), space)[0] < 1e6;
 }
 

@@ -1,7 +1,6 @@
 #include "problem/constraint.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "algebra/halo.hpp"
 #include "base/lists.hpp"
@@ -29,7 +28,6 @@ void separate_constraint(const std::vector<bool>& is_multiplier, Problem& proble
   SparseMatrix& stiffness = problem.stiffness;
   const Index first =
       std::find(is_multiplier.begin(), is_multiplier.begin() + stiffness.rows, true) - is_multiplier.begin();
-
   if (!problem.constraint) problem.constraint.emplace();
   problem.constraint->matrix = select_rows(stiffness, listed({first, stiffness.rows}));
   for (SparseMatrix* matrix : {&problem.mass, &stiffness}) *matrix = top_rows(std::move(*matrix), first);

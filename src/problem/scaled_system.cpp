@@ -191,7 +191,6 @@ void add_nonlinear_term(const Problem& problem, ScaledSystem& system) {
   system.nonlinear = {&*problem.nonlinear, system.mass, system.varies() ? system.variation.constant : system.stiffness,
                       std::move(pattern), listed({0, entries})};
   system.nonlinear.pattern.value.assign(entries, problem.nonlinear->pattern.entries() > 0 ? 1 : 0);
-
   std::ranges::fill(system.variation.pattern.value, 0);
   system.unit = system.row_scale = std::vector<double>(n, 1);
 }
@@ -272,7 +271,6 @@ ScaledSystem::ScaledSystem(const Problem& problem, double length, const Redundan
           ? saddle_point_matrix(problem, redundancy.recombined(problem.constraint->matrix), redundancy.rows)
           : without_zeros(problem.stiffness);
   PARAKUTTA_ASSERT(stiffness.rows == n && stiffness.halo == mass.halo && output.columns == n);
-
   if (problem.varying_stiffness && space().any(problem.varying_stiffness->pattern.entries() > 0)) {
     add_variation(*problem.varying_stiffness, time, *this);
   } else {

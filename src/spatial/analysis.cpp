@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <new>
-#include <numeric>
 
 #include "base/assert.hpp"
 #include "base/disjoint_sets.hpp"

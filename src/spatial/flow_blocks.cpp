@@ -1,7 +1,6 @@
 #include "spatial/flow_blocks.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include <cmath>
 #include "algebra/halo.hpp"

@@ -5,7 +5,6 @@
 
 #include <array>
 #include <new>
-#include <numeric>
 
 #include "base/assert.hpp"
 #include "base/lists.hpp"

@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <functional>
-#include <numeric>
 
 #include "algebra/halo.hpp"
 #include "algebra/kernels.hpp"

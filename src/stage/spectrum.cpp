@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
 
 #include "algebra/kernels.hpp"
 #include "base/lists.hpp"

@@ -47,9 +47,8 @@ class DenseOutput {
   StageCache* cache_;
   StepLoader loader_;
   Stepper stepper_;
-  StepData data_;       // Of the last `solve`.
-  PanelStore outputs_;  // Of each slope, of the state, and of its jump.
-
+  StepData data_;                                 // Of the last `solve`.
+  PanelStore outputs_;                            // Of each slope, of the state, and of its jump.
   StepLoader limit_loader_;                       // For the data just before and just after the start of a step.
   std::optional<NonlinearEvaluator> limit_term_;  // Likewise for N.
   FunctionalQueue nonlinear_outputs_;

@@ -16,7 +16,6 @@ StageCache::StageCache(const Problem& problem, ScaledSystem& system, const Table
       plan_(plan),
       limits_(limits),
       threads_(threads),
-
       store_(store ? std::move(store) : std::make_shared<FactorStore>()) {
   earlier_factorizations_ = -factorizations();
 }

@@ -114,7 +114,6 @@ class StageCache {
   const SpatialPlan& plan_;
   Limits limits_;
   int threads_;
-
   std::shared_ptr<FactorStore> store_;
   std::unique_ptr<RelaxationSolver> relaxation_;
   Ageing ageing_;

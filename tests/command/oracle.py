@@ -14,7 +14,8 @@ STRATEGIES = ["sequential", "chunked", "reduced", "all-at-once"]
 def tableau(method, stages):
     """A, b and c, from the roots of Legendre polynomials and the integrals of Lagrange's."""
     legendre = [Legendre.basis(max(stages - k, 0), [0, 1]) for k in range(3)]
-    c = np.sort((legendre[0] - {"gauss": 0, "radau-iia": legendre[1], "lobatto-iiic": legendre[2]}[method]).roots().real)
+    lower = {"gauss": 0, "radau-iia": legendre[1], "lobatto-iiic": legendre[2]}[method]
+    c = np.sort((legendre[0] - lower).roots().real)
 
     def lagrange(nodes):
         return [

@@ -110,9 +110,8 @@ def test_flow_starts_up_in_a_channel(steps, has_inertia):
 
 def test_heat_in_mixed_form_whose_flux_has_no_rate():
     s = Square((1,))
-    space = fem.functionspace(
-        s.mesh, basix.ufl.mixed_element([basix.ufl.element(*kind) for kind in [("RT", "triangle", 2), ("DG", "triangle", 1)]])
-    )
+    elements = [basix.ufl.element("RT", "triangle", 2), basix.ufl.element("DG", "triangle", 1)]
+    space = fem.functionspace(s.mesh, basix.ufl.mixed_element(elements))
     state, (w, v), exact = fem.Function(space), ufl.TestFunctions(space), s.t * s.x[0]
     flux, u = ufl.split(state)
     F = ((Dt(u) + div(flux) + u**3 - s.x[0] - exact**3) * v + inner(flux, w) - u * div(w)) * dx

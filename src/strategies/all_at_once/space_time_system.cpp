@@ -1,7 +1,5 @@
 #include "strategies/all_at_once/space_time_system.hpp"
 
-#include <numeric>
-
 #include "algebra/rounding.hpp"
 #include "base/lists.hpp"
 #include "base/stopwatch.hpp"

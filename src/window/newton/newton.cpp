@@ -344,7 +344,6 @@ bool Newton::iterate_fully() {
     if (is_finite(g) || !is_finite(slopes) || !solver_.may_freeze()) return;
     range_ = equations_.evaluator().explain({0, tableau_.stages()}, equations_.values());
   };
-
   const auto correct = [&](ConstPanel /*slopes*/, ConstPanel g, int iteration) {
     const StepData tangent = equations_.linearize(is_undamped_ ? iteration : 0);
     return measure(solver_.solve_tangent(tangent, g, norm_.weights_for_solves()));

@@ -16,10 +16,10 @@ void add_product(const SparseMatrix& a, ConstPanel x, Panel y, int threads) {
     const Range rows = Range{0, a.rows}.piece(piece, pieces);
     for (Index i = rows.first; i < rows.last; ++i) {
       double* to = y.row(i);
-      for (const auto [column, entry] : a.row(i)) {
-        const double* from = x.row(column);
+      for (const SparseRow::Entry entry : a.row(i)) {
+        const double* from = x.row(entry.column);
 #pragma omp simd
-        for (int j = 0; j < x.width; ++j) to[j] += entry * from[j];
+        for (int j = 0; j < x.width; ++j) to[j] += entry.value * from[j];
       }
     }
   });

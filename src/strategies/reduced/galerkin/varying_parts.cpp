@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <numeric>
 
 #include "base/lists.hpp"
 #include "strategies/reduced/galerkin/galerkin_costs.hpp"
