@@ -101,6 +101,7 @@ void MeshFields::watch_outputs(double t, std::span<const double> outputs) {
 
 std::vector<std::string> MeshFields::review(double t, std::span<const double> state) {
   watch_state(t, state);
+  if (!model_->maximum_principle && !model_->review) return notices_;
   const std::vector<double> values = model_->nodal_values(t, state);
   const auto undershoot = model_->maximum_principle
                               ? model_->maximum_principle->verdict(mesh_, values, shortest_step_, method_damps_)

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <set>
-
 #include <utility>
 
 #include "case/mesh_groups.hpp"

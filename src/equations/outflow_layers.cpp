@@ -65,9 +65,8 @@ std::string OutflowLayers::notice(std::span<const double> nodal_values) const {
     const double width = edge.viscosity / outflow;
     text = fmt::format(
         "the velocity oscillates by {:.0f}% where a boundary value draws fluid out, at {}. The fluid takes on that "
-        "value "
-        "in a layer {:.2g} wide, and the cell is {:.2g} deep. Make the cells there thinner than {:.2g}, or leave the "
-        "side open",
+        "value in a layer {:.2g} wide, and the cell is {:.2g} deep. Make the cells there thinner than {:.2g}, or "
+        "leave the side open",
         100 * overshoot, nodes_->show(on_side), width, depth, deepest_cell * width);
   }
   return space_.share(text, rank_with_least(space_, -worst));

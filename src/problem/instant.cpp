@@ -36,7 +36,6 @@ void LoadSum::add_to(const StepBatch& step, double factor, std::span<double> sum
 }
 
 std::vector<double> evaluate_at(const Functionals& functionals, double t, ConstPanel state) {
-  if (functionals.count == 0) return {};
   PanelStore states(state.rows, lane_group);
   PanelStore values(functionals.count, lane_group);
   fill_lanes(state, states);

@@ -43,7 +43,7 @@ class LoadSum {
   std::vector<Part> parts_;
 };
 
-/// For a state that has its ghosts.
+/// For one functional or more, and a state that has its ghosts.
 std::vector<double> evaluate_at(const Functionals& functionals, double t, ConstPanel state);
 
 /// The reported outputs: C u and the other functionals, as `finish` leaves them, if it is set. Collective.
